@@ -1,0 +1,317 @@
+/* krylsq: least squares and linear systems that are ill-conditioned, rank-deficient or ill-posed.
+ *
+ * Functions return a krylsq_status. Names that end in _z take complex numbers. Frees accept NULL.
+ * A matrix may be shared between threads; a solver belongs to one thread at a time. */
+#ifndef KRYLSQ_H
+#define KRYLSQ_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+#include <complex>
+typedef std::complex<double> krylsq_complex;
+extern "C" {
+#else
+typedef double _Complex krylsq_complex;
+#endif
+
+#if defined(__GNUC__)
+#pragma GCC visibility push(default)
+#endif
+
+/* Positive: the method ran and did not get there; x holds the best finite iterate.
+ * Negative: the call failed; x is untouched. */
+enum krylsq_status {
+    KRYLSQ_OK = 0,
+    KRYLSQ_ITERATION_LIMIT = 1,
+    KRYLSQ_STAGNATED = 2,
+    KRYLSQ_BREAKDOWN = 3,
+    KRYLSQ_STOPPED = 4,         /* by the monitor */
+    KRYLSQ_NOISE_UNREACHED = 5, /* no solution has a residual as small as `noise` */
+    KRYLSQ_NO_PARAMETER = 6,    /* the rule found none: an L-curve without a corner */
+    KRYLSQ_INACCURATE = 7,      /* the recomputed residual does not confirm a direct solution */
+    KRYLSQ_PRIMAL_INFEASIBLE = 8,
+    KRYLSQ_DUAL_INFEASIBLE = 9,
+    KRYLSQ_ERROR_ARGUMENT = -1,
+    KRYLSQ_ERROR_OPTION = -2,
+    KRYLSQ_ERROR_NOT_FINITE = -3,
+    KRYLSQ_ERROR_UNSUPPORTED = -4, /* this method cannot work on this matrix */
+    KRYLSQ_ERROR_MEMORY = -5,
+    KRYLSQ_ERROR_CALLBACK = -6,
+    KRYLSQ_ERROR_FILE = -7,
+    KRYLSQ_ERROR_FORMAT = -8,
+    KRYLSQ_ERROR_NUMERICAL = -9
+};
+
+const char *krylsq_version(void);
+/* Why this thread's last call returned a status other than KRYLSQ_OK. */
+const char *krylsq_last_error(void);
+/* "converged", "iteration-limit", ... */
+const char *krylsq_status_name(int status);
+
+/* Matrices. Arrays are borrowed: keep them alive until the matrix is freed, and call
+ * krylsq_matrix_changed after writing to them. Indices may be unsorted; duplicates are summed. */
+
+typedef struct krylsq_matrix krylsq_matrix;
+
+enum krylsq_layout { KRYLSQ_ROW_MAJOR = 101, KRYLSQ_COLUMN_MAJOR = 102 }; /* LAPACKE's values */
+enum krylsq_storage { KRYLSQ_DENSE = 0, KRYLSQ_SPARSE = 1, KRYLSQ_MATRIX_FREE = 2 };
+enum krylsq_product { KRYLSQ_PLAIN = 0, KRYLSQ_ADJOINT = 1, KRYLSQ_NORMAL = 2 }; /* Ax, A^H x, A^H A x */
+enum krylsq_symmetry {
+    KRYLSQ_GENERAL = 0,
+    KRYLSQ_SYMMETRIC = 1,
+    KRYLSQ_HERMITIAN = 2, /* complex matrices only */
+    KRYLSQ_SKEW_SYMMETRIC = 3
+};
+
+/* out = M in. Return 0 on success. */
+typedef int (*krylsq_apply_fn)(void *context, const double *in, double *out);
+typedef int (*krylsq_apply_z_fn)(void *context, const krylsq_complex *in, krylsq_complex *out);
+/* Replace each value by its sum over all processes, the same on each. Return 0 on success. */
+typedef int (*krylsq_sum_fn)(void *context, double *values, int64_t count);
+
+/* Owned by the library, which may append fields. */
+typedef struct krylsq_info {
+    int64_t rows;
+    int64_t columns;
+    int64_t entries; /* stored, after duplicates are summed; -1 if matrix-free */
+    int storage;
+    int is_complex;
+} krylsq_info;
+
+int krylsq_matrix_dense(krylsq_matrix **A, int layout, int64_t m, int64_t n, const double *a, int64_t lda);
+int krylsq_matrix_dense_z(krylsq_matrix **A, int layout, int64_t m, int64_t n, const krylsq_complex *a,
+                          int64_t lda);
+int krylsq_matrix_csr(krylsq_matrix **A, int64_t m, int64_t n, const int32_t *row_start,
+                      const int32_t *column, const double *value, int base);
+int krylsq_matrix_csr_z(krylsq_matrix **A, int64_t m, int64_t n, const int32_t *row_start,
+                        const int32_t *column, const krylsq_complex *value, int base);
+int krylsq_matrix_csc(krylsq_matrix **A, int64_t m, int64_t n, const int32_t *column_start,
+                      const int32_t *row, const double *value, int base);
+int krylsq_matrix_csc_z(krylsq_matrix **A, int64_t m, int64_t n, const int32_t *column_start,
+                        const int32_t *row, const krylsq_complex *value, int base);
+/* Triplets are copied, not borrowed. */
+int krylsq_matrix_triplets(krylsq_matrix **A, int64_t m, int64_t n, int64_t count, const int32_t *row,
+                           const int32_t *column, const double *value, int base);
+int krylsq_matrix_triplets_z(krylsq_matrix **A, int64_t m, int64_t n, int64_t count, const int32_t *row,
+                             const int32_t *column, const krylsq_complex *value, int base);
+/* apply_adjoint may be NULL for methods that do not need it. */
+int krylsq_matrix_callback(krylsq_matrix **A, int64_t m, int64_t n, krylsq_apply_fn apply,
+                           krylsq_apply_fn apply_adjoint, void *context);
+int krylsq_matrix_callback_z(krylsq_matrix **A, int64_t m, int64_t n, krylsq_apply_z_fn apply,
+                             krylsq_apply_z_fn apply_adjoint, void *context);
+/* Declares that a callback matrix works on slices: its m and n are the lengths that process `rank` of
+ * `ranks` owns. Set-up and solve then are collective. */
+int krylsq_matrix_distribute(krylsq_matrix *A, int rank, int ranks, krylsq_sum_fn sum, void *context);
+/* Checks the borrowed arrays again; each solver of A then repeats its set-up. */
+int krylsq_matrix_changed(krylsq_matrix *A);
+void krylsq_matrix_free(krylsq_matrix *A);
+
+const krylsq_info *krylsq_matrix_info(const krylsq_matrix *A);
+int krylsq_matrix_structure(const krylsq_matrix *A, int *symmetry, int64_t *empty_rows,
+                            int64_t *empty_columns);
+int krylsq_matrix_apply(const krylsq_matrix *A, int product, const double *x, double *y);
+int krylsq_matrix_apply_z(const krylsq_matrix *A, int product, const krylsq_complex *x, krylsq_complex *y);
+/* Copies of a stored matrix: column-major, or as sorted CSR of base 0 with room for info->entries. */
+int krylsq_matrix_get_dense(const krylsq_matrix *A, double *a, int64_t lda);
+int krylsq_matrix_get_dense_z(const krylsq_matrix *A, krylsq_complex *a, int64_t lda);
+int krylsq_matrix_get_csr(const krylsq_matrix *A, int32_t *row_start, int32_t *column, double *value);
+int krylsq_matrix_get_csr_z(const krylsq_matrix *A, int32_t *row_start, int32_t *column,
+                            krylsq_complex *value);
+
+/* Files: Matrix Market, .npy, Harwell-Boeing or a plain table, gzipped or not. If b is not NULL it gets
+ * the file's right-hand sides, or NULL when it has none. */
+int krylsq_matrix_read(krylsq_matrix **A, krylsq_matrix **b, const char *path);
+/* Reads columns of the given length as a dense matrix; a single row counts as a column. */
+int krylsq_matrix_read_columns(krylsq_matrix **b, int64_t length, const char *path);
+/* The extension names the format. The file is written whole or not at all. */
+int krylsq_matrix_write(const krylsq_matrix *A, const char *path);
+/* Whether krylsq_matrix_write knows this extension and may write there: a check before a long solve. */
+int krylsq_check_output(const char *path);
+/* Writes text the same way: whole or not at all. */
+int krylsq_write_text(const char *text, const char *path);
+
+/* Solvers. A must outlive its solvers. */
+
+typedef struct krylsq_solver krylsq_solver;
+
+/* Owned by the solver, which may append fields. */
+typedef struct krylsq_report {
+    int status;
+    const char *method; /* as really used */
+    const char *precond;
+    const char *rule;
+    int64_t iterations;
+    int64_t rank;                /* numerical rank or truncation index; -1 if unknown */
+    double residual_norm;        /* |b - Ax| */
+    double normal_residual_norm; /* |A^H (b - Ax) - damp^2 x|; NaN if A has no adjoint */
+    double solution_norm;
+    double seconds_setup; /* set-up work since the solve before */
+    double seconds_solve;
+    double parameter; /* what the rule chose: lambda, a step or a truncation; NaN without a rule */
+    double noise;     /* |error in b|, given or estimated; NaN if unknown */
+    double shift;     /* added to the diagonal by the preconditioner, relative to that diagonal */
+    int64_t sweeps;   /* of a relaxation preconditioner; else 0 */
+    double omega;
+} krylsq_report;
+
+/* Passed to the monitor after each step. The library may append fields. */
+typedef struct krylsq_progress {
+    int64_t iteration;
+    double estimate; /* of the quantity that is compared with tol */
+    krylsq_solver *solver;
+} krylsq_progress;
+
+/* Return 0 to go on; anything else ends the solve with KRYLSQ_STOPPED. */
+typedef int (*krylsq_monitor_fn)(void *context, const krylsq_progress *progress);
+
+/* RIGHT acts on vectors of length n: it approximates inv(A), or inv(A^H A) for a least-squares method.
+ * LEFT acts on vectors of length m: inv(A), or inv(A A^H). gmres and gcr take both as a split. */
+enum krylsq_side { KRYLSQ_RIGHT = 0, KRYLSQ_LEFT = 1 };
+
+enum krylsq_series {
+    KRYLSQ_SERIES_ESTIMATE = 0,  /* krylsq_progress.estimate at steps 0, 1, ... */
+    KRYLSQ_SERIES_PARAMETER = 1, /* the candidates: each lambda, step or truncation */
+    KRYLSQ_SERIES_RESIDUAL = 2,  /* |b - Ax| of each candidate */
+    KRYLSQ_SERIES_SOLUTION = 3,  /* the penalised norm of each candidate */
+    KRYLSQ_SERIES_DIAGONAL = 4   /* D of A = U R D V^H */
+};
+enum krylsq_factor { KRYLSQ_FACTOR_U = 0, KRYLSQ_FACTOR_R = 1, KRYLSQ_FACTOR_V = 2 };
+
+int krylsq_solver_new(krylsq_solver **solver, const krylsq_matrix *A);
+void krylsq_solver_free(krylsq_solver *solver);
+
+/* krylsq_set_string sets an option of any type from its text; NULL restores the default. */
+int krylsq_set_string(krylsq_solver *solver, const char *name, const char *value);
+int krylsq_set_real(krylsq_solver *solver, const char *name, double value);
+int krylsq_set_int(krylsq_solver *solver, const char *name, int64_t value);
+
+/* In each of these, NULL removes the setting. Vectors are copied. */
+int krylsq_set_guess(krylsq_solver *solver, const double *x0);
+int krylsq_set_guess_z(krylsq_solver *solver, const krylsq_complex *x0);
+/* Columns that gmres and rrgmres add to their search space. */
+int krylsq_set_augmentation(krylsq_solver *solver, int64_t count, const double *w, int64_t ldw);
+int krylsq_set_augmentation_z(krylsq_solver *solver, int64_t count, const krylsq_complex *w, int64_t ldw);
+/* Only bicg and qmr need apply_adjoint. */
+int krylsq_set_preconditioner(krylsq_solver *solver, int side, krylsq_apply_fn apply,
+                              krylsq_apply_fn apply_adjoint, void *context);
+int krylsq_set_preconditioner_z(krylsq_solver *solver, int side, krylsq_apply_z_fn apply,
+                                krylsq_apply_z_fn apply_adjoint, void *context);
+/* The n x m matrix B of ab-gmres, ba-gmres and cr-ls. */
+int krylsq_set_mapping(krylsq_solver *solver, krylsq_apply_fn apply, void *context);
+int krylsq_set_mapping_z(krylsq_solver *solver, krylsq_apply_z_fn apply, void *context);
+int krylsq_set_monitor(krylsq_solver *solver, krylsq_monitor_fn monitor, void *context);
+
+/* Factors or builds the preconditioner now. Optional: the first solve does it otherwise. */
+int krylsq_solver_setup(krylsq_solver *solver);
+/* b and x may overlap. A stored real matrix also takes complex right-hand sides. */
+int krylsq_solve(krylsq_solver *solver, const double *b, double *x);
+int krylsq_solve_z(krylsq_solver *solver, const krylsq_complex *b, krylsq_complex *x);
+
+const krylsq_report *krylsq_solver_report(const krylsq_solver *solver);
+/* Valid until the next call that changes the solver. *count is 0 if the method has no such series. */
+int krylsq_solver_series(const krylsq_solver *solver, int series, const double **values, int64_t *count);
+/* Forms U (m x k), R (k x k) or V (n x k), column-major; k is the length of KRYLSQ_SERIES_DIAGONAL. */
+int krylsq_solver_factor(krylsq_solver *solver, int factor, double *out, int64_t ld);
+int krylsq_solver_factor_z(krylsq_solver *solver, int factor, krylsq_complex *out, int64_t ld);
+/* z = K v or K^H v, with the built-in preconditioner of a named Krylov method. */
+int krylsq_solver_precondition(krylsq_solver *solver, int product, const double *v, double *z);
+int krylsq_solver_precondition_z(krylsq_solver *solver, int product, const krylsq_complex *v,
+                                 krylsq_complex *z);
+/* Inside a monitor: the current iterate. Collective if the matrix is distributed. */
+int krylsq_progress_solution(const krylsq_progress *progress, double *x);
+int krylsq_progress_solution_z(const krylsq_progress *progress, krylsq_complex *x);
+
+/* LAPACKE_dgelsd without the singular values. b has max(m, n) rows and gets x in its first n; a is not
+ * overwritten. rcond < 0 selects the default cut-off. rank may be NULL. */
+int krylsq_dlstsq(int layout, int64_t m, int64_t n, int64_t nrhs, const double *a, int64_t lda, double *b,
+                  int64_t ldb, double rcond, int32_t *rank);
+int krylsq_zlstsq(int layout, int64_t m, int64_t n, int64_t nrhs, const krylsq_complex *a, int64_t lda,
+                  krylsq_complex *b, int64_t ldb, double rcond, int32_t *rank);
+
+/* The option table. */
+
+enum krylsq_scope { KRYLSQ_SCOPE_SOLVER = 1, KRYLSQ_SCOPE_SDP = 2, KRYLSQ_SCOPE_GENERATE = 4 };
+
+/* Owned by the library, which may append fields. */
+typedef struct krylsq_option {
+    const char *name;
+    int scopes;         /* a sum of krylsq_scope */
+    const char *values; /* the choices, separated by spaces, or the range */
+    const char *default_value;
+    const char *help;
+} krylsq_option;
+
+/* NULL past the last option. */
+const krylsq_option *krylsq_option_at(int64_t index);
+
+/* Test problems. `options` is "name=value name=value ...", or NULL. b and x are dense columns. */
+int krylsq_generate(const char *name, const char *options, krylsq_matrix **A, krylsq_matrix **b,
+                    krylsq_matrix **x);
+
+typedef int (*krylsq_kernel_fn)(void *context, double s, double t, double *value);
+
+/* Nodes, ascending, and weights of the n-point Gauss-Legendre rule on [lower, upper]. */
+int krylsq_gauss_legendre(int64_t n, double lower, double upper, double *nodes, double *weights);
+/* Discretises the integral of K(s, t) f(t) dt = g(s): A_ij = sqrt(u_i) K(s_i, t_j) sqrt(w_j), with the
+ * m-point rule (s, u) and the n-point rule (t, w). Then b_i = sqrt(u_i) g(s_i), x_j = sqrt(w_j) f(t_j). */
+int krylsq_matrix_fredholm(krylsq_matrix **A, int64_t m, double s_lower, double s_upper, int64_t n,
+                           double t_lower, double t_upper, krylsq_kernel_fn kernel, void *context);
+
+/* Semidefinite programs, in the form of SDPA files:
+ *   minimise c'y such that Z = sum y_i F_i - F_0 is positive semidefinite      (primal)
+ *   maximise F_0 . X such that F_i . X = c_i and X is positive semidefinite    (dual)
+ * A block-diagonal matrix is one array: block after block, each full and column-major, a diagonal block
+ * as its diagonal alone. */
+
+typedef struct krylsq_sdp krylsq_sdp;
+
+/* Owned by the problem, which may append fields. */
+typedef struct krylsq_sdp_report {
+    int64_t constraints; /* m */
+    int64_t order;       /* the sum of the block sizes */
+    int64_t length;      /* doubles in a block-diagonal matrix */
+    int status;
+    const char *schur; /* as used in the last step */
+    const char *precond;
+    int64_t iterations;
+    int64_t krylov_iterations;
+    double objective;      /* c'y */
+    double dual_objective; /* F_0 . X */
+    double gap;            /* relative, as are the infeasibilities */
+    double primal_infeasibility;
+    double dual_infeasibility;
+    double seconds_solve;
+} krylsq_sdp_report;
+
+enum krylsq_sdp_part { KRYLSQ_SDP_X = 0, KRYLSQ_SDP_Y = 1, KRYLSQ_SDP_Z = 2 };
+
+/* Entry k is (row[k], column[k]) of block[k] of F_matrix[k], from either triangle; matrix[k] is 0 to m,
+ * the other indices start at base. A negative block size marks a diagonal block. All is copied. */
+int krylsq_sdp_new(krylsq_sdp **sdp, int64_t m, int64_t blocks, const int32_t *block_size, const double *c,
+                   int64_t count, const int32_t *matrix, const int32_t *block, const int32_t *row,
+                   const int32_t *column, const double *value, int base);
+int krylsq_sdp_read(krylsq_sdp **sdp, const char *path);
+void krylsq_sdp_free(krylsq_sdp *sdp);
+int krylsq_sdp_set_string(krylsq_sdp *sdp, const char *name, const char *value);
+/* Called after each interior-point step with the largest of gap and infeasibilities; solver is NULL. */
+int krylsq_sdp_set_monitor(krylsq_sdp *sdp, krylsq_monitor_fn monitor, void *context);
+/* X, y and Z may each be NULL. */
+int krylsq_sdp_solve(krylsq_sdp *sdp, double *X, double *y, double *Z);
+const krylsq_sdp_report *krylsq_sdp_get_report(const krylsq_sdp *sdp);
+/* X or Z as a sparse matrix, or y as a column, from the array that krylsq_sdp_solve filled. */
+int krylsq_sdp_matrix(krylsq_matrix **out, const krylsq_sdp *sdp, int part, const double *values);
+
+/* The m x m operator A_ij = F_i . X F_j inv(Z), never formed. sdp, X and Z_inverse are borrowed. */
+int krylsq_matrix_schur(krylsq_matrix **A, const krylsq_sdp *sdp, const double *X, const double *Z_inverse);
+int krylsq_matrix_schur_update(krylsq_matrix *A, const double *X, const double *Z_inverse);
+
+#if defined(__GNUC__)
+#pragma GCC visibility pop
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,99 @@
+/* The view Aᴴ. */
+#include "backend/operator.h"
+
+typedef struct adjoint_operator {
+    linop base;
+    linop *of;
+} adjoint_operator;
+
+static linop *inner(linop *view)
+{
+    return ((adjoint_operator *)view)->of;
+}
+
+static void flipped_apply(linop *view, bool adjoint, double alpha, const scalar *x, double beta, scalar *y)
+{
+    inner(view)->table->apply(inner(view), !adjoint, alpha, x, beta, y);
+}
+
+static bool flipped_twice(linop *view, bool adjoint, double alpha, const scalar *x, double beta, scalar *y,
+                          scalar *z)
+{
+    linop *A = inner(view);
+    return A->table->apply_twice && A->table->apply_twice(A, !adjoint, alpha, x, beta, y, z);
+}
+
+static void flipped_twofold(linop *view, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
+                            scalar *y_low)
+{
+    inner(view)->table->add_twofold(inner(view), !adjoint, x, x_low, y, y_low);
+}
+
+static bool flipped_multiply(linop *view, bool adjoint, block X, block Y)
+{
+    apply_block(inner(view), !adjoint, X, Y);
+    return true;
+}
+
+static void flipped_window(linop *view, bool adjoint, int64_t row, int64_t column, block window)
+{
+    inner(view)->table->copy_window(inner(view), !adjoint, row, column, window);
+}
+
+static void flipped_squares(linop *view, bool adjoint, double *squares)
+{
+    inner(view)->table->column_squares(inner(view), !adjoint, squares);
+}
+
+static bool flipped_gram(linop *view, bool adjoint, block G)
+{
+    linop *A = inner(view);
+    return A->table->gram && A->table->gram(A, !adjoint, G);
+}
+
+static int flipped_compress(linop *view, bool adjoint, const csr **rows)
+{
+    return inner(view)->table->compress(inner(view), !adjoint, rows);
+}
+
+static void flipped_diagonal(linop *view, scalar *diagonal)
+{
+    inner(view)->table->diagonal(inner(view), diagonal);
+    for (int64_t i = 0; i < min64(rows_of(view), columns_of(view)); i++)
+        diagonal[i] = conjugate(diagonal[i]);
+}
+
+static int flipped_tune(linop *view, double memory_limit)
+{
+    linop *A = inner(view);
+    return A->table->tune ? A->table->tune(A, memory_limit) : KRYLSQ_OK;
+}
+
+static const linop_table table = {
+    .apply = flipped_apply,
+    .apply_twice = flipped_twice,
+    .add_twofold = flipped_twofold,
+    .multiply = flipped_multiply,
+    .copy_window = flipped_window,
+    .column_squares = flipped_squares,
+    .gram = flipped_gram,
+    .compress = flipped_compress,
+    .diagonal = flipped_diagonal,
+    .tune = flipped_tune,
+};
+
+linop *adjoint_view(linop *A)
+{
+    if (!A)
+        return NULL;
+    if (A->table == &table)
+        return inner(A);
+    adjoint_operator *view = TAKE(A->pool, adjoint_operator, 1);
+    if (!view)
+        return NULL;
+    *view = (adjoint_operator){*A, A};
+    view->base.table = &table;
+    view->base.domain = A->range;
+    view->base.range = A->domain;
+    return &view->base;
+}

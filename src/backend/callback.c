@@ -1,0 +1,61 @@
+#include "backend/callback.h"
+
+static void call(callback_operator *self, bool adjoint, const scalar *x, int64_t n, scalar *y)
+{
+    team *t = self->base.domain.team;
+    const char *which = adjoint ? "adjoint " : "";
+    /* A callback may be collective, so calls go on until every process knows of a failure. */
+    if (!team_failed(t)) {
+        const int code = self->function[adjoint](self->context, x, y);
+        const int64_t bad = code == 0 ? first_not_finite(n, y) : -1;
+        const space *from = adjoint ? &self->base.range : &self->base.domain;
+        if (code != 0)
+            team_note(t, FAIL(KRYLSQ_ERROR_CALLBACK, "the %s%s callback failed with code %d", which,
+                              self->role, code));
+        /* An iteration that has overflowed is a breakdown, and no fault of the callback. */
+        else if (bad >= 0 && (t->sum || first_not_finite(from->length, x) < 0))
+            team_note(t, FAIL(KRYLSQ_ERROR_CALLBACK, "the %s%s callback wrote NaN or Inf to entry %" PRId64,
+                              which, self->role, bad + 1));
+    }
+    if (t->local < 0)
+        zero_scalars(n, y);
+    else if (self->exponent != 0)
+        shift_scalars(n, y, self->exponent, y);
+}
+
+static void callback_apply(linop *A, bool adjoint, double alpha, const scalar *x, double beta, scalar *y)
+{
+    callback_operator *self = (callback_operator *)A;
+    const int64_t n = adjoint ? columns_of(A) : rows_of(A);
+    if (alpha == 1 && beta == 0) {
+        call(self, adjoint, x, n, y);
+        return;
+    }
+    call(self, adjoint, x, n, self->result);
+    for (int64_t i = 0; i < n; i++)
+        y[i] = beta == 0 ? alpha * self->result[i] : alpha * self->result[i] + beta * y[i];
+}
+
+callback_operator *callback_new(arena *pool, space range, space domain, const char *role, apply_fn plain,
+                                apply_fn adjoint, void *context)
+{
+    static const linop_table table = {.apply = callback_apply};
+    callback_operator *self = TAKE(pool, callback_operator, 1);
+    scalar *result = TAKE(pool, scalar, max64(range.length, domain.length));
+    if (!self || !result)
+        return NULL;
+    *self = (callback_operator){
+        .base = {.table = &table,
+                 .kind = "callback",
+                 .can = adjoint ? CAN_ADJOINT : 0,
+                 .entries = range.dimension + domain.dimension,
+                 .domain = domain,
+                 .range = range,
+                 .pool = pool},
+        .function = {plain, adjoint},
+        .context = context,
+        .role = role,
+        .result = result,
+    };
+    return self;
+}

@@ -1,0 +1,130 @@
+/* The operator interface that every algorithm is written against. An operator belongs to one solver, and
+ * lives in that solver's arena. In each entry, `adjoint` puts Aᴴ in the place of A. */
+#ifndef KRYLSQ_BACKEND_OPERATOR_H
+#define KRYLSQ_BACKEND_OPERATOR_H
+
+#include "backend/space.h"
+#include "backend/storage.h"
+
+typedef struct linop linop;
+
+/* What an operator offers besides A x. */
+enum { CAN_ADJOINT = 1, CAN_ENTRIES = 2, CAN_DIAGONAL = 4, CAN_RELAX = 8, CAN_TWOFOLD = 16, CAN_STORED = 31 };
+
+/* Sweeps of SOR on A z = v from z = 0. */
+typedef struct relaxation {
+    const scalar *weight; /* omega / A_ii */
+    int64_t sweeps;
+    bool forward, backward; /* both: each sweep goes there and back */
+} relaxation;
+
+typedef struct linop_table {
+    /* y = alpha A x + beta y; y is not read if beta is 0. */
+    void (*apply)(linop *A, bool adjoint, double alpha, const scalar *x, double beta, scalar *y);
+    /* The same, then z = Aᴴ y, in one pass over A. Optional; false declines. */
+    bool (*apply_twice)(linop *A, bool adjoint, double alpha, const scalar *x, double beta, scalar *y,
+                        scalar *z);
+    /* y = A x, and this process's share of xᴴ y. Optional; false declines. */
+    bool (*apply_dot)(linop *A, const scalar *x, scalar *y, scalar *dot);
+    /* y + y_low += A (x + x_low) in doubled precision; x_low may be NULL. */
+    void (*add_twofold)(linop *A, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
+                        scalar *y_low);
+    /* Y = A X. Optional; false declines. */
+    bool (*multiply)(linop *A, bool adjoint, block X, block Y);
+    /* The window of A whose first entry is (row, column). */
+    void (*copy_window)(linop *A, bool adjoint, int64_t row, int64_t column, block window);
+    void (*column_squares)(linop *A, bool adjoint, double *squares);
+    /* The upper triangle of AᴴA. Optional; false declines. */
+    bool (*gram)(linop *A, bool adjoint, block G);
+    /* The rows of A, built once. */
+    int (*compress)(linop *A, bool adjoint, const csr **rows);
+    void (*diagonal)(linop *A, scalar *diagonal);
+    /* Optional: with CAN_RELAX and without this entry, the sweeps run on the compressed rows. */
+    void (*relax)(linop *A, const relaxation *plan, const scalar *v, scalar *z);
+    /* Readies the operator for many products. Optional. */
+    int (*tune)(linop *A, double memory_limit);
+} linop_table;
+
+struct linop {
+    const linop_table *table;
+    const char *kind; /* for messages */
+    int can;
+    bool is_sparse;   /* for estimates of cost and for the choice of a factor's storage */
+    bool is_definite; /* known to be Hermitian positive definite */
+    int64_t entries;  /* touched by one product */
+    space domain, range;
+    arena *pool;
+};
+
+static inline int64_t rows_of(const linop *A)
+{
+    return A->range.length;
+}
+
+static inline int64_t columns_of(const linop *A)
+{
+    return A->domain.length;
+}
+
+static inline bool is_wide(const linop *A)
+{
+    return A->range.dimension < A->domain.dimension;
+}
+
+static inline void apply(linop *A, const scalar *x, scalar *y)
+{
+    A->table->apply(A, false, 1, x, 0, y);
+}
+
+static inline void apply_adjoint(linop *A, const scalar *y, scalar *x)
+{
+    A->table->apply(A, true, 1, y, 0, x);
+}
+
+/* y = alpha A x + beta y */
+static inline void apply_add(linop *A, double alpha, const scalar *x, double beta, scalar *y)
+{
+    A->table->apply(A, false, alpha, x, beta, y);
+}
+
+static inline void copy_window(linop *A, int64_t row, int64_t column, block window)
+{
+    A->table->copy_window(A, false, row, column, window);
+}
+
+static inline void column_squares(linop *A, double *squares)
+{
+    A->table->column_squares(A, false, squares);
+}
+
+static inline int compressed_rows(linop *A, const csr **rows)
+{
+    return A->table->compress(A, false, rows);
+}
+
+/* The rows of Aᴴ: the conjugated columns of A. */
+static inline int compressed_adjoint(linop *A, const csr **rows)
+{
+    return A->table->compress(A, true, rows);
+}
+
+/* y = alpha A x + beta y and z = Aᴴ y, fused where the operator can. */
+void apply_twice(linop *A, double alpha, const scalar *x, double beta, scalar *y, scalar *z)
+    TYPED(apply_twice);
+/* Y = A X, or Aᴴ X. */
+void apply_block(linop *A, bool adjoint, block X, block Y) TYPED(apply_block);
+/* An error that names `user` and the operator, unless it offers all of `abilities`. */
+int require_abilities(const linop *A, int abilities, const char *user) TYPED(require_abilities);
+
+/* Views. They return NULL when memory runs out. */
+linop *adjoint_view(linop *A) TYPED(adjoint_view);
+/* [A; damp I] */
+linop *damped_view(linop *A, double damp) TYPED(damped_view);
+
+/* A, or Aᴴ if A is wide. */
+static inline linop *tall_view(linop *A)
+{
+    return is_wide(A) ? adjoint_view(A) : A;
+}
+
+#endif

@@ -1,0 +1,116 @@
+#include "core/arena.h"
+
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20 };
+
+struct arena_slot {
+    arena_slot *next;
+    size_t capacity;
+    size_t offset; /* of the buffer, from this header */
+};
+
+static arena_slot *new_slot(size_t bytes, const arena_slot *previous)
+{
+    const bool huge = bytes >= 2 * (size_t)HUGE_PAGE;
+    /* Large vectors start at different offsets, or their equal indices would share one cache set. */
+    const size_t offset = huge && previous ? previous->offset % 4096 + 9 * (size_t)CACHE_LINE : CACHE_LINE;
+    void *memory = NULL;
+    if (posix_memalign(&memory, huge ? HUGE_PAGE : CACHE_LINE, offset + bytes) != 0)
+        return NULL;
+#ifdef MADV_HUGEPAGE
+    if (huge)
+        madvise(memory, offset + bytes, MADV_HUGEPAGE);
+#endif
+    arena_slot *slot = memory;
+    *slot = (arena_slot){.capacity = bytes, .offset = offset};
+    return slot;
+}
+
+void *arena_take(arena *pool, int64_t count, size_t size)
+{
+    if (pool->failed || count < 0 || (double)count * (double)size > 0x1p46) {
+        pool->failed = true;
+        return NULL;
+    }
+    const size_t bytes = (size_t)count * size;
+    arena_slot **link = pool->mark ? &pool->mark->next : &pool->first;
+    if (!*link || (*link)->capacity < bytes) {
+        arena_slot *slot = new_slot(bytes, pool->mark);
+        if (!slot) {
+            pool->failed = true;
+            return NULL;
+        }
+        slot->next = *link ? (*link)->next : NULL;
+        free(*link);
+        *link = slot;
+    }
+    pool->mark = *link;
+    return (char *)pool->mark + pool->mark->offset;
+}
+
+void *arena_zeros(arena *pool, int64_t count, size_t size)
+{
+    void *buffer = arena_take(pool, count, size);
+    return buffer ? memset(buffer, 0, (size_t)count * size) : NULL;
+}
+
+void arena_rewind(arena *pool, arena_slot *mark)
+{
+    pool->mark = mark;
+    pool->failed = false;
+}
+
+void arena_release(arena *pool, arena_slot *mark)
+{
+    arena_slot **link = mark ? &mark->next : &pool->first;
+    arena_slot *slot = *link;
+    *link = NULL;
+    arena_rewind(pool, mark);
+    while (slot) {
+        arena_slot *next = slot->next;
+        free(slot);
+        slot = next;
+    }
+}
+
+void arena_free(arena *pool)
+{
+    arena_release(pool, NULL);
+}
+
+double default_memory_limit(void)
+{
+    const long pages = sysconf(_SC_PHYS_PAGES), page = sysconf(_SC_PAGESIZE);
+    return pages > 0 && page > 0 ? 0.5 * (double)pages * (double)page : 0x1p32;
+}
+
+int check_memory(const char *what, double bytes, double limit)
+{
+    if (bytes <= limit)
+        return KRYLSQ_OK;
+    return FAIL(KRYLSQ_ERROR_MEMORY, "%s needs %.0f bytes, more than the memory-limit of %.0f", what, bytes,
+                limit);
+}
+
+bool series_append(series *list, double value)
+{
+    if (list->count == list->capacity) {
+        const int64_t capacity = max64(128, 2 * list->capacity);
+        double *values = realloc(list->values, (size_t)capacity * sizeof *values);
+        if (!values)
+            return false;
+        list->values = values;
+        list->capacity = capacity;
+    }
+    list->values[list->count++] = value;
+    return true;
+}
+
+void series_free(series *list)
+{
+    free(list->values);
+    *list = (series){0};
+}

@@ -1,0 +1,172 @@
+/* One vector register of scalars, for kernel files. `left` counts the scalars that remain in an array:
+ * loads and stores never go past them, so loops need no separate tail. */
+#ifndef KRYLSQ_CORE_LANES_H
+#define KRYLSQ_CORE_LANES_H
+
+#include "core/isa.h"
+
+#if defined(__AVX512F__)
+#include <immintrin.h>
+#define LANE_DOUBLES 8
+#define EACH_PAIR(a, b) a, b, (a) + 2, (b) + 2, (a) + 4, (b) + 4, (a) + 6, (b) + 6
+#elif defined(__AVX2__) && defined(__FMA__)
+#include <immintrin.h>
+#define LANE_DOUBLES 4
+#define EACH_PAIR(a, b) a, b, (a) + 2, (b) + 2
+#else
+#define LANE_DOUBLES 2
+#define EACH_PAIR(a, b) a, b
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
+
+typedef double lanes __attribute__((vector_size(8 * LANE_DOUBLES)));
+static const int64_t WIDTH = LANE_DOUBLES / DOUBLES_PER_SCALAR;
+
+INLINE lanes load(const scalar *from, int64_t left)
+{
+    lanes v = {0};
+    if (__builtin_expect(left >= WIDTH, 1)) {
+        memcpy(&v, from, sizeof v);
+        return v;
+    }
+#if LANE_DOUBLES == 8
+    return _mm512_maskz_loadu_pd((__mmask8)((1U << (left * DOUBLES_PER_SCALAR)) - 1), from);
+#elif LANE_DOUBLES == 4
+    return _mm256_maskload_pd(
+        (const double *)from,
+        _mm256_cmpgt_epi64(_mm256_set1_epi64x(left * DOUBLES_PER_SCALAR), _mm256_setr_epi64x(0, 1, 2, 3)));
+#else
+    return (lanes){real_part(*from), 0};
+#endif
+}
+
+INLINE void store(scalar *to, int64_t left, lanes v)
+{
+    if (__builtin_expect(left >= WIDTH, 1)) {
+        memcpy(to, &v, sizeof v);
+        return;
+    }
+#if LANE_DOUBLES == 8
+    _mm512_mask_storeu_pd(to, (__mmask8)((1U << (left * DOUBLES_PER_SCALAR)) - 1), v);
+#elif LANE_DOUBLES == 4
+    _mm256_maskstore_pd(
+        (double *)to,
+        _mm256_cmpgt_epi64(_mm256_set1_epi64x(left * DOUBLES_PER_SCALAR), _mm256_setr_epi64x(0, 1, 2, 3)), v);
+#else
+    *to = v[0];
+#endif
+}
+
+/* a b + c in each double, rounded once. */
+INLINE lanes fused(lanes a, lanes b, lanes c)
+{
+#if LANE_DOUBLES == 8
+    return _mm512_fmadd_pd(a, b, c);
+#elif LANE_DOUBLES == 4
+    return _mm256_fmadd_pd(a, b, c);
+#else
+    return (lanes){fma(a[0], b[0], c[0]), fma(a[1], b[1], c[1])};
+#endif
+}
+
+/* a b + c in each double, by the fastest means. */
+INLINE lanes add_product(lanes a, lanes b, lanes c)
+{
+#if LANE_DOUBLES > 2
+    return fused(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
+
+INLINE lanes alternating(double even, double odd)
+{
+    const lanes pair = {even, odd};
+#if LANE_DOUBLES == 8
+    return __builtin_shufflevector(pair, pair, 0, 1, 0, 1, 0, 1, 0, 1);
+#elif LANE_DOUBLES == 4
+    return __builtin_shufflevector(pair, pair, 0, 1, 0, 1);
+#else
+    return pair;
+#endif
+}
+
+INLINE lanes everywhere(double a)
+{
+#if LANE_DOUBLES == 8
+    return _mm512_set1_pd(a);
+#elif LANE_DOUBLES == 4
+    return _mm256_set1_pd(a);
+#else
+    return (lanes){a, a};
+#endif
+}
+
+INLINE lanes swap_pairs(lanes v)
+{
+    return __builtin_shufflevector(v, v, EACH_PAIR(1, 0));
+}
+
+/* Scalars ready to multiply by: f x = re x + im swap_pairs(x). Real arithmetic ignores im. */
+typedef struct multiplier {
+    lanes re, im;
+} multiplier;
+
+INLINE multiplier times_scalar(scalar a)
+{
+    return (multiplier){everywhere(real_part(a)), everywhere(imaginary_part(a)) * alternating(-1, 1)};
+}
+
+INLINE multiplier times_each(lanes v)
+{
+    if (!IS_COMPLEX)
+        return (multiplier){v, v};
+    return (multiplier){__builtin_shufflevector(v, v, EACH_PAIR(0, 0)),
+                        __builtin_shufflevector(v, v, EACH_PAIR(1, 1)) * alternating(-1, 1)};
+}
+
+INLINE multiplier times_each_conjugate(lanes v)
+{
+    const multiplier f = times_each(v);
+    return (multiplier){f.re, -f.im};
+}
+
+/* sum + f x */
+INLINE lanes multiply_add(multiplier f, lanes x, lanes sum)
+{
+    sum = add_product(f.re, x, sum);
+    return IS_COMPLEX ? add_product(f.im, swap_pairs(x), sum) : sum;
+}
+
+INLINE lanes multiply(multiplier f, lanes x)
+{
+    return IS_COMPLEX ? add_product(f.im, swap_pairs(x), f.re * x) : f.re * x;
+}
+
+/* The sums of the even and of the odd doubles, in the first two. */
+INLINE lanes fold(lanes v)
+{
+#if LANE_DOUBLES == 8
+    v += __builtin_shufflevector(v, v, 4, 5, 6, 7, 0, 1, 2, 3);
+    v += __builtin_shufflevector(v, v, 2, 3, 0, 1, 6, 7, 4, 5);
+#elif LANE_DOUBLES == 4
+    v += __builtin_shufflevector(v, v, 2, 3, 0, 1);
+#endif
+    return v;
+}
+
+INLINE double total_of_doubles(lanes v)
+{
+    v = fold(v);
+    return v[0] + v[1];
+}
+
+INLINE scalar total(lanes v)
+{
+    v = fold(v);
+    return IS_COMPLEX ? make_scalar(v[0], v[1]) : v[0] + v[1];
+}
+
+#endif

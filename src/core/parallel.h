@@ -1,0 +1,34 @@
+/* Threads. Work is cut into parts by the thread count alone, and partial sums are added in the order of the
+ * parts, so the same thread count gives the same bits. */
+#ifndef KRYLSQ_CORE_PARALLEL_H
+#define KRYLSQ_CORE_PARALLEL_H
+
+#include "core/base.h"
+
+enum { MAX_PARTS = 64 };
+
+typedef struct range {
+    int64_t begin, end;
+} range;
+
+typedef void (*part_fn)(void *job, int part, int parts);
+
+int thread_count(void) INTERNAL(thread_count);
+/* Sets the calling thread's team size unless `threads` is 0. Returns the size before. */
+int use_threads(int threads) INTERNAL(use_threads);
+/* How many parts pay for themselves on a loop that touches `entries` numbers. */
+int parts_for(int64_t entries) INTERNAL(parts_for);
+void run_parts(int parts, part_fn work, void *job) INTERNAL(run_parts);
+/* For parts that wait on each other: runs them all at once, or none and returns false. */
+bool run_parts_together(int parts, part_fn work, void *job) INTERNAL(run_parts_together);
+
+double wall_seconds(void) INTERNAL(wall_seconds);
+
+/* A part's share of [0, n), cut at cache lines. */
+static inline range share_of(int64_t n, int part, int parts)
+{
+    const int64_t length = ((n + parts - 1) / parts + 7) / 8 * 8;
+    return (range){min64(n, length * part), min64(n, length * (part + 1))};
+}
+
+#endif

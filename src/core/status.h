@@ -1,0 +1,29 @@
+/* Status codes and the thread's last message. */
+#ifndef KRYLSQ_CORE_STATUS_H
+#define KRYLSQ_CORE_STATUS_H
+
+#include "core/base.h"
+
+enum { MESSAGE_LENGTH = 640 };
+
+__attribute__((format(printf, 1, 2))) void set_message(const char *format, ...) INTERNAL(set_message);
+
+/* Records the message and evaluates to the status. */
+#define FAIL(status, ...) (set_message(__VA_ARGS__), (status))
+#define OUT_OF_MEMORY() FAIL(KRYLSQ_ERROR_MEMORY, "out of memory")
+
+/* Passes on any status but success. */
+#define TRY(call)                                                                                            \
+    do {                                                                                                     \
+        const int try_status = (call);                                                                       \
+        if (try_status != KRYLSQ_OK)                                                                         \
+            return try_status;                                                                               \
+    } while (0)
+
+#define REQUIRE(pointer)                                                                                     \
+    do {                                                                                                     \
+        if (!(pointer))                                                                                      \
+            return FAIL(KRYLSQ_ERROR_ARGUMENT, "the argument %s is NULL", #pointer);                         \
+    } while (0)
+
+#endif

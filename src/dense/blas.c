@@ -1,0 +1,196 @@
+#include "dense/blas.h"
+
+#include <cblas.h>
+#include <lapacke.h>
+
+#ifdef KRYLSQ_COMPLEX
+#define BLAS(name) cblas_z##name
+#define LAPACK(name) LAPACKE_z##name##_work
+#define BLAS_HERK cblas_zherk
+#define FACTOR(value) (&(const scalar){value})
+#else
+#define BLAS(name) cblas_d##name
+#define LAPACK(name) LAPACKE_d##name##_work
+#define BLAS_HERK cblas_dsyrk
+#define FACTOR(value) (value)
+#endif
+
+/* Constructors refuse dense matrices whose sides or stride exceed an int. */
+#define ARRAY(M) (M).at, (int)(M).stride
+#define SHAPE(M) (int)(M).rows, (int)(M).columns
+
+static bool is_empty(block M)
+{
+    return M.rows == 0 || M.columns == 0;
+}
+
+static enum CBLAS_TRANSPOSE form(bool adjoint)
+{
+    return !adjoint ? CblasNoTrans : IS_COMPLEX ? CblasConjTrans : CblasTrans;
+}
+
+static char form_letter(bool adjoint)
+{
+    return "NTC"[adjoint ? 1 + IS_COMPLEX : 0];
+}
+
+static enum CBLAS_UPLO half(triangle part)
+{
+    return part == UPPER ? CblasUpper : CblasLower;
+}
+
+bool blas_has_own_threads(void)
+{
+    return openblas_get_parallel() == OPENBLAS_THREAD && openblas_get_num_threads() > 1;
+}
+
+void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double beta, block C)
+{
+    const int64_t inner = adjoint_a ? A.rows : A.columns;
+    if (inner == 0 && beta == 0)
+        zero_block(C);
+    else if (!is_empty(C))
+        BLAS(gemm)
+        (CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner, FACTOR(alpha), ARRAY(A),
+         ARRAY(B), FACTOR(beta), ARRAY(C));
+}
+
+void herk(double alpha, block A, bool adjoint, double beta, block C, triangle part)
+{
+    if (!is_empty(C))
+        BLAS_HERK(CblasColMajor, half(part), form(adjoint), (int)C.rows, (int)(adjoint ? A.rows : A.columns),
+                  alpha, ARRAY(A), beta, ARRAY(C));
+}
+
+void trmv(block T, triangle part, bool adjoint, scalar *x)
+{
+    if (!is_empty(T))
+        BLAS(trmv)(CblasColMajor, half(part), form(adjoint), CblasNonUnit, (int)T.columns, ARRAY(T), x, 1);
+}
+
+void trsm(block T, triangle part, bool adjoint, bool from_right, block B)
+{
+    if (!is_empty(B))
+        BLAS(trsm)
+        (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit,
+         SHAPE(B), FACTOR(1), ARRAY(T), ARRAY(B));
+}
+
+void trmm(block T, triangle part, bool adjoint, bool from_right, block B)
+{
+    if (!is_empty(B))
+        BLAS(trmm)
+        (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit,
+         SHAPE(B), FACTOR(1), ARRAY(T), ARRAY(B));
+}
+
+bool potrf(block A, triangle part)
+{
+    if (!is_empty(A) && LAPACK(potrf)(LAPACK_COL_MAJOR, "UL"[part], (int)A.rows, ARRAY(A)) != 0)
+        return false;
+    for (int64_t j = 0; j < A.columns; j++) /* OpenBLAS lets a NaN through */
+        if (!is_finite(*entry(A, j, j)))
+            return false;
+    return true;
+}
+
+void trtri(block T, triangle part)
+{
+    if (!is_empty(T))
+        LAPACK(trtri)(LAPACK_COL_MAJOR, "UL"[part], 'N', (int)T.rows, ARRAY(T));
+}
+
+bool getrf(block A, int32_t *pivots)
+{
+    return is_empty(A) || LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(A), ARRAY(A), pivots) == 0;
+}
+
+void getrs(block LU, const int32_t *pivots, bool adjoint, scalar *x)
+{
+    if (!is_empty(LU))
+        LAPACK(getrs)
+        (LAPACK_COL_MAJOR, form_letter(adjoint), (int)LU.rows, 1, ARRAY(LU), pivots, x, (int)LU.rows);
+}
+
+scalar larfg(int64_t n, scalar *x)
+{
+    scalar tau = 0;
+    LAPACK(larfg)((int)n, x, x + 1, 1, &tau);
+    return tau;
+}
+
+void larft(block V, const scalar *tau, block T)
+{
+    if (!is_empty(V))
+        LAPACK(larft)(LAPACK_COL_MAJOR, 'F', 'C', SHAPE(V), ARRAY(V), tau, ARRAY(T));
+}
+
+void larfb(block V, block T, bool adjoint, block C, scalar *work)
+{
+    if (!is_empty(V) && !is_empty(C))
+        LAPACK(larfb)
+        (LAPACK_COL_MAJOR, 'L', form_letter(adjoint), 'F', 'C', SHAPE(C), (int)V.columns, ARRAY(V), ARRAY(T),
+         ARRAY(C), work, (int)C.columns);
+}
+
+void geqrt(block A, block T, scalar *work)
+{
+    if (!is_empty(A))
+        LAPACK(geqrt)
+        (LAPACK_COL_MAJOR, SHAPE(A), (int)min64(T.rows, min64(A.rows, A.columns)), ARRAY(A), ARRAY(T), work);
+}
+
+void tpqrt(block R, block B, block T, scalar *work)
+{
+    if (!is_empty(B))
+        LAPACK(tpqrt)
+        (LAPACK_COL_MAJOR, SHAPE(B), 0, (int)min64(T.rows, B.columns), ARRAY(R), ARRAY(B), ARRAY(T), work);
+}
+
+static int call_gesdd(block A, double *sigma, block U, block V_adjoint, scalar *work, int length,
+                      double *real_work, int32_t *integer_work)
+{
+#ifdef KRYLSQ_COMPLEX
+    return LAPACK(gesdd)(LAPACK_COL_MAJOR, 'S', SHAPE(A), ARRAY(A), sigma, ARRAY(U), ARRAY(V_adjoint), work,
+                         length, real_work, integer_work);
+#else
+    (void)real_work;
+    return LAPACK(gesdd)(LAPACK_COL_MAJOR, 'S', SHAPE(A), ARRAY(A), sigma, ARRAY(U), ARRAY(V_adjoint), work,
+                         length, integer_work);
+#endif
+}
+
+int gesdd(arena *pool, block A, double *sigma, block U, block V_adjoint)
+{
+    const int64_t k = min64(A.rows, A.columns), longer = max64(A.rows, A.columns);
+    const int64_t real_length = max64(5 * k * k + 5 * k, 2 * longer * k + 2 * k * k + k);
+    if (k == 0)
+        return KRYLSQ_OK;
+    if ((IS_COMPLEX ? real_length : 4 * k * k + 7 * k + longer) > INT32_MAX)
+        return FAIL(KRYLSQ_ERROR_MEMORY, "the workspace of this SVD is too large for LAPACK's 32-bit sizes");
+    arena_slot *mark = pool->mark;
+    scalar length = 0;
+    double *real_work = TAKE(pool, double, IS_COMPLEX ? real_length : 0);
+    int32_t *integer_work = TAKE(pool, int32_t, 8 * k);
+    TRY(arena_status(pool));
+    call_gesdd(A, sigma, U, V_adjoint, &length, -1, real_work, integer_work);
+    scalar *work = TAKE(pool, scalar, (int64_t)real_part(length));
+    TRY(arena_status(pool));
+    const int info =
+        call_gesdd(A, sigma, U, V_adjoint, work, (int)real_part(length), real_work, integer_work);
+    arena_release(pool, mark);
+    return info == 0 ? KRYLSQ_OK
+                     : FAIL(KRYLSQ_ERROR_NUMERICAL, "LAPACK's SVD did not converge (info %d)", info);
+}
+
+bool bdsqr(int64_t n, double *d, double *e, double *c, double *work)
+{
+    double unused = 0;
+    return LAPACKE_dbdsqr_work(LAPACK_COL_MAJOR, 'L', (int)n, 0, 0, 1, d, e, &unused, 1, &unused, 1, c,
+                               (int)max64(n, 1), work) == 0;
+}
+
+double smallest_eigenvalue(int64_t n, double *d, double *e)
+{
+    return LAPACKE_dsterf_work((int)n, d, e) == 0 ? d[0] : NAN;
+}

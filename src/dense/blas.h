@@ -1,0 +1,50 @@
+/* BLAS and LAPACK on blocks. Empty blocks are allowed; workspace comes from the given arena. */
+#ifndef KRYLSQ_DENSE_BLAS_H
+#define KRYLSQ_DENSE_BLAS_H
+
+#include "backend/storage.h"
+
+typedef enum triangle { UPPER, LOWER } triangle;
+
+/* True for OpenBLAS's pthread build, whose workers and OpenMP's would spin against each other. */
+bool blas_has_own_threads(void) TYPED(blas_has_own_threads);
+
+/* C = alpha op(A) op(B) + beta C */
+void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double beta, block C) TYPED(gemm);
+/* A triangle of C = alpha op(A) op(A)ᴴ + beta C */
+void herk(double alpha, block A, bool adjoint, double beta, block C, triangle part) TYPED(herk);
+/* x = op(T) x */
+void trmv(block T, triangle part, bool adjoint, scalar *x) TYPED(trmv);
+/* B = op(T)⁻¹ B, or B op(T)⁻¹ from the right */
+void trsm(block T, triangle part, bool adjoint, bool from_right, block B) TYPED(trsm);
+/* B = op(T) B, or B op(T) from the right */
+void trmm(block T, triangle part, bool adjoint, bool from_right, block B) TYPED(trmm);
+
+/* Cholesky in place; false if A is not positive definite. */
+bool potrf(block A, triangle part) TYPED(potrf);
+/* The inverse of a triangular matrix, in place. */
+void trtri(block T, triangle part) TYPED(trtri);
+/* LU in place; false at a zero pivot. */
+bool getrf(block A, int32_t *pivots) TYPED(getrf);
+void getrs(block LU, const int32_t *pivots, bool adjoint, scalar *x) TYPED(getrs);
+
+/* The reflector H = I - tau v vᴴ with Hᴴ x = beta e₁. x gets beta, then v without its leading 1. */
+scalar larfg(int64_t n, scalar *x) TYPED(larfg);
+/* The triangle T of the product I - V T Vᴴ of the reflectors below the diagonal of V. */
+void larft(block V, const scalar *tau, block T) TYPED(larft);
+/* C = Q C or Qᴴ C for that product; work has room for C.columns × V.columns. */
+void larfb(block V, block T, bool adjoint, block C, scalar *work) TYPED(larfb);
+/* Unpivoted QR in panels of T.rows columns, each panel's triangle in T; work has room for T. */
+void geqrt(block A, block T, scalar *work) TYPED(geqrt);
+/* R = the triangle of the QR of [R; B]; B is destroyed. T and work are as in geqrt. */
+void tpqrt(block R, block B, block T, scalar *work) TYPED(tpqrt);
+
+/* The thin SVD A = U diag(sigma) Vᴴ; A is destroyed. */
+int gesdd(arena *pool, block A, double *sigma, block U, block V_adjoint) TYPED(gesdd);
+/* The singular values of the n × n lower bidiagonal matrix (d, e), into d, and c = Uᵀ c. work has room for
+ * 4 n. False if it does not converge. */
+bool bdsqr(int64_t n, double *d, double *e, double *c, double *work) TYPED(bdsqr);
+/* The smallest eigenvalue of the symmetric tridiagonal matrix (d, e), which is destroyed. */
+double smallest_eigenvalue(int64_t n, double *d, double *e) TYPED(smallest_eigenvalue);
+
+#endif

@@ -1,0 +1,264 @@
+#include "dense/dense.h"
+
+#include "core/parallel.h"
+#include "dense/blas.h"
+#include "dense/kernels.h"
+#include "dense/vector.h"
+
+typedef struct dense {
+    linop base;
+    block M;
+    block partial;     /* a column for each thread's share of a sum */
+    csr compressed[2]; /* of M and of Mᴴ */
+} dense;
+
+typedef struct product_job {
+    block M;
+    bool adjoint;
+    double alpha;
+    const scalar *x, *x_low;
+    scalar *y, *y_low;
+    block partial;
+    double *squares;
+} product_job;
+
+/* The part of M that gives entries `mine` of M x, or of Mᴴ x. */
+static block slice_of(block M, bool adjoint, range mine)
+{
+    return (adjoint ? some_columns : some_rows)(M, mine.begin, mine.end - mine.begin);
+}
+
+static range outputs_of(const product_job *job, int part, int parts)
+{
+    return share_of(job->adjoint ? job->M.columns : job->M.rows, part, parts);
+}
+
+static void product_part(void *context, int part, int parts)
+{
+    const product_job *job = context;
+    const range mine = outputs_of(job, part, parts);
+    (job->adjoint ? dense_kernels()->dots : dense_kernels()->combine)(
+        slice_of(job->M, job->adjoint, mine), job->alpha, job->x, job->y + mine.begin);
+}
+
+void add_product_with(block M, bool adjoint, double alpha, const scalar *x, scalar *y)
+{
+    if (M.rows > 0 && M.columns > 0)
+        run_parts(parts_for(M.rows * M.columns), product_part,
+                  &(product_job){.M = M, .adjoint = adjoint, .alpha = alpha, .x = x, .y = y});
+}
+
+/* Splits the sum instead of the result, for a result that is short. */
+static void partial_product_part(void *context, int part, int parts)
+{
+    const product_job *job = context;
+    const range mine = share_of(job->adjoint ? job->M.rows : job->M.columns, part, parts);
+    zero_scalars(job->adjoint ? job->M.columns : job->M.rows, column_of(job->partial, part));
+    (job->adjoint ? dense_kernels()->dots : dense_kernels()->combine)(slice_of(job->M, !job->adjoint, mine),
+                                                                      job->alpha, job->x + mine.begin,
+                                                                      column_of(job->partial, part));
+}
+
+static void twice_part(void *context, int part, int parts)
+{
+    const product_job *job = context;
+    const range mine = outputs_of(job, part, parts);
+    zero_scalars(job->adjoint ? job->M.rows : job->M.columns, column_of(job->partial, part));
+    if (mine.begin < mine.end)
+        (job->adjoint ? dense_kernels()->dots_then_combine : dense_kernels()->combine_then_dots)(
+            slice_of(job->M, job->adjoint, mine), job->alpha, job->x, job->y + mine.begin,
+            column_of(job->partial, part));
+}
+
+static void sum_of_parts(const dense *self, part_fn work, product_job job, const space *s, scalar *sum)
+{
+    const int parts = (int)min64(parts_for(self->base.entries), self->partial.columns);
+    job.partial = self->partial;
+    run_parts(parts, work, &job);
+    for (int part = 0; part < parts; part++)
+        axpy(s, 1, column_of(self->partial, part), sum);
+}
+
+static void rescale(const space *s, double beta, scalar *y)
+{
+    if (beta == 0)
+        zero(s, y);
+    else if (beta != 1)
+        scale(s, beta, y);
+}
+
+static void dense_apply(linop *A, bool adjoint, double alpha, const scalar *x, double beta, scalar *y)
+{
+    const dense *self = (dense *)A;
+    const space *to = adjoint ? &A->domain : &A->range, *from = adjoint ? &A->range : &A->domain;
+    rescale(to, beta, y);
+    if (A->entries > 0 && 8 * to->length < from->length)
+        sum_of_parts(self, partial_product_part,
+                     (product_job){.M = self->M, .adjoint = adjoint, .alpha = alpha, .x = x}, to, y);
+    else
+        add_product_with(self->M, adjoint, alpha, x, y);
+}
+
+static bool dense_twice(linop *A, bool adjoint, double alpha, const scalar *x, double beta, scalar *y,
+                        scalar *z)
+{
+    const dense *self = (dense *)A;
+    const space *to = adjoint ? &A->domain : &A->range, *from = adjoint ? &A->range : &A->domain;
+    if (A->entries == 0)
+        return false;
+    rescale(to, beta, y);
+    zero(from, z);
+    sum_of_parts(self, twice_part,
+                 (product_job){.M = self->M, .adjoint = adjoint, .alpha = alpha, .x = x, .y = y}, from, z);
+    return true;
+}
+
+static void twofold_part(void *context, int part, int parts)
+{
+    const product_job *job = context;
+    const range mine = outputs_of(job, part, parts);
+    (job->adjoint ? dense_kernels()->dots_twofold : dense_kernels()->combine_twofold)(
+        slice_of(job->M, job->adjoint, mine), job->x, job->x_low, job->y + mine.begin,
+        job->y_low + mine.begin);
+}
+
+static void dense_twofold(linop *A, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
+                          scalar *y_low)
+{
+    if (A->entries > 0)
+        run_parts(
+            parts_for(4 * A->entries), twofold_part,
+            &(product_job){
+                .M = ((dense *)A)->M, .adjoint = adjoint, .x = x, .x_low = x_low, .y = y, .y_low = y_low});
+}
+
+static bool dense_multiply(linop *A, bool adjoint, block X, block Y)
+{
+    gemm(1, ((dense *)A)->M, adjoint, X, false, 0, Y);
+    return true;
+}
+
+typedef struct copy_job {
+    block from, to;
+    bool adjoint;
+} copy_job;
+
+static void copy_part(void *context, int part, int parts)
+{
+    const copy_job *job = context;
+    const range mine = share_of(job->to.columns, part, parts);
+    for (int64_t j = mine.begin; j < mine.end && !job->adjoint; j++)
+        copy_scalars(job->to.rows, column_of(job->from, j), column_of(job->to, j));
+    if (job->adjoint)
+        dense_kernels()->transpose(slice_of(job->from, false, mine), slice_of(job->to, true, mine));
+}
+
+void copy_block(block from, bool adjoint, block to)
+{
+    if (to.rows > 0 && to.columns > 0)
+        run_parts(parts_for(to.rows * to.columns), copy_part, &(copy_job){from, to, adjoint});
+}
+
+static void dense_window(linop *A, bool adjoint, int64_t row, int64_t column, block window)
+{
+    const block M = ((dense *)A)->M;
+    copy_block(adjoint ? sub_block(M, column, row, window.columns, window.rows)
+                       : sub_block(M, row, column, window.rows, window.columns),
+               adjoint, window);
+}
+
+static void squares_part(void *context, int part, int parts)
+{
+    const product_job *job = context;
+    const range mine = outputs_of(job, part, parts);
+    const block M = job->M;
+    if (job->adjoint) {
+        for (int64_t j = mine.begin; j < mine.end; j++)
+            job->squares[j] =
+                M.rows ? real_part(dense_kernels()->dot(M.rows, column_of(M, j), column_of(M, j))) : 0;
+        return;
+    }
+    zero_scalars(mine.end - mine.begin, job->y + mine.begin);
+    dense_kernels()->row_squares(slice_of(M, false, mine), job->y + mine.begin);
+    for (int64_t i = mine.begin; i < mine.end; i++)
+        job->squares[i] = real_part(job->y[i]) + imaginary_part(job->y[i]);
+}
+
+static void dense_squares(linop *A, bool adjoint, double *squares)
+{
+    const dense *self = (dense *)A;
+    run_parts(parts_for(A->entries), squares_part,
+              &(product_job){.M = self->M, .adjoint = !adjoint, .y = self->partial.at, .squares = squares});
+}
+
+static bool dense_gram(linop *A, bool adjoint, block G)
+{
+    herk(1, ((dense *)A)->M, !adjoint, 0, G, UPPER);
+    return true;
+}
+
+static int dense_compress(linop *A, bool adjoint, const csr **rows)
+{
+    dense *self = (dense *)A;
+    const block M = self->M;
+    *rows = &self->compressed[adjoint];
+    if (self->compressed[adjoint].start)
+        return KRYLSQ_OK;
+    int64_t entries = 0;
+    for (int64_t j = 0; j < M.columns; j++)
+        for (int64_t i = 0; i < M.rows; i++)
+            entries += *entry(M, i, j) != 0;
+    csr out;
+    TRY(take_csr(A->pool, adjoint ? M.columns : M.rows, adjoint ? M.rows : M.columns, entries, &out));
+    int32_t filled = 0;
+    for (int64_t i = 0; i < out.rows; i++) {
+        for (int32_t j = 0; j < out.columns; j++) {
+            const scalar value = adjoint ? conjugate(*entry(M, j, i)) : *entry(M, i, j);
+            if (value != 0) {
+                out.index[filled] = j;
+                out.value[filled++] = value;
+            }
+        }
+        out.start[i + 1] = filled;
+    }
+    self->compressed[adjoint] = out;
+    return KRYLSQ_OK;
+}
+
+static void dense_diagonal(linop *A, scalar *diagonal)
+{
+    const block M = ((dense *)A)->M;
+    for (int64_t i = 0; i < min64(M.rows, M.columns); i++)
+        diagonal[i] = *entry(M, i, i);
+}
+
+linop *dense_operator(arena *pool, team *t, block M)
+{
+    static const linop_table table = {
+        .apply = dense_apply,
+        .apply_twice = dense_twice,
+        .add_twofold = dense_twofold,
+        .multiply = dense_multiply,
+        .copy_window = dense_window,
+        .column_squares = dense_squares,
+        .gram = dense_gram,
+        .compress = dense_compress,
+        .diagonal = dense_diagonal,
+    };
+    dense *self = TAKE(pool, dense, 1);
+    const block partial = take_block(pool, max64(M.rows, M.columns), parts_for(M.rows * M.columns));
+    if (!self || !partial.at)
+        return NULL;
+    *self = (dense){
+        .base = {.table = &table,
+                 .kind = "dense",
+                 .can = CAN_STORED,
+                 .entries = M.rows * M.columns,
+                 .domain = local_space(t, M.columns),
+                 .range = local_space(t, M.rows),
+                 .pool = pool},
+        .M = M,
+        .partial = partial,
+    };
+    return &self->base;
+}

@@ -1,0 +1,20 @@
+/* The dense backend. */
+#ifndef KRYLSQ_DENSE_DENSE_H
+#define KRYLSQ_DENSE_DENSE_H
+
+#include "backend/operator.h"
+#include "dense/blas.h"
+
+/* Borrows M. NULL when memory runs out. */
+linop *dense_operator(arena *pool, team *t, block M) TYPED(dense_operator);
+
+/* to = from, or fromᴴ. */
+void copy_block(block from, bool adjoint, block to) TYPED(copy_block);
+
+/* y += alpha M x, or alpha Mᴴ x, by our threaded kernels. */
+void add_product_with(block M, bool adjoint, double alpha, const scalar *x, scalar *y)
+    TYPED(add_product_with);
+/* x = op(T)⁻¹ x. Unlike BLAS's trsv it is threaded, and cheap to call on a small T. */
+void solve_triangle(block T, triangle part, bool adjoint, scalar *x) TYPED(solve_triangle);
+
+#endif

@@ -1,0 +1,296 @@
+/* The kernels on blocks, and the table. Each takes columns in groups, whose size is a constant where it is
+ * inlined, so that sums stay in registers. */
+#include "dense/kernels.h"
+
+#include "dense/kernels_twofold.h"
+#include "dense/kernels_vector.h"
+
+enum { GROUP = LANE_DOUBLES == 8 ? 8 : 4 };
+
+/* Rows at a time that keep the vector in the first-level cache. */
+enum { SEGMENT = 2048 / DOUBLES_PER_SCALAR };
+
+INLINE void combine_group(int group, block M, int64_t j, double alpha, const scalar *x, scalar *y)
+{
+    multiplier f[GROUP];
+    UNROLLED
+    for (int k = 0; k < group; k++)
+        f[k] = times_scalar(alpha * x[j + k]);
+    for (int64_t i = 0; i < M.rows; i += WIDTH) {
+        const int64_t left = M.rows - i;
+        lanes sum = load(y + i, left);
+        UNROLLED
+        for (int k = 0; k < group; k++)
+            sum = multiply_add(f[k], load(entry(M, i, j + k), left), sum);
+        store(y + i, left, sum);
+    }
+}
+
+static void combine(block M, double alpha, const scalar *x, scalar *y)
+{
+    int64_t j = 0;
+    for (; j + GROUP <= M.columns; j += GROUP)
+        combine_group(GROUP, M, j, alpha, x, y);
+    for (; j + 3 <= M.columns; j += 3)
+        combine_group(3, M, j, alpha, x, y);
+    for (; j < M.columns; j++)
+        combine_group(1, M, j, alpha, x, y);
+}
+
+INLINE void dots_group(int group, block M, int64_t j, double alpha, const scalar *x, scalar *y)
+{
+    lanes sum[GROUP] = {{0}};
+    for (int64_t i = 0; i < M.rows; i += WIDTH) {
+        const int64_t left = M.rows - i;
+        const multiplier f = times_each_conjugate(load(x + i, left));
+        UNROLLED
+        for (int k = 0; k < group; k++)
+            sum[k] = multiply_add(f, load(entry(M, i, j + k), left), sum[k]);
+    }
+    UNROLLED
+    for (int k = 0; k < group; k++)
+        y[k] += alpha * conjugate(total(sum[k]));
+}
+
+static void dots(block M, double alpha, const scalar *x, scalar *y)
+{
+    int64_t j = 0;
+    for (; j + GROUP <= M.columns; j += GROUP)
+        dots_group(GROUP, M, j, alpha, x, y + j);
+    for (; j + 3 <= M.columns; j += 3)
+        dots_group(3, M, j, alpha, x, y + j);
+    for (; j < M.columns; j++)
+        y[j] += alpha * dot(M.rows, column_of(M, j), x);
+}
+
+/* y_sum += sums x and y_dots += alpha dotsᴴ x_dots, for two blocks of one shape. One block comes from
+ * memory and the other from the cache, so the second costs no time. */
+INLINE void overlap_group(block sums, const scalar *x, double sum_alpha, scalar *y_sum, block dotted,
+                          const scalar *x_dots, double dots_alpha, scalar *y_dots)
+{
+    multiplier f[GROUP];
+    lanes sum[GROUP] = {{0}};
+    UNROLLED
+    for (int k = 0; k < GROUP; k++)
+        f[k] = times_scalar(sum_alpha * x[k]);
+    for (int64_t i = 0; i < sums.rows; i += WIDTH) {
+        const int64_t left = sums.rows - i;
+        const multiplier g = times_each_conjugate(load(x_dots + i, left));
+        lanes v = load(y_sum + i, left);
+        UNROLLED
+        for (int k = 0; k < GROUP; k++) {
+            v = multiply_add(f[k], load(entry(sums, i, k), left), v);
+            sum[k] = multiply_add(g, load(entry(dotted, i, k), left), sum[k]);
+        }
+        store(y_sum + i, left, v);
+    }
+    UNROLLED
+    for (int k = 0; k < GROUP; k++)
+        y_dots[k] += dots_alpha * conjugate(total(sum[k]));
+}
+
+static void combine_then_dots(block M, double alpha, const scalar *x, scalar *y, scalar *z)
+{
+    enum { PANEL_BYTES = 2 << 20 };
+    const int64_t fitting = PANEL_BYTES / (int64_t)sizeof(scalar) / max64(M.columns, 1) / 8 * 8;
+    const int64_t height = min64(M.rows, max64(64, min64(fitting, SEGMENT)));
+    const int64_t grouped = M.columns / GROUP * GROUP, rest = M.columns - grouped;
+    int64_t i = 0;
+    combine(some_rows(M, 0, height), alpha, x, y);
+    for (; i + 2 * height <= M.rows && height > 0; i += height) {
+        const block done = some_rows(M, i, height), next = some_rows(M, i + height, height);
+        for (int64_t j = 0; j < grouped; j += GROUP)
+            overlap_group(some_columns(next, j, GROUP), x + j, alpha, y + i + height,
+                          some_columns(done, j, GROUP), y + i, 1, z + j);
+        combine(some_columns(next, grouped, rest), alpha, x + grouped, y + i + height);
+        dots(some_columns(done, grouped, rest), 1, y + i, z + grouped);
+    }
+    combine(some_rows(M, i + height, M.rows - i - height), alpha, x, y + i + height);
+    dots(some_rows(M, i, M.rows - i), 1, y + i, z);
+}
+
+static void dots_then_combine(block M, double alpha, const scalar *x, scalar *y, scalar *z)
+{
+    const int64_t first = min64(M.columns, GROUP);
+    int64_t j = 0;
+    dots(some_columns(M, 0, first), alpha, x, y);
+    for (; j + 2 * (int64_t)GROUP <= M.columns; j += GROUP)
+        overlap_group(some_columns(M, j, GROUP), y + j, 1, z, some_columns(M, j + GROUP, GROUP), x, alpha,
+                      y + j + GROUP);
+    dots(some_columns(M, j + first, M.columns - j - first), alpha, x, y + j + first);
+    combine(some_columns(M, j, M.columns - j), 1, y + j, z);
+}
+
+INLINE void reflect_group(int group, block M, int64_t j, const scalar *v, scalar tau, double *squares)
+{
+    scalar w[4] = {0};
+    multiplier f[4];
+    lanes sum[4] = {{0}};
+    dots_group(group, M, j, 1, v, w);
+    UNROLLED
+    for (int k = 0; k < group; k++) {
+        const scalar factor = -tau * conjugate(w[k]);
+        f[k] = times_scalar(factor);
+        *entry(M, 0, j + k) += factor * v[0];
+    }
+    for (int64_t i = 1; i < M.rows; i += WIDTH) {
+        const int64_t left = M.rows - i;
+        const lanes direction = load(v + i, left);
+        UNROLLED
+        for (int k = 0; k < group; k++) {
+            const lanes a = multiply_add(f[k], direction, load(entry(M, i, j + k), left));
+            store(entry(M, i, j + k), left, a);
+            sum[k] = add_product(a, a, sum[k]);
+        }
+    }
+    UNROLLED
+    for (int k = 0; k < group; k++)
+        squares[j + k] = total_of_doubles(sum[k]);
+}
+
+static void reflect(block M, const scalar *v, scalar tau, double *squares)
+{
+    int64_t j = 0;
+    for (; j + 4 <= M.columns; j += 4)
+        reflect_group(4, M, j, v, tau, squares);
+    for (; j < M.columns; j++)
+        reflect_group(1, M, j, v, tau, squares);
+}
+
+static void row_squares(block M, scalar *squares)
+{
+    for (int64_t j = 0; j < M.columns; j++)
+        for (int64_t i = 0; i < M.rows; i += WIDTH) {
+            const lanes a = load(entry(M, i, j), M.rows - i);
+            store(squares + i, M.rows - i, add_product(a, a, load(squares + i, M.rows - i)));
+        }
+}
+
+static void scatter_rows(block M, const int32_t *targets, scalar *strip)
+{
+    enum { BATCH = 64 };
+    static const double sign[2] = {1, -1};
+    _Alignas(64) scalar rows[BATCH][STRIP] = {{0}};
+    for (int64_t first = 0; first < M.rows; first += BATCH) {
+        const int64_t count = min64(BATCH, M.rows - first);
+        for (int64_t j = 0; j < M.columns; j++)
+            for (int64_t i = 0; i < count; i++)
+                rows[i][j] = *entry(M, first + i, j);
+        for (int64_t i = 0; i < count; i++) {
+            UNROLLED
+            for (int k = 0; k < SKETCH_SPREAD; k++) {
+                const int32_t target = targets[(first + i) * SKETCH_SPREAD + k];
+                scalar *to = strip + (int64_t)(target >> 1) * STRIP;
+                UNROLLED
+                for (int64_t j = 0; j < STRIP; j += WIDTH)
+                    store(to + j, WIDTH,
+                          add_product(everywhere(sign[target & 1]), load(rows[i] + j, WIDTH),
+                                      load(to + j, WIDTH)));
+            }
+        }
+    }
+}
+
+INLINE void gather_combine_rows(int group, block M, int64_t i, int64_t count, const int32_t *index,
+                                const scalar *weight, scalar *y)
+{
+    const int64_t left = group == 1 ? M.rows - i : WIDTH;
+    lanes sum[8] = {{0}};
+    for (int64_t k = 0; k < count; k++) {
+        const multiplier f = times_scalar(weight[k]);
+        UNROLLED
+        for (int g = 0; g < group; g++)
+            sum[g] = multiply_add(f, load(entry(M, i + g * WIDTH, index[k]), left), sum[g]);
+    }
+    UNROLLED
+    for (int g = 0; g < group; g++)
+        store(y + i + g * WIDTH, left, sum[g]);
+}
+
+static void gather_combine(block M, int64_t count, const int32_t *index, const scalar *weight, scalar *y)
+{
+    int64_t i = 0;
+    for (; i + 8 * WIDTH <= M.rows; i += 8 * WIDTH)
+        gather_combine_rows(8, M, i, count, index, weight, y);
+    for (; i + 3 * WIDTH <= M.rows; i += 3 * WIDTH)
+        gather_combine_rows(3, M, i, count, index, weight, y);
+    for (; i < M.rows; i += WIDTH)
+        gather_combine_rows(1, M, i, count, index, weight, y);
+}
+
+static void gather_dots(block M, int64_t count, const int32_t *index, const scalar *x, scalar *y)
+{
+    int64_t k = 0;
+    for (; k + 4 <= count; k += 4) {
+        lanes sum[4] = {{0}};
+        for (int64_t i = 0; i < M.rows; i += WIDTH) {
+            const int64_t left = M.rows - i;
+            const multiplier f = times_each_conjugate(load(x + i, left));
+            UNROLLED
+            for (int g = 0; g < 4; g++)
+                sum[g] = multiply_add(f, load(entry(M, i, index[k + g]), left), sum[g]);
+        }
+        for (int g = 0; g < 4; g++)
+            y[k + g] = conjugate(total(sum[g]));
+    }
+    for (; k < count; k++)
+        y[k] = dot(M.rows, column_of(M, index[k]), x);
+}
+
+/* A 4 × 4 tile of real numbers, through registers. */
+INLINE void transpose_tile(block from, block to, int64_t i, int64_t j)
+{
+    typedef double quad __attribute__((vector_size(32)));
+    quad in[4];
+    UNROLLED
+    for (int k = 0; k < 4; k++)
+        memcpy(&in[k], entry(from, j, i + k), sizeof(quad));
+    const quad mixed[4] = {
+        __builtin_shufflevector(in[0], in[1], 0, 4, 2, 6), __builtin_shufflevector(in[0], in[1], 1, 5, 3, 7),
+        __builtin_shufflevector(in[2], in[3], 0, 4, 2, 6), __builtin_shufflevector(in[2], in[3], 1, 5, 3, 7)};
+    UNROLLED
+    for (int k = 0; k < 2; k++) {
+        const quad low = __builtin_shufflevector(mixed[k], mixed[k + 2], 0, 1, 4, 5),
+                   high = __builtin_shufflevector(mixed[k], mixed[k + 2], 2, 3, 6, 7);
+        memcpy(entry(to, i, j + k), &low, sizeof low);
+        memcpy(entry(to, i, j + k + 2), &high, sizeof high);
+    }
+}
+
+static void transpose(block from, block to)
+{
+    enum { BAND = 16 };
+    for (int64_t first = 0; first < to.columns; first += BAND) {
+        const int64_t end = min64(first + BAND, to.columns);
+        int64_t i = 0;
+        for (; !IS_COMPLEX && (end - first) % 4 == 0 && i + 4 <= to.rows; i += 4)
+            for (int64_t j = first; j < end; j += 4)
+                transpose_tile(from, to, i, j);
+        for (; i < to.rows; i++)
+            for (int64_t j = first; j < end; j++)
+                *entry(to, i, j) = conjugate(*entry(from, j, i));
+    }
+}
+
+const dense_kernel_table THIS_ISA(dense_kernels) = {
+    .dot = dot,
+    .largest = largest,
+    .linear = linear,
+    .weigh = weigh,
+    .descend = descend,
+    .advance = advance,
+    .combine = combine,
+    .dots = dots,
+    .combine_then_dots = combine_then_dots,
+    .dots_then_combine = dots_then_combine,
+    .reflect = reflect,
+    .row_squares = row_squares,
+    .combine_twofold = combine_twofold,
+    .dots_twofold = dots_twofold,
+    .scatter_rows = scatter_rows,
+    .gather_combine = gather_combine,
+    .gather_dots = gather_dots,
+    .four_dots = four_dots,
+    .two_updates = two_updates,
+    .transpose = transpose,
+};

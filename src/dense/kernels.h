@@ -1,0 +1,63 @@
+/* Dense kernels on one thread, compiled for each instruction set. */
+#ifndef KRYLSQ_DENSE_KERNELS_H
+#define KRYLSQ_DENSE_KERNELS_H
+
+#include "backend/storage.h"
+#include "core/isa.h"
+
+/* Rows of a sketch that each row of a matrix is added to. */
+enum { SKETCH_SPREAD = 8 };
+
+/* A strip of a sketched matrix has this many columns, interleaved, so that a row of it is one cache line. */
+enum { STRIP = 8 / DOUBLES_PER_SCALAR };
+
+typedef struct dense_kernel_table {
+    scalar (*dot)(int64_t n, const scalar *x, const scalar *y);
+    /* The largest real or imaginary part in size; NaN if one is not finite. */
+    double (*largest)(int64_t n, const scalar *x);
+    /* out = a x + b y; y is not read if b is 0. Returns ‖out‖². */
+    double (*linear)(int64_t n, scalar a, const scalar *x, scalar b, const scalar *y, scalar *out);
+    /* out = d ∘ x, or conj(d) ∘ x */
+    void (*weigh)(int64_t n, const scalar *d, bool conjugated, const scalar *x, scalar *out);
+    /* r -= alpha q; sums = ‖r‖² and rᴴ(d ∘ r), for real d or, if NULL, ones. */
+    void (*descend)(int64_t n, double alpha, const scalar *q, const scalar *d, scalar *r, double sums[2]);
+    /* x += alpha p; then p = d ∘ z + beta p. */
+    void (*advance)(int64_t n, double alpha, double beta, const scalar *d, const scalar *z, scalar *p,
+                    scalar *x);
+    /* y += alpha M x */
+    void (*combine)(block M, double alpha, const scalar *x, scalar *y);
+    /* y += alpha Mᴴ x */
+    void (*dots)(block M, double alpha, const scalar *x, scalar *y);
+    /* y += alpha M x and z += Mᴴ y, by panels of rows. */
+    void (*combine_then_dots)(block M, double alpha, const scalar *x, scalar *y, scalar *z);
+    /* y += alpha Mᴴ x and z += M y, by groups of columns. */
+    void (*dots_then_combine)(block M, double alpha, const scalar *x, scalar *y, scalar *z);
+    /* Applies I - tau v vᴴ to M; squares gets each column's squared norm below the first row. */
+    void (*reflect)(block M, const scalar *v, scalar tau, double *squares);
+    /* squares[i] += ‖row i‖², with room for DOUBLES_PER_SCALAR numbers a row, which the caller adds. */
+    void (*row_squares)(block M, scalar *squares);
+    /* y + y_low += M (x + x_low), or Mᴴ; x_low may be NULL. */
+    void (*combine_twofold)(block M, const scalar *x, const scalar *x_low, scalar *y, scalar *y_low);
+    void (*dots_twofold)(block M, const scalar *x, const scalar *x_low, scalar *y, scalar *y_low);
+    /* Adds row i of M, at most STRIP wide, to the rows target/2 of a strip, negated if target is odd. */
+    void (*scatter_rows)(block M, const int32_t *targets, scalar *strip);
+    /* y = Σ weight[k] M(:, index[k]) */
+    void (*gather_combine)(block M, int64_t count, const int32_t *index, const scalar *weight, scalar *y);
+    /* y[k] = M(:, index[k])ᴴ x */
+    void (*gather_dots)(block M, int64_t count, const int32_t *index, const scalar *x, scalar *y);
+    /* Σ left[k]ᴴ right[k] */
+    scalar (*four_dots)(int64_t n, const scalar *const left[4], const scalar *const right[4]);
+    /* y += a x, then w += a v */
+    void (*two_updates)(int64_t n, scalar a, const scalar *x, scalar *y, const scalar *v, scalar *w);
+    /* to = fromᴴ */
+    void (*transpose)(block from, block to);
+} dense_kernel_table;
+
+DECLARE_KERNELS(dense_kernel_table, dense_kernels);
+
+static inline const dense_kernel_table *dense_kernels(void)
+{
+    return BEST_ISA(dense_kernels);
+}
+
+#endif

@@ -1,0 +1,285 @@
+#include "sparse/sparse.h"
+
+#include "dense/vector.h"
+#include "sparse/compact.h"
+#include "sparse/cxsparse.h"
+#include "sparse/structure.h"
+
+typedef struct sparse {
+    linop base;
+    stored_rows stored;
+    diagonals banded;  /* if values.at is set */
+    csr compressed[2]; /* of base 0: A and Aᴴ, once asked for */
+    block partial;     /* a column for each thread's share of Aᴴ y */
+    bool baseline, tuned;
+} sparse;
+
+/* A part's rows, balanced by entries; a row's own overhead counts as two. */
+static range rows_of_part(const csr *M, int part, int parts)
+{
+    int64_t ends[2];
+    for (int side = 0; side < 2; side++) {
+        const int64_t wanted = (M->start[M->rows] - M->start[0] + 2 * M->rows) * (part + side) / parts;
+        int64_t low = 0, high = M->rows;
+        while (low < high) {
+            const int64_t middle = (low + high) / 2;
+            if (M->start[middle] - M->start[0] + 2 * middle < wanted)
+                low = middle + 1;
+            else
+                high = middle;
+        }
+        ends[side] = low;
+    }
+    return (range){ends[0], ends[1]};
+}
+
+typedef struct sparse_job {
+    const stored_rows *A;
+    const diagonals *banded;
+    row_product product;
+    block partial;
+    scalar *z;
+    bool gathers; /* before it scatters */
+    const scalar *x_low;
+    scalar *y_low;
+    scalar *dots;
+} sparse_job;
+
+static void gather_part(void *context, int part, int parts)
+{
+    const sparse_job *job = context;
+    job->dots[part] =
+        job->banded ? sparse_kernels()->gather_diagonals(job->banded, share_of(job->A->M.rows, part, parts),
+                                                         job->product)
+                    : sparse_kernels()->gather(job->A, rows_of_part(&job->A->M, part, parts), job->product);
+}
+
+static int product_parts(const sparse *self)
+{
+    return parts_for(3 * self->base.entries / 2 + rows_of(&self->base));
+}
+
+static scalar gather(const sparse *self, const stored_rows *A, row_product product)
+{
+    scalar dots[MAX_PARTS], dot = 0;
+    const int parts = product_parts(self);
+    const bool banded = A == &self->stored && self->banded.values.at;
+    run_parts(
+        parts, gather_part,
+        &(sparse_job){.A = A, .banded = banded ? &self->banded : NULL, .product = product, .dots = dots});
+    for (int part = 0; part < parts; part++)
+        dot += dots[part];
+    return dot;
+}
+
+/* The first part adds to z itself, each other one to a vector of its own. */
+static void scatter_part(void *context, int part, int parts)
+{
+    const sparse_job *job = context;
+    const range mine = rows_of_part(&job->A->M, part, parts);
+    scalar *z = part == 0 ? job->z : column_of(job->partial, part - 1);
+    if (part > 0)
+        zero_scalars(job->A->M.columns, z);
+    if (job->gathers)
+        sparse_kernels()->gather_scatter(job->A, mine, job->product, z);
+    else
+        sparse_kernels()->scatter(job->A, mine, job->product.alpha, job->product.x, z);
+}
+
+static void scatter(const sparse *self, const space *s, sparse_job job)
+{
+    const int parts = (int)min64(product_parts(self), self->partial.columns + 1);
+    job.partial = self->partial;
+    run_parts(parts, scatter_part, &job);
+    for (int part = 1; part < parts; part++)
+        axpy(s, 1, column_of(self->partial, part - 1), job.z);
+}
+
+/* The CSR of Aᴴ, read as CSC, is conj(A); so A x = conj(that times conj(x)). */
+static void baseline_apply(sparse *self, bool adjoint, row_product product)
+{
+    const cs M = transposed_cs(&self->compressed[!adjoint]);
+    scalar *x = column_of(self->partial, 0), *y = column_of(self->partial, 1);
+    for (int64_t j = 0; j < M.n; j++)
+        x[j] = conjugate(product.x[j]);
+    zero_scalars(M.m, y);
+    cs_gaxpy(&M, x, y);
+    for (int64_t i = 0; i < M.m; i++)
+        product.y[i] =
+            product.alpha * conjugate(y[i]) + (product.beta == 0 ? 0 : product.beta * product.y[i]);
+}
+
+static void sparse_apply(linop *A, bool adjoint, double alpha, const scalar *x, double beta, scalar *y)
+{
+    sparse *self = (sparse *)A;
+    const row_product product = {.alpha = alpha, .beta = beta, .x = x, .y = y};
+    if (self->baseline) {
+        baseline_apply(self, adjoint, product);
+    } else if (!adjoint) {
+        gather(self, &self->stored, product);
+    } else {
+        if (beta == 0)
+            zero(&A->domain, y);
+        else if (beta != 1)
+            scale(&A->domain, beta, y);
+        scatter(self, &A->domain, (sparse_job){.A = &self->stored, .product = product, .z = y});
+    }
+}
+
+static bool sparse_twice(linop *A, bool adjoint, double alpha, const scalar *x, double beta, scalar *y,
+                         scalar *z)
+{
+    sparse *self = (sparse *)A;
+    if (self->baseline || adjoint)
+        return false;
+    zero(&A->domain, z);
+    scatter(self, &A->domain,
+            (sparse_job){.A = &self->stored,
+                         .product = {.alpha = alpha, .beta = beta, .x = x, .y = y},
+                         .z = z,
+                         .gathers = true});
+    return true;
+}
+
+static bool sparse_dot(linop *A, const scalar *x, scalar *y, scalar *dot)
+{
+    const sparse *self = (sparse *)A;
+    if (!self->baseline)
+        *dot = gather(self, &self->stored, (row_product){.alpha = 1, .x = x, .y = y, .wants_dot = true});
+    return !self->baseline;
+}
+
+static void twofold_part(void *context, int part, int parts)
+{
+    const sparse_job *job = context;
+    sparse_kernels()->add_twofold(job->A, rows_of_part(&job->A->M, part, parts), false, job->product.x,
+                                  job->x_low, job->product.y, job->y_low);
+}
+
+static void sparse_twofold(linop *A, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
+                           scalar *y_low)
+{
+    const sparse *self = (sparse *)A;
+    if (adjoint)
+        sparse_kernels()->add_twofold(&self->stored, (range){0, rows_of(A)}, true, x, x_low, y, y_low);
+    else
+        run_parts(
+            parts_for(4 * A->entries), twofold_part,
+            &(sparse_job){.A = &self->stored, .product = {.x = x, .y = y}, .x_low = x_low, .y_low = y_low});
+}
+
+static void sparse_window(linop *A, bool adjoint, int64_t row, int64_t column, block window)
+{
+    const stored_rows *S = &((sparse *)A)->stored;
+    const range rows = adjoint ? (range){column, column + window.columns} : (range){row, row + window.rows};
+    const range columns =
+        adjoint ? (range){row, row + window.rows} : (range){column, column + window.columns};
+    zero_block(window);
+    for (int64_t i = rows.begin; i < rows.end; i++)
+        for (int64_t k = S->M.start[i] - S->base;
+             k < S->M.start[i + 1] - S->base && S->M.index[k] - S->base < columns.end; k++) {
+            const int64_t j = S->M.index[k] - S->base - columns.begin;
+            if (j >= 0 && adjoint)
+                *entry(window, j, i - rows.begin) = conjugate(S->M.value[k]);
+            else if (j >= 0)
+                *entry(window, i - rows.begin, j) = S->M.value[k];
+        }
+}
+
+static void sparse_squares(linop *A, bool adjoint, double *squares)
+{
+    const stored_rows *S = &((sparse *)A)->stored;
+    for (int64_t j = 0; j < (adjoint ? rows_of(A) : columns_of(A)); j++)
+        squares[j] = 0;
+    for (int64_t i = 0; i < rows_of(A); i++)
+        for (int64_t k = S->M.start[i] - S->base; k < S->M.start[i + 1] - S->base; k++)
+            squares[adjoint ? i : S->M.index[k] - S->base] += squared(S->M.value[k]);
+}
+
+static void sparse_diagonal(linop *A, scalar *diagonal)
+{
+    for (int64_t i = 0; i < min64(rows_of(A), columns_of(A)); i++) {
+        const stored_rows *S = &((sparse *)A)->stored;
+        diagonal[i] = 0;
+        for (int64_t k = S->M.start[i] - S->base; k < S->M.start[i + 1] - S->base; k++)
+            if (S->M.index[k] - S->base == i)
+                diagonal[i] = S->M.value[k];
+    }
+}
+
+static int rebase(sparse *self)
+{
+    csr M = self->stored.M;
+    if (self->stored.base) {
+        M.start = TAKE(self->base.pool, int32_t, M.rows + 1);
+        M.index = TAKE(self->base.pool, int32_t, self->base.entries);
+        TRY(arena_status(self->base.pool));
+        for (int64_t i = 0; i <= M.rows; i++)
+            M.start[i] = self->stored.M.start[i] - 1;
+        for (int64_t k = 0; k < self->base.entries; k++)
+            M.index[k] = self->stored.M.index[k] - 1;
+    }
+    self->compressed[0] = M;
+    return KRYLSQ_OK;
+}
+
+static int sparse_compress(linop *A, bool adjoint, const csr **rows)
+{
+    sparse *self = (sparse *)A;
+    *rows = &self->compressed[adjoint];
+    if (!self->compressed[0].start)
+        TRY(rebase(self));
+    return self->compressed[adjoint].start ? KRYLSQ_OK
+                                           : csr_adjoint(A->pool, &self->compressed[0], &self->compressed[1]);
+}
+
+static int sparse_tune(linop *A, double memory_limit)
+{
+    /* A matrix that stays in the cache gains nothing from fewer bytes. */
+    enum { WORTH_TUNING = 1 << 16 };
+    sparse *self = (sparse *)A;
+    if (self->tuned || self->baseline || rows_of(A) != columns_of(A) || A->entries < WORTH_TUNING ||
+        csr_bytes((double)A->entries) > memory_limit)
+        return KRYLSQ_OK;
+    self->tuned = true;
+    TRY(store_by_diagonals(A->pool, &self->stored, true, &self->banded));
+    return self->banded.values.at ? KRYLSQ_OK : store_short_offsets(A->pool, &self->stored);
+}
+
+linop *sparse_operator(arena *pool, team *t, csr M, int base, bool baseline)
+{
+    static const linop_table table = {
+        .apply = sparse_apply,
+        .apply_twice = sparse_twice,
+        .apply_dot = sparse_dot,
+        .add_twofold = sparse_twofold,
+        .copy_window = sparse_window,
+        .column_squares = sparse_squares,
+        .compress = sparse_compress,
+        .diagonal = sparse_diagonal,
+        .tune = sparse_tune,
+    };
+    const int64_t entries = M.start[M.rows] - base;
+    /* A thread pays for its own vector only if it has a few entries for each of that vector's. */
+    const int64_t helpers = min64(parts_for(3 * entries / 2 + M.rows) - 1, entries / (2 * M.columns + 1));
+    sparse *self = TAKE(pool, sparse, 1);
+    const block partial =
+        baseline ? take_block(pool, max64(M.rows, M.columns), 2) : take_block(pool, M.columns, helpers);
+    const csr *unused = NULL;
+    if (!self || !partial.at)
+        return NULL;
+    *self = (sparse){
+        .base = {.table = &table,
+                 .kind = "sparse",
+                 .can = CAN_STORED,
+                 .is_sparse = true,
+                 .entries = entries,
+                 .domain = local_space(t, M.columns),
+                 .range = local_space(t, M.rows),
+                 .pool = pool},
+        .stored = {.M = M, .base = base},
+        .partial = partial,
+        .baseline = baseline,
+    };
+    return !baseline || sparse_compress(&self->base, true, &unused) == KRYLSQ_OK ? &self->base : NULL;
+}
