@@ -1,0 +1,175 @@
+#include "direct/decomposition.h"
+
+#include "dense/dense.h"
+#include "precond/estimate.h"
+
+decomposition_request request_from_options(const options *set, method_id method, const linop *A, int exponent)
+{
+    const cutoff cut = {
+        .pivot = option_given(set, OPT_PIVOT_TOL) ? ldexp(option_real(set, OPT_PIVOT_TOL, 0), exponent) : -1,
+        .relative = option_rank_tol(set, rows_of(A), columns_of(A))};
+    return (decomposition_request){.method = method,
+                                   .how = {cut, option_integer(set, OPT_PIVOT, PIVOT_FAST) == PIVOT_EXACT,
+                                           INT32_MAX, option_seed(set), option_memory_limit(set)}};
+}
+
+static int upper_triangle_of(arena *pool, block M, block *R)
+{
+    *R = take_block(pool, M.columns, M.columns);
+    TRY(arena_status(pool));
+    zero_block(*R);
+    for (int64_t j = 0; j < M.columns; j++)
+        copy_scalars(j + 1, column_of(M, j), column_of(*R, j));
+    return KRYLSQ_OK;
+}
+
+/* Pivots M = Q S, and then Sᴴ D⁻¹ = Q' R' without pivoting. So M = Q D R'ᴴ Q'ᴴ. */
+static int factor_twice(arena *pool, linop *M, pivoting how, orthonormal *first, orthonormal *second,
+                        decomposition *F)
+{
+    pivoted_qr P;
+    how.cut.relative /= 2; /* a row of S only estimates a singular value; `settle_rank` decides */
+    TRY(pivoted_qr_factor(pool, M, how, &P));
+    F->rank = P.rank;
+    F->D = P.pivot;
+    if (P.rank < 0)
+        return KRYLSQ_OK;
+    first->Q = P.Q;
+    for (int64_t j = 0; j < P.rank; j++)
+        scale(&M->domain, 1 / P.pivot[j], column_of(P.S_adjoint, j));
+    TRY(householder_qr(pool, P.S_adjoint, &second->Q));
+    return upper_triangle_of(pool, P.S_adjoint, &F->R);
+}
+
+/* Columns first: A = Q D L Vᴴ = Q (D L D⁻¹) D Vᴴ, with L = R'ᴴ. */
+static int factor_by_columns(arena *pool, linop *A, pivoting how, decomposition *F)
+{
+    TRY(factor_twice(pool, A, how, &F->U, &F->V, F));
+    for (int64_t j = 0; j < F->rank; j++)
+        for (int64_t i = 0; i <= j; i++) {
+            const scalar value = conjugate(*entry(F->R, i, j)) * (F->D[j] / F->D[i]);
+            *entry(F->R, i, j) = 0;
+            *entry(F->R, j, i) = value;
+        }
+    F->part = LOWER;
+    return KRYLSQ_OK;
+}
+
+/* The third QR: D L D⁻¹ = Û R. */
+static int make_upper(arena *pool, decomposition *F)
+{
+    reflectors third;
+    TRY(householder_qr(pool, F->R, &third));
+    F->U.rotation = take_block(pool, F->rank, F->rank);
+    TRY(upper_triangle_of(pool, third.V, &F->R));
+    zero_block(F->U.rotation);
+    for (int64_t j = 0; j < F->rank; j++) {
+        const reflectors acting = {some_columns(third.V, 0, j + 1), third.tau};
+        *entry(F->U.rotation, j, j) = 1;
+        apply_reflectors(&acting, false, column_of(F->U.rotation, j));
+    }
+    F->part = UPPER;
+    return KRYLSQ_OK;
+}
+
+/* Replaces R D, or all of A, by the SVD of M, which is destroyed. */
+static int take_svd(arena *pool, block M, double least_absolute, double least_relative, decomposition *F)
+{
+    const int64_t k = min64(M.rows, M.columns);
+    const block U = take_block(pool, M.rows, k), V = take_block(pool, M.columns, k),
+                V_adjoint = take_block(pool, k, M.columns);
+    F->D = TAKE(pool, double, k);
+    TRY(arena_status(pool));
+    TRY(gesdd(pool, M, F->D, U, V_adjoint));
+    copy_block(V_adjoint, true, V);
+    if (F->U.rotation.at) {
+        gemm(1, F->U.rotation, false, U, false, 0, M);
+        copy_block(M, false, U);
+    }
+    F->U.rotation = U;
+    F->V.rotation = V;
+    F->R = (block){0};
+    F->rank = 0;
+    while (F->rank < k && F->D[F->rank] > fmax(least_absolute, least_relative * F->D[0]))
+        F->rank++;
+    return KRYLSQ_OK;
+}
+
+static int factor_by_svd(arena *pool, linop *A, pivoting how, decomposition *F)
+{
+    const int64_t m = rows_of(A), n = columns_of(A), k = min64(m, n);
+    TRY(check_memory("the SVD", scalar_bytes(m, n) + scalar_bytes(m + 2 * n + 5 * k, k), how.memory_limit));
+    const block copy_of_A = take_block(pool, m, n);
+    TRY(arena_status(pool));
+    copy_window(A, 0, 0, copy_of_A);
+    return take_svd(pool, copy_of_A, fmax(how.cut.pivot, 0), how.cut.pivot < 0 ? how.cut.relative : 0, F);
+}
+
+static void core_gram_product(void *context, const scalar *v, scalar *w)
+{
+    const decomposition *F = context;
+    for (int64_t j = 0; j < F->rank; j++)
+        w[j] = F->D[j] * v[j];
+    trmv(F->R, F->part, false, w);
+    trmv(F->R, F->part, true, w);
+    for (int64_t j = 0; j < F->rank; j++)
+        w[j] *= F->D[j];
+}
+
+static void core_gram_inverse(void *context, const scalar *v, scalar *w)
+{
+    copy_scalars(((const decomposition *)context)->rank, v, w);
+    solve_core_gram(context, w);
+}
+
+/* Pivoting can miss a small singular value (Kahan's matrix). So unless R D is clearly above the cut-off,
+ * its own SVD, which is small when the rank is, decides as LAPACK's would. */
+static int settle_rank(arena *pool, linop *A, decomposition_request request, decomposition *F)
+{
+    const cutoff cut = request.how.cut;
+    const space core = local_space(A->domain.team, F->rank);
+    if (cut.pivot < 0 && !request.singular_values) {
+        const block vectors = take_block(pool, F->rank, 2);
+        TRY(arena_status(pool));
+        const double largest = top_eigenvalue(&core, core_gram_product, F, 4, request.how.seed, vectors);
+        const double condition =
+            sqrt(largest * top_eigenvalue(&core, core_gram_inverse, F, 4, request.how.seed, vectors));
+        F->has_gap = condition * cut.relative < 0.01;
+        /* A named method keeps its own form unless that hides a value far below the cut-off. */
+        if (condition * cut.relative < (request.method == METHOD_AUTO ? 0.5 : 100))
+            return KRYLSQ_OK;
+    } else if (!request.singular_values) {
+        return KRYLSQ_OK;
+    }
+    TRY(check_memory("the SVD", scalar_bytes(9 * F->rank, F->rank), request.how.memory_limit));
+    for (int64_t j = 0; j < F->rank; j++)
+        scale(&core, F->D[j], column_of(F->R, j));
+    return take_svd(pool, F->R, 0, cut.pivot < 0 ? cut.relative : 0, F);
+}
+
+int decompose(arena *pool, linop *A, decomposition_request request, decomposition *F)
+{
+    *F = (decomposition){.U.length = rows_of(A), .V.length = columns_of(A), .part = UPPER};
+    if (request.method == METHOD_SVD) {
+        TRY(factor_by_svd(pool, A, request.how, F));
+    } else if (request.method == METHOD_QR || request.method == METHOD_QR3) {
+        TRY(factor_by_columns(pool, A, request.how, F));
+        if (request.method == METHOD_QR3)
+            TRY(make_upper(pool, F));
+    } else { /* QR2: rows first, Aᴴ = V D Rᴴ Uᴴ */
+        linop *adjoint = adjoint_view(A);
+        if (!adjoint)
+            return OUT_OF_MEMORY();
+        TRY(factor_twice(pool, adjoint, request.how, &F->V, &F->U, F));
+    }
+    if (F->R.at && F->rank > 0)
+        TRY(settle_rank(pool, A, request, F));
+    if (!F->R.at && F->rank > 0)
+        F->has_gap = F->D[0] * request.how.cut.relative < 0.01 * F->D[F->rank - 1];
+    for (int64_t j = 0; j < F->rank; j++) {
+        const space core = local_space(A->domain.team, F->rank);
+        F->norm = hypot(F->norm, F->D[j] * (F->R.at ? norm(&core, column_of(F->R, j)) : 1));
+    }
+    F->has_gap |= F->rank == min64(rows_of(A), columns_of(A));
+    return KRYLSQ_OK;
+}

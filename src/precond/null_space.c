@@ -1,0 +1,197 @@
+#include "precond/null_space.h"
+
+#include "dense/basis.h"
+
+/* A start of unit variance has a smaller share in a null vector with probability about 1e-6. */
+static const double VANISHED = 1e-6;
+
+typedef struct descent {
+    const rank_test *test;
+    scalar *v, *s, *z, *p; /* v holds D times the scaled vector */
+    scalar *image, *q;
+} descent;
+
+static int take_descent(arena *scratch, const rank_test *test, descent *d)
+{
+    const block n = take_block(scratch, columns_of(test->T), 4), m = take_block(scratch, rows_of(test->T), 2);
+    TRY(arena_status(scratch));
+    *d = (descent){
+        test,           column_of(n, 0), column_of(n, 1), column_of(n, 2), column_of(n, 3), column_of(m, 0),
+        column_of(m, 1)};
+    return KRYLSQ_OK;
+}
+
+static void rescale(const rank_test *test, bool divides, scalar *v)
+{
+    for (int64_t j = 0; j < columns_of(test->T); j++)
+        v[j] = test->scale[j] == 0 ? 0 : divides ? v[j] / test->scale[j] : v[j] * test->scale[j];
+}
+
+/* CGLS on min ‖T v‖. */
+static rank_verdict descend_to_null(const descent *d)
+{
+    linop *T = d->test->T;
+    double gamma = 0;
+    apply(T, d->v, d->image);
+    for (int64_t step = 0;; step++) {
+        copy(&T->domain, d->v, d->z);
+        rescale(d->test, true, d->z);
+        const double length = norm(&T->domain, d->z);
+        if (length <= VANISHED)
+            return RANK_FULL;
+        if (norm(&T->range, d->image) <= d->test->cut * length)
+            return RANK_DEFICIENT;
+        if (step == d->test->steps || !isfinite(length))
+            return RANK_UNDECIDED;
+        apply_adjoint(T, d->image, d->s);
+        d->test->K->apply(d->test->K, false, d->s, d->z);
+        const double before = gamma;
+        gamma = real_dot(&T->domain, d->s, d->z);
+        xpby(&T->domain, d->z, step == 0 ? 0 : gamma / before, d->p);
+        apply(T, d->p, d->q);
+        const double alpha = real_dot(&T->range, d->q, d->image) / real_dot(&T->range, d->q, d->q);
+        axpy(&T->domain, -alpha, d->p, d->v);
+        axpy(&T->range, -alpha, d->q, d->image);
+    }
+}
+
+int test_rank(const rank_test *test, rank_verdict *verdict)
+{
+    arena scratch = {0};
+    descent d;
+    const int status = take_descent(&scratch, test, &d);
+    if (status == KRYLSQ_OK) {
+        randomize(&test->T->domain, test->seed, d.v);
+        rescale(test, false, d.v);
+        *verdict = descend_to_null(&d);
+    }
+    return arena_finish(&scratch, status);
+}
+
+typedef struct deflated_precond {
+    precond base;
+    precond *K;
+    basis N;
+    int64_t nullity;
+    scalar *projected, *coefficients;
+} deflated_precond;
+
+static void deflated_apply(precond *K, bool adjoint, const scalar *v, scalar *z)
+{
+    const deflated_precond *self = (deflated_precond *)K;
+    copy(K->space, v, self->projected);
+    basis_orthogonalize(&self->N, self->nullity, self->projected, self->coefficients);
+    self->K->apply(self->K, adjoint, self->projected, z);
+    basis_orthogonalize(&self->N, self->nullity, z, self->coefficients);
+}
+
+/* v -= K TᴴT v sharpens a null vector; unlike a step of CGLS it leaves one that is only nearly null. */
+static void polish(const descent *d)
+{
+    apply_twice(d->test->T, 1, d->v, 0, d->image, d->s);
+    d->test->K->apply(d->test->K, false, d->s, d->z);
+    axpy(&d->test->T->domain, -1, d->z, d->v);
+}
+
+/* One more null vector of T D, orthogonal to those found, at the end of N. */
+static rank_verdict extend(deflated_precond *self, const descent *d)
+{
+    const rank_test *test = d->test;
+    const space *s = self->base.space;
+    randomize(s, test->seed + (uint64_t)self->nullity, d->v);
+    for (int round = 0; round < 2; round++) { /* the second from a start of the right size and direction */
+        const double length = basis_orthogonalize(&self->N, self->nullity, d->v, self->coefficients);
+        if (length <= VANISHED)
+            return RANK_FULL;
+        scale(s, round == 0 ? 1 : 1 / length, d->v);
+        rescale(test, false, d->v);
+        const rank_verdict verdict = descend_to_null(d);
+        if (verdict != RANK_DEFICIENT)
+            return verdict;
+        if (round == 1)
+            polish(d);
+        rescale(test, true, d->v);
+    }
+    const double length = basis_orthogonalize(&self->N, self->nullity, d->v, self->coefficients);
+    if (length == 0 || !basis_reserve(&self->N, self->nullity + 1))
+        return RANK_UNDECIDED;
+    scale_into(s, 1 / length, d->v, basis_vector(&self->N, self->nullity++));
+    return RANK_DEFICIENT;
+}
+
+/* From null vectors of T D to orthonormal ones of T. */
+static bool unscale_basis(deflated_precond *self, const rank_test *test)
+{
+    for (int64_t j = 0; j < self->nullity; j++) {
+        scalar *v = basis_vector(&self->N, j);
+        rescale(test, false, v);
+        const double length = basis_orthogonalize(&self->N, j, v, self->coefficients);
+        if (length == 0)
+            return false;
+        scale(self->base.space, 1 / length, v);
+    }
+    return true;
+}
+
+int deflate(arena *pool, const rank_test *test, int64_t most, precond **deflated, int64_t *nullity)
+{
+    const space *s = &test->T->domain;
+    deflated_precond *self = TAKE(pool, deflated_precond, 1);
+    const block vectors = take_block(pool, s->length, 2);
+    TRY(arena_status(pool));
+    *self = (deflated_precond){
+        .base = {.apply = deflated_apply, .space = s, .shift = test->K->shift},
+        .K = test->K,
+        .N = empty_basis(pool, s, min64(most, s->length)),
+        .projected = column_of(vectors, 0),
+        .coefficients = column_of(vectors, 1),
+    };
+    arena scratch = {0};
+    descent d;
+    const int status = take_descent(&scratch, test, &d);
+    rank_verdict verdict = RANK_DEFICIENT;
+    while (status == KRYLSQ_OK && verdict == RANK_DEFICIENT)
+        verdict = extend(self, &d);
+    TRY(arena_finish(&scratch, status));
+    TRY(arena_status(pool));
+    *nullity = verdict == RANK_FULL && unscale_basis(self, test) ? self->nullity : -1;
+    *deflated = *nullity > 0 ? &self->base : test->K;
+    return KRYLSQ_OK;
+}
+
+typedef struct confined {
+    precond base;
+    linop *A;
+    precond *K;
+    scalar *first, *second; /* each as long as the longer side */
+} confined;
+
+/* Tall: AᴴA K K v. Wide: Aᴴ K K A v. */
+static void confined_apply(precond *C, bool adjoint, const scalar *v, scalar *z)
+{
+    const confined *self = (confined *)C;
+    const bool wide = is_wide(self->A);
+    (void)adjoint;
+    if (wide)
+        apply(self->A, v, self->second);
+    self->K->apply(self->K, false, wide ? self->second : v, self->first);
+    self->K->apply(self->K, false, self->first, self->second);
+    if (wide)
+        apply_adjoint(self->A, self->second, z);
+    else
+        apply_twice(self->A, 1, self->second, 0, self->first, z);
+}
+
+precond *confined_precond(arena *pool, linop *A, precond *K)
+{
+    confined *self = TAKE(pool, confined, 1);
+    const block vectors = take_block(pool, max64(rows_of(A), columns_of(A)), 2);
+    if (pool->failed)
+        return NULL;
+    *self = (confined){{.apply = confined_apply, .space = &A->domain, .shift = K->shift},
+                       A,
+                       K,
+                       column_of(vectors, 0),
+                       column_of(vectors, 1)};
+    return &self->base;
+}
