@@ -1,0 +1,64 @@
+/* The krylsq program. It uses the public API and nothing else. */
+#ifndef KRYLSQ_CLI_H
+#define KRYLSQ_CLI_H
+
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "krylsq.h"
+
+enum { EXIT_SOLVED = 0, EXIT_UNSOLVED = 1, EXIT_BAD_INPUT = 2 };
+enum { MOST_OPERANDS = 2, MOST_SETTINGS = 128 };
+
+typedef struct setting {
+    const char *name, *value;
+} setting;
+
+typedef struct arguments {
+    const char *operand[MOST_OPERANDS];
+    const char *output, *guess, *history, *plot;
+    bool json, regularize;
+    setting settings[MOST_SETTINGS]; /* options of the library */
+    int setting_count;
+} arguments;
+
+int command_solve(const arguments *args);
+int command_generate(const arguments *args);
+int command_sdp(const arguments *args);
+int command_info(const arguments *args);
+int command_convert(const arguments *args);
+
+/* Each prints a message, and returns EXIT_BAD_INPUT. */
+__attribute__((format(printf, 1, 2))) int complain(const char *format, ...);
+int complain_of_library(void);
+
+/* Creates the folder and its parents. Returns an exit status, as does the next. */
+int make_folder(const char *path);
+int write_in_folder(const char *folder, const char *name, const krylsq_matrix *A);
+
+double seconds_now(void);
+
+/* Progress on a terminal, and Ctrl-C. */
+void watch_start(void);
+int watch_step(void *context, const krylsq_progress *progress);
+void watch_end(void);
+bool was_interrupted(void);
+
+/* A list of named results, as one JSON object or as lines for a person. */
+typedef struct listing {
+    bool json;
+    int count;
+} listing;
+
+void list_text(listing *out, const char *key, const char *text);
+void list_real(listing *out, const char *key, double value);       /* not finite: null, or left out */
+void list_integer(listing *out, const char *key, long long value); /* negative: the same */
+void list_end(const listing *out);
+
+/* The history of the solver's last solve as CSV, and its picture as SVG. x has n real numbers, `stride`
+ * apart. */
+void print_history(FILE *to, const krylsq_solver *solver);
+void print_plot(FILE *to, const krylsq_solver *solver, const char *title, const double *x, int64_t n,
+                int64_t stride);
+
+#endif

@@ -1,0 +1,40 @@
+project('krylsq', 'c', version: '1.0.0', meson_version: '>=1.0',
+  default_options: ['c_std=c11', 'buildtype=release', 'warning_level=2'])
+
+cc = meson.get_compiler('c')
+fs = import('fs')
+add_project_arguments('-D_XOPEN_SOURCE=700', '-D_DEFAULT_SOURCE', language: 'c')
+strict = ['-Wconversion']  # for everything but the tests
+
+math = cc.find_library('m', required: false)
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+zlib = dependency('zlib')
+lapacke = dependency('lapacke', required: false)
+if not lapacke.found()
+  lapacke = cc.find_library('lapacke', has_headers: ['lapacke.h'])
+endif
+openblas = dependency('openblas')
+if openmp.found() and openblas.get_variable(pkgconfig: 'libdir', default_value: '').contains('pthread')
+  warning('This OpenBLAS has threads of its own, which compete with OpenMP; prefer its OpenMP build')
+endif
+
+# CXSparse has no .pc file before SuiteSparse 7.
+cxsparse = dependency('CXSparse', required: false, method: 'pkg-config')
+if not cxsparse.found()
+  cxsparse = cc.find_library('cxsparse')
+  cs_header = cc.has_header('suitesparse/cs.h') ? '<suitesparse/cs.h>' : '<cs.h>'
+else
+  cs_header = '<cs.h>'
+endif
+
+public_include = include_directories('include')
+subdir('src')
+
+krylsq_dep = declare_dependency(link_with: shared_krylsq, include_directories: public_include, dependencies: math)
+meson.override_dependency('krylsq', krylsq_dep)
+
+# The program carries the library, so it runs wherever it is put.
+program = executable('krylsq',
+  files('cli/files.c', 'cli/main.c', 'cli/plot.c', 'cli/sdp.c', 'cli/solve.c', 'cli/terminal.c'),
+  include_directories: public_include, link_with: static_krylsq, dependencies: library_deps, c_args: strict,
+  install: true)

@@ -1,0 +1,107 @@
+#include "io/fields.h"
+
+static bool is_spreadsheet_error(const char *at)
+{
+    static const char *const errors[] = {"#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"};
+    for (int k = 0; k < COUNT_OF(errors); k++)
+        if (after_word(at, errors[k]))
+            return true;
+    return false;
+}
+
+bool is_comment(const char *at)
+{
+    return (*at == '#' && !is_spreadsheet_error(at)) || *at == '%' || *at == '!' ||
+           (at[0] == '/' && at[1] == '/');
+}
+
+/* Past a quoted or parenthesized text, if it is closed on this line; otherwise NULL. */
+static const char *after_enclosed(const char *at)
+{
+    if (*at != '"' && *at != '\'' && *at != '(')
+        return NULL;
+    const char *end = at + 1 + strcspn(at + 1, *at == '(' ? ")\n" : *at == '"' ? "\"\n" : "'\n");
+    return ends_line(*end) ? NULL : end + 1;
+}
+
+static bool is_separator(char c, char separator)
+{
+    return separator == ' ' ? is_blank(c) : c == separator;
+}
+
+bool next_field(const char **at, char separator, field *out)
+{
+    const char *rest = *at, *start = *at;
+    while (is_blank(*rest) || *rest == separator || (rest[0] == '"' && rest[1] == '"'))
+        rest += *rest == '"' ? 2 : 1;
+    if (ends_line(*rest) || is_comment(rest))
+        return false;
+    while (is_blank(*start) && !(separator == '\t' && *start == '\t'))
+        start++;
+    const char *closed = after_enclosed(start), *end = closed ? closed : start;
+    while (!ends_line(*end) && !is_separator(*end, separator) &&
+           !(end > start && is_blank(end[-1]) && is_comment(end)))
+        end++;
+    *at = end + (*end == separator);
+    while (end > start && is_blank(end[-1]))
+        end--;
+    out->parenthesized = end == closed && *start == '(';
+    if (end == closed)
+        for (start = after_blanks(start + 1), end--; end > start && is_blank(end[-1]);)
+            end--;
+    out->at = start;
+    out->length = (int)min64(end - start, INT32_MAX);
+    return true;
+}
+
+char separator_of(const char *line)
+{
+    bool comma = false, tab = false, lone_blank = false;
+    for (const char *at = after_blanks(line), *last = ","; !ends_line(*at) && !is_comment(at);) {
+        const char *next = after_enclosed(at) ? after_enclosed(at)
+                           : is_blank(*at)    ? after_blanks(at)
+                                              : at + 1;
+        if (*at == ';' || *at == '|')
+            return *at;
+        if (is_blank(*at) && *last != ',' && *next != ',' && !ends_line(*next) && !is_comment(next)) {
+            tab |= next - at == 1 && *at == '\t';
+            lone_blank |= next - at > 1 || *at == ' ';
+        }
+        comma |= *at == ',';
+        last = at;
+        at = next;
+    }
+    return (char)(lone_blank ? ' ' : tab ? '\t' : comma ? ',' : 0);
+}
+
+int parse_field(field f, char point, double value[2])
+{
+    const char *limit = f.at + f.length,
+               *end =
+                   f.length > 0 ? parse_real(f.at, (char)(f.parenthesized ? '.' : point), &value[0]) : NULL;
+    value[1] = 0;
+    if (!end || end >= limit)
+        return end == limit;
+    if (*end == 'j' || *end == 'i') {
+        value[1] = value[0];
+        value[0] = 0;
+        return end + 1 == limit ? 2 : 0;
+    }
+    if (f.parenthesized && *after_blanks(end) == ',')
+        return parse_real(after_blanks(after_blanks(end) + 1), '.', &value[1]) == limit ? 2 : 0;
+    end = *end == '+' || *end == '-' ? parse_real(end + (end[0] == '+' && end[1] == '-'), point, &value[1])
+                                     : NULL;
+    return end && end + 1 == limit && (*end == 'j' || *end == 'i') ? 2 : 0;
+}
+
+bool looks_numeric(field f)
+{
+    static const char *const missing[] = {"na",  "n/a", "null", "none", "-",       "?",
+                                          "nan", "inf", "-inf", "+inf", "infinity"};
+    for (int k = 0; k < COUNT_OF(missing); k++)
+        if (after_word(f.at, missing[k]) == f.at + f.length)
+            return true;
+    const size_t prefix = strspn(f.at, "+-.,$?*~<>=");
+    return f.length > 0 && (is_spreadsheet_error(f.at) || *f.at == '*' ||
+                            ((int64_t)prefix < f.length && is_digit(f.at[prefix])));
+}

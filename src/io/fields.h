@@ -1,0 +1,25 @@
+/* The fields of one line of a plain table. */
+#ifndef KRYLSQ_IO_FIELDS_H
+#define KRYLSQ_IO_FIELDS_H
+
+#include "io/input.h"
+
+/* Without its quotes, parentheses and surrounding blanks. */
+typedef struct field {
+    const char *at;
+    int length;
+    bool parenthesized;
+} field;
+
+/* Takes the next field of the line at *at. The separator ' ' means any run of blanks. False at the end of
+ * the line, at a comment, or where only empty fields remain. */
+bool next_field(const char **at, char separator, field *out) INTERNAL(next_field);
+/* The separator that this line alone suggests; 0 if it has a single field. */
+char separator_of(const char *line) INTERNAL(separator_of);
+/* A real number, or a complex one as a+bj, a+bi or (a,b). Returns its parts: 0 if it is no number. */
+int parse_field(field f, char point, double value[2]) INTERNAL(parse_field);
+/* Whether it was meant as a number, even if it is a damaged or missing one. */
+bool looks_numeric(field f) INTERNAL(looks_numeric);
+bool is_comment(const char *at) INTERNAL(is_comment);
+
+#endif

@@ -1,0 +1,167 @@
+/* Reading by content, and writing by extension. */
+#include <stdlib.h>
+#include <sys/stat.h>
+
+#include "io/formats.h"
+
+static int read_text(arena *scratch, input *in, bool as_columns, krylsq_matrix **A, krylsq_matrix **b)
+{
+    TRY(input_decode(in));
+    if (is_matrix_market(in))
+        return read_matrix_market(scratch, in, A);
+    if (is_harwell_boeing(in))
+        return read_harwell_boeing(scratch, in, A, b);
+    /* As a table, its sizes and indices would pass for entries. */
+    if (strstr(in->path, ".mtx") && !strchr(strstr(in->path, ".mtx"), '/'))
+        return BAD_LINE(&((cursor){in, in->bytes, 1}), "expected the banner %%%%MatrixMarket");
+    return read_table(scratch, in, as_columns, A);
+}
+
+int read_matrix(input *in, bool as_columns, krylsq_matrix **A, krylsq_matrix **b)
+{
+    arena scratch = {0};
+    return matrix_finish(A, arena_finish(&scratch, is_npy(in) ? read_npy(&scratch, in, A)
+                                                              : read_text(&scratch, in, as_columns, A, b)));
+}
+
+static int read_file(const char *path, bool as_columns, krylsq_matrix **A, krylsq_matrix **b)
+{
+    input in;
+    int status = input_load(path, &in);
+    if (status == KRYLSQ_OK)
+        status = read_matrix(&in, as_columns, A, b);
+    free(in.bytes);
+    return status;
+}
+
+int krylsq_matrix_read(krylsq_matrix **A, krylsq_matrix **b, const char *path)
+{
+    REQUIRE(A);
+    *A = NULL;
+    if (b)
+        *b = NULL;
+    return read_file(path, false, A, b);
+}
+
+static int copy_dense(arena *pool, const krylsq_matrix *A, double **values)
+{
+    const int64_t m = A->info.rows, n = A->info.columns, parts = 1 + A->info.is_complex;
+    if (8 * (double)parts * (double)m * (double)n > default_memory_limit())
+        return FAIL(KRYLSQ_ERROR_MEMORY,
+                    "a %" PRId64 " x %" PRId64 " matrix is too large to hold as a dense array", m, n);
+    *values = TAKE(pool, double, parts *m *n);
+    TRY(arena_status(pool));
+    return A->info.is_complex ? krylsq_matrix_get_dense_z(A, (krylsq_complex *)*values, m)
+                              : krylsq_matrix_get_dense(A, *values, m);
+}
+
+static int as_columns_of(const krylsq_matrix *given, int64_t length, const char *path, krylsq_matrix **b)
+{
+    const bool is_row = given->info.rows == 1 && given->info.columns == length;
+    if (given->info.rows != length && !is_row)
+        return FAIL(KRYLSQ_ERROR_FORMAT,
+                    "%.280s is %" PRId64 " x %" PRId64 ", and %" PRId64 " rows are needed", path,
+                    given->info.rows, given->info.columns, length);
+    if (isnan(given->largest))
+        return FAIL(KRYLSQ_ERROR_NOT_FINITE, "%.280s: entry (%" PRId64 ",%" PRId64 ") is NaN or Inf", path,
+                    given->bad_row + 1, given->bad_column + 1);
+    arena own = {0};
+    double *values = NULL;
+    const int status = copy_dense(&own, given, &values);
+    return status == KRYLSQ_OK
+               ? matrix_from_dense(b, KRYLSQ_COLUMN_MAJOR, length, is_row ? 1 : given->info.columns,
+                                   given->info.is_complex, values, &own)
+               : arena_finish(&own, status);
+}
+
+int krylsq_matrix_read_columns(krylsq_matrix **b, int64_t length, const char *path)
+{
+    krylsq_matrix *given = NULL;
+    REQUIRE(b);
+    *b = NULL;
+    TRY(read_file(path, true, &given, NULL));
+    const int status = as_columns_of(given, length, path, b);
+    krylsq_matrix_free(given);
+    return status;
+}
+
+/* A table's format is its separator. */
+enum { MATRIX_MARKET = 'm', NPY = 'n' };
+
+static int format_of(const char *path, char *format)
+{
+    static const struct {
+        const char *suffix;
+        char format;
+    } known[] = {{".mtx", MATRIX_MARKET}, {".mm", MATRIX_MARKET}, {".npy", NPY}, {".csv", ','},
+                 {".tsv", '\t'},          {".txt", ' '},          {".dat", ' '}};
+    REQUIRE(path);
+    const int64_t whole = (int64_t)strlen(path), plain = before_suffix(path, whole, ".gz");
+    struct stat about;
+    for (int k = 0; k < COUNT_OF(known); k++)
+        if (before_suffix(path, plain < 0 ? whole : plain, known[k].suffix) >= 0) {
+            *format = known[k].format;
+            return KRYLSQ_OK;
+        }
+    *format = ' ';
+    if (stat(path, &about) == 0 && (S_ISCHR(about.st_mode) || S_ISFIFO(about.st_mode)))
+        return KRYLSQ_OK;
+    return FAIL(KRYLSQ_ERROR_FILE,
+                "%.280s has no extension that names a format: .mtx, .npy, .csv, .tsv, .txt or .dat, and .gz "
+                "after any",
+                path);
+}
+
+int krylsq_check_output(const char *path)
+{
+    char format = 0;
+    output out;
+    struct stat about;
+    TRY(format_of(path, &format));
+    if (stat(path, &about) == 0 && S_ISFIFO(about.st_mode)) /* opening it would end its reader */
+        return KRYLSQ_OK;
+    TRY(output_open(&out, path));
+    return output_close(&out, false);
+}
+
+static int copy_contents(arena *pool, const krylsq_matrix *A, bool sparse, contents *M)
+{
+    double *value = NULL;
+    *M = (contents){.rows = A->info.rows, .columns = A->info.columns, .parts = 1 + A->info.is_complex};
+    if (!sparse) {
+        TRY(copy_dense(pool, A, &value));
+        M->value = value;
+        return KRYLSQ_OK;
+    }
+    int32_t *start = TAKE(pool, int32_t, M->rows + 1), *index = TAKE(pool, int32_t, A->info.entries);
+    M->value = value = TAKE(pool, double, A->info.entries * M->parts);
+    M->start = start;
+    M->index = index;
+    TRY(arena_status(pool));
+    return A->info.is_complex ? krylsq_matrix_get_csr_z(A, start, index, (krylsq_complex *)value)
+                              : krylsq_matrix_get_csr(A, start, index, value);
+}
+
+static int write_file(arena *scratch, const krylsq_matrix *A, const char *path)
+{
+    char format = 0;
+    contents M;
+    output out;
+    REQUIRE(A);
+    TRY(format_of(path, &format));
+    TRY(copy_contents(scratch, A, format == MATRIX_MARKET && A->info.storage == KRYLSQ_SPARSE, &M));
+    TRY(output_open(&out, path));
+    if (format == MATRIX_MARKET)
+        write_matrix_market(&out, &M);
+    else if (format == NPY)
+        write_npy(&out, &M);
+    else
+        write_table(&out, &M, format);
+    return output_close(&out, true);
+}
+
+int krylsq_matrix_write(const krylsq_matrix *A, const char *path)
+{
+    arena scratch = {0};
+    return arena_finish(&scratch, write_file(&scratch, A, path));
+}

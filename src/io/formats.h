@@ -1,0 +1,53 @@
+/* The readers and writers of matrices. */
+#ifndef KRYLSQ_IO_FORMATS_H
+#define KRYLSQ_IO_FORMATS_H
+
+#include "io/input.h"
+#include "io/output.h"
+#include "solver/matrix.h"
+
+/* Picks the format by content. `as_columns` says that right-hand sides are expected. b may be NULL. */
+int read_matrix(input *in, bool as_columns, krylsq_matrix **A, krylsq_matrix **b) INTERNAL(read_matrix);
+
+bool is_npy(const input *in) INTERNAL(is_npy);
+bool is_matrix_market(const input *in) INTERNAL(is_matrix_market);
+bool is_harwell_boeing(const input *in) INTERNAL(is_harwell_boeing);
+
+/* Each may leave buffers in `scratch`. */
+int read_npy(arena *scratch, const input *in, krylsq_matrix **A) INTERNAL(read_npy);
+int read_matrix_market(arena *scratch, const input *in, krylsq_matrix **A) INTERNAL(read_matrix_market);
+int read_harwell_boeing(arena *scratch, const input *in, krylsq_matrix **A, krylsq_matrix **b)
+    INTERNAL(read_harwell_boeing);
+int read_table(arena *scratch, const input *in, bool as_columns, krylsq_matrix **A) INTERNAL(read_table);
+
+/* The entries of a sparse file, with the mirror images that its symmetry implies. */
+typedef struct triplets {
+    int64_t rows, columns, count;
+    int32_t *row, *column;
+    double *value;
+    bool is_complex;
+    int symmetry;
+    int side; /* of the diagonal that has had entries: 1, -1 or 0 */
+} triplets;
+
+/* Checks the declared sizes against the limits and against `room`, the entries that the file could hold. */
+int triplets_reserve(arena *scratch, const cursor *c, int64_t declared, int64_t room, triplets *t)
+    INTERNAL(triplets_reserve);
+/* Indices count from 1. */
+int triplets_add(triplets *t, const cursor *c, int64_t i, int64_t j, const double value[2])
+    INTERNAL(triplets_add);
+int triplets_finish(const triplets *t, krylsq_matrix **A) INTERNAL(triplets_finish);
+
+/* A copy of a matrix to write: column-major, or compressed rows if `start` is set. */
+typedef struct contents {
+    int64_t rows, columns;
+    int parts; /* doubles to an entry */
+    const int32_t *start, *index;
+    const double *value;
+} contents;
+
+void write_npy(output *out, const contents *M) INTERNAL(write_npy);
+void write_matrix_market(output *out, const contents *M) INTERNAL(write_matrix_market);
+void write_table(output *out, const contents *M, char separator) INTERNAL(write_table);
+
+#endif

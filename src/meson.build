@@ -1,0 +1,67 @@
+# Compiled once.
+untyped_sources = files(
+  'backend/space.c',
+  'core/arena.c', 'core/number.c', 'core/options.c', 'core/parallel.c', 'core/status.c',
+  'io/fields.c', 'io/files.c', 'io/harwell_boeing.c', 'io/input.c', 'io/matrix_market.c', 'io/npy.c',
+  'io/output.c', 'io/sdpa.c', 'io/table.c', 'io/triplets.c',
+  'problems/dense.c', 'problems/fredholm.c', 'problems/generate.c', 'problems/grid.c',
+  'problems/ill_posed.c', 'problems/sparse.c',
+  'regularize/noise.c', 'regularize/rules.c', 'regularize/spectrum.c',
+  'sdp/blocks.c', 'sdp/form.c', 'sdp/interior.c', 'sdp/newton.c', 'sdp/problem.c', 'sdp/schur.c',
+  'sdp/sweep.c',
+  'solver/matrix.c', 'solver/solver.c',
+)
+
+# Compiled for real and for complex numbers.
+typed_sources = files(
+  'backend/adjoint.c', 'backend/callback.c', 'backend/damped.c', 'backend/operator.c',
+  'dense/basis.c', 'dense/blas.c', 'dense/dense.c', 'dense/triangle.c', 'dense/vector.c',
+  'direct/decomposition.c', 'direct/householder.c', 'direct/sketched.c', 'direct/truncation.c',
+  'krylov/ab_gmres.c', 'krylov/arnoldi.c', 'krylov/ba_gmres.c', 'krylov/bicg.c', 'krylov/bicgstab.c',
+  'krylov/cg.c', 'krylov/cgls.c', 'krylov/cgs.c', 'krylov/cr.c', 'krylov/cr_ls.c', 'krylov/gcr.c',
+  'krylov/gmres.c', 'krylov/golub_kahan.c', 'krylov/lsmr.c', 'krylov/lsqr.c', 'krylov/minres.c',
+  'krylov/qmr.c', 'krylov/refine.c', 'krylov/run.c',
+  'precond/callback.c', 'precond/cholesky.c', 'precond/dense_factor.c', 'precond/diag.c',
+  'precond/eisenstat.c', 'precond/estimate.c', 'precond/factored.c', 'precond/ilu.c', 'precond/imgs.c',
+  'precond/imgs_sparse.c', 'precond/limited_ic.c', 'precond/null_space.c', 'precond/polynomial.c',
+  'precond/qr.c', 'precond/sketch.c', 'precond/sparse_factor.c',
+  'regularize/hybrid.c', 'regularize/stopping.c', 'regularize/tikhonov.c', 'regularize/truncated.c',
+  'solver/access.c', 'solver/auto_dense.c', 'solver/auto_sparse.c', 'solver/auto_square.c',
+  'solver/direct.c', 'solver/entries.c', 'solver/inspect.c', 'solver/krylov.c', 'solver/ladder.c',
+  'solver/lstsq.c', 'solver/plan.c', 'solver/setup.c', 'solver/solve.c', 'solver/tables.c',
+  'sparse/cholesky.c', 'sparse/compact.c', 'sparse/lu.c', 'sparse/normal.c', 'sparse/qr.c',
+  'sparse/sparse.c', 'sparse/structure.c', 'sparse/symbolic.c', 'sparse/triangular.c',
+)
+
+# Compiled for both, and for each instruction set.
+kernel_sources = files('dense/kernels.c', 'sparse/kernels.c')
+instruction_sets = {'base': []}
+if host_machine.cpu_family() == 'x86_64'
+  instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']}
+endif
+
+library_deps = [openblas, lapacke, cxsparse, zlib, openmp, math]
+private_include = include_directories('.')
+# Contraction would spoil the exact sums of doubled precision; the kernels ask for each FMA by name.
+library_args = strict + ['-ffp-contract=off', '-fno-math-errno', '-DKRYLSQ_CS_HEADER=' + cs_header,
+  '-DKRYLSQ_VERSION="@0@"'.format(meson.project_version())]
+library_args += cc.get_supported_arguments('-fcx-fortran-rules', '-Wno-psabi')
+
+variants = {'untyped': [untyped_sources, []]}
+foreach type, type_args : {'real': [], 'complex': ['-DKRYLSQ_COMPLEX']}
+  variants += {type: [typed_sources, type_args]}
+  foreach isa, isa_args : instruction_sets
+    variants += {type + '_' + isa: [kernel_sources, type_args + isa_args + ['-DKRYLSQ_ISA=' + isa]]}
+  endforeach
+endforeach
+
+objects = []
+foreach name, variant : variants
+  objects += static_library(name, variant[0], c_args: library_args + variant[1], dependencies: library_deps,
+    include_directories: [public_include, private_include], gnu_symbol_visibility: 'hidden', pic: true,
+    build_by_default: false).extract_all_objects(recursive: false)
+endforeach
+
+shared_krylsq = shared_library('krylsq', objects: objects, dependencies: library_deps, link_language: 'c',
+  version: meson.project_version(), install: true)
+static_krylsq = static_library('krylsq', objects: objects, dependencies: library_deps, install: true)

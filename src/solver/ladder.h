@@ -1,0 +1,86 @@
+/* Method auto: a ladder of routes, from the fastest to the safest. A route may decline the matrix at its
+ * set-up, or fail to confirm an answer; the next one then takes over, and stays for later solves. */
+#ifndef KRYLSQ_SOLVER_LADDER_H
+#define KRYLSQ_SOLVER_LADDER_H
+
+#include "krylov/refine.h"
+#include "precond/gram.h"
+#include "precond/null_space.h"
+#include "solver/engine.h"
+
+/* The status of a route that passes the problem on. */
+enum { DECLINED = KRYLSQ_STAGNATED };
+
+typedef struct route {
+    int (*setup)(ladder *self);
+    int (*solve)(ladder *self);
+} route;
+
+struct ladder {
+    engine *e;
+    const options *options;
+    linop *A, *T; /* the system, and its tall view */
+    double memory_limit, rank_tol;
+    uint64_t seed;
+    const route *const *rung; /* in a list that ends with NULL */
+    bool is_set_up;
+
+    /* What is known of A, for every route. */
+    arena shared;
+    column_scaling columns;
+    double norm; /* a lower bound on ‖A‖₂ */
+    bool norm_is_sharp;
+    sparse_factor *analysis;
+    bool tried_analysis;
+    rank_verdict verdict;
+    bool is_hermitian, is_regular, may_be_regular;
+    struct square_facts *square;
+
+    /* The current route's own. */
+    arena pool;
+    const char *method, *precond_name;
+    int64_t rank;
+    precond *K;
+    bool on_left;
+    refinement how;
+    double perturbation; /* the norm of what was left out of A */
+    void *state;
+};
+
+/* Ladders. Each ends by stepping over to another, or with NULL. */
+extern const route *const dense_ladder[] TYPED(dense_ladder);
+extern const route *const sparse_ladder[] TYPED(sparse_ladder);
+extern const route *const square_ladder[] TYPED(square_ladder);
+extern const route *const chosen_precond_ladder[] TYPED(chosen_precond_ladder);
+extern const route *const matrix_free_ladder[] TYPED(matrix_free_ladder);
+
+/* Routes that several ladders share. */
+extern const route revealing_route TYPED(revealing_route);
+extern const route dense_lu_route TYPED(dense_lu_route);
+extern const route orthogonal_route TYPED(orthogonal_route);
+extern const route unaided_route TYPED(unaided_route);
+
+/* For a set-up that declines: go on with another ladder. */
+int step_over_to(ladder *self, const route *const *other) TYPED(step_over_to);
+/* Makes `A` the system, and finds its column norms if it has entries. */
+int ladder_adopt(ladder *self, linop *A) TYPED(ladder_adopt);
+/* Improves self->norm by the power method, once. */
+int sharpen_norm(ladder *self) TYPED(sharpen_norm);
+/* Declares a route that is CGLS with refinement; K acts on the shorter side. */
+void use_precond(ladder *self, const char *name, precond *K, strength trust, int64_t budget)
+    TYPED(use_precond);
+int solve_by_refinement(ladder *self) TYPED(solve_by_refinement);
+/* For a regular square A with self->K ≈ A⁻¹: x += K r, with r in doubled precision. */
+int solve_by_correction(ladder *self) TYPED(solve_by_correction);
+/* Whether A is safely of full rank, given K = (TᴴT)⁻¹, or K = A⁻¹ if `of_square`. *condition is that of the
+ * equilibrated matrix, or a bound on it. */
+int has_full_rank(ladder *self, precond *K, bool of_square, bool *full, double *condition)
+    TYPED(has_full_rank);
+precond_request ladder_request(ladder *self) TYPED(ladder_request);
+
+static inline bool ladder_is_square(const ladder *self)
+{
+    return self->A->range.dimension == self->A->domain.dimension;
+}
+
+#endif

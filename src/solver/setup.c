@@ -1,0 +1,136 @@
+#include <stdlib.h>
+
+#include "core/parallel.h"
+#include "dense/blas.h"
+#include "solver/engine.h"
+#include "solver/entries.h"
+
+/* Within 2^±60, fourth powers of ‖A‖ and of its inverse stay far from the ends of the range. */
+enum { SAFE_EXPONENT = 60 };
+
+extern const engine_table engines TYPED(engines);
+
+static int exponent_for(double size)
+{
+    return abs(exponent_of(size)) > SAFE_EXPONENT ? -exponent_of(size) : 0;
+}
+
+/* The size of a matrix-free A, from one product. */
+static int scale_callback(engine *e, double damp)
+{
+    linop *A = e->original;
+    scalar *x = take_vector(&e->work, &A->domain), *y = take_vector(&e->work, &A->range);
+    TRY(team_agree(&e->team, arena_status(&e->work)));
+    randomize(&A->domain, option_seed(e->options), x);
+    normalize(&A->domain, x);
+    apply(A, x, y);
+    e->exponent = ((callback_operator *)A)->exponent = exponent_for(fmax(damp, safe_norm(&A->range, y)));
+    arena_rewind(&e->work, NULL);
+    return team_agree(&e->team, KRYLSQ_OK);
+}
+
+static int open_matrix(engine *e)
+{
+    const krylsq_matrix *A = e->solver->A;
+    const double damp = option_real(e->options, OPT_DAMP, 0);
+    e->exponent = A->info.storage == KRYLSQ_MATRIX_FREE ? 0 : exponent_for(fmax(damp, A->largest));
+    TRY(open_operator(A, &e->setup, &e->team, e->exponent,
+                      option_integer(e->options, OPT_KERNELS, KERNELS_TUNED) == KERNELS_CSPARSE,
+                      &e->original));
+    TRY(make_plan(e->solver, e->original, &e->plan));
+    if (A->callback.plain)
+        TRY(scale_callback(e, damp));
+    e->damp = ldexp(damp, e->exponent);
+    e->system = e->damped = e->damp > 0 ? damped_view(e->original, e->damp) : e->original;
+    e->is_trivial = min64(e->original->range.dimension, e->original->domain.dimension) == 0 ||
+                    (A->info.storage != KRYLSQ_MATRIX_FREE && A->largest == 0 &&
+                     methods[e->plan.method].family != SQUARE);
+    return team_agree(&e->team, arena_status(&e->setup));
+}
+
+static int set_up_family(engine *e)
+{
+    const family kind = methods[e->plan.method].family;
+    if (e->is_trivial)
+        return KRYLSQ_OK;
+    return kind == AUTOMATIC                         ? ladder_setup(e)
+           : kind == LEAST_SQUARES || kind == SQUARE ? krylov_setup(e)
+                                                     : direct_setup(e);
+}
+
+static void destroy(void *self)
+{
+    engine *e = self;
+    ladder_free(e->ladder);
+    arena_free(&e->setup);
+    arena_free(&e->work);
+    free(e);
+}
+
+static int build(krylsq_solver *solver)
+{
+    const krylsq_matrix *A = solver->A;
+    const double start = wall_seconds();
+    team everyone = {.sum = A->sum, .context = A->sum_context, .rank = A->rank, .ranks = A->ranks};
+    solver_drop_engine(solver);
+    TRY(matrix_check_finite(A));
+    engine *e = solver->engine = calloc(1, sizeof *e);
+    solver->table = &engines;
+    TRY(team_agree(&everyone, e ? KRYLSQ_OK : OUT_OF_MEMORY()));
+    if (!e)
+        return KRYLSQ_ERROR_MEMORY;
+    *e = (engine){
+        .solver = solver, .options = &solver->options, .matrix_version = A->version, .team = everyone};
+    TRY(open_matrix(e));
+    TRY(set_up_family(e));
+    TRY(team_agree(&e->team, KRYLSQ_OK));
+    e->seconds_setup = wall_seconds() - start;
+    e->is_ready = true;
+    solver->stale = false;
+    return KRYLSQ_OK;
+}
+
+int engine_setup(krylsq_solver *solver, engine **result)
+{
+    engine *e = solver->table == &engines ? solver->engine : NULL;
+    bool current = e && e->is_ready && !solver->stale && e->matrix_version == solver->A->version;
+    if (current) {
+        plan now;
+        e->team.local = e->team.agreed = KRYLSQ_OK;
+        TRY(make_plan(solver, e->original, &now));
+        current = now.method == e->plan.method && now.precond == e->plan.precond;
+        e->plan = now;
+    }
+    const int status = current ? KRYLSQ_OK : build(solver);
+    if (status != KRYLSQ_OK)
+        solver_drop_engine(solver);
+    *result = solver->engine;
+    return status;
+}
+
+int engine_enter(krylsq_solver *solver)
+{
+    const family kind = methods[option_integer(&solver->options, OPT_METHOD, METHOD_AUTO)].family;
+    /* Where OpenBLAS has threads of its own and does most of the work, it gets the cores to itself. */
+    const bool yields = kind != LEAST_SQUARES && kind != SQUARE && solver->A->info.storage == KRYLSQ_DENSE &&
+                        blas_has_own_threads();
+    solver->busy = true;
+    return use_threads(yields ? 1 : (int)option_integer(&solver->options, OPT_THREADS, 0));
+}
+
+void engine_leave(krylsq_solver *solver, int threads)
+{
+    use_threads(threads);
+    solver->busy = false;
+}
+
+static int setup(krylsq_solver *solver)
+{
+    engine *e = NULL;
+    TRY(solver_check_idle(solver));
+    const int threads = engine_enter(solver), status = engine_setup(solver, &e);
+    engine_leave(solver, threads);
+    return status;
+}
+
+const engine_table engines = {setup, destroy};

@@ -1,0 +1,214 @@
+#include "solver/solver.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "core/number.h"
+
+void solver_clear_results(krylsq_solver *solver)
+{
+    solver->report = (krylsq_report){.method = "none",
+                                     .precond = "none",
+                                     .rule = "none",
+                                     .rank = -1,
+                                     .residual_norm = NAN,
+                                     .normal_residual_norm = NAN,
+                                     .solution_norm = NAN,
+                                     .parameter = NAN,
+                                     .noise = NAN};
+    solver->estimates.count = 0;
+    path_clear(&solver->path);
+}
+
+int krylsq_solver_new(krylsq_solver **solver, const krylsq_matrix *A)
+{
+    REQUIRE(solver);
+    *solver = NULL;
+    REQUIRE(A);
+    TRY(matrix_check_finite(A));
+    *solver = calloc(1, sizeof **solver);
+    if (!*solver)
+        return OUT_OF_MEMORY();
+    (*solver)->A = A;
+    (*solver)->options.scope = KRYLSQ_SCOPE_SOLVER;
+    solver_clear_results(*solver);
+    return KRYLSQ_OK;
+}
+
+void solver_drop_engine(krylsq_solver *solver)
+{
+    if (solver->engine)
+        solver->table->destroy(solver->engine);
+    solver->engine = NULL;
+    solver->diagonal.count = 0;
+}
+
+void krylsq_solver_free(krylsq_solver *solver)
+{
+    if (!solver)
+        return;
+    solver_drop_engine(solver);
+    arena_free(&solver->guess.pool);
+    arena_free(&solver->augmentation.pool);
+    series_free(&solver->estimates);
+    series_free(&solver->diagonal);
+    path_free(&solver->path);
+    free(solver);
+}
+
+int solver_check_idle(const krylsq_solver *solver)
+{
+    REQUIRE(solver);
+    return solver->busy
+               ? FAIL(KRYLSQ_ERROR_ARGUMENT, "a callback cannot change or use the solver that called it")
+               : KRYLSQ_OK;
+}
+
+int krylsq_set_string(krylsq_solver *solver, const char *name, const char *value)
+{
+    const option_set read_by_each_solve = ONLY(OPT_TOL) | ONLY(OPT_STOP) | ONLY(OPT_MAX_ITER) |
+                                          ONLY(OPT_RESTART) | ONLY(OPT_NOISE) | ONLY(OPT_RULE) |
+                                          ONLY(OPT_RULE_THRESHOLD);
+    option_id id = OPT_METHOD;
+    TRY(solver_check_idle(solver));
+    TRY(option_find(KRYLSQ_SCOPE_SOLVER, name, &id));
+    const options before = solver->options;
+    TRY(option_set_text(&solver->options, id, value));
+    if (!(read_by_each_solve & ONLY(id)) && (before.given != solver->options.given ||
+                                             before.value[id].integer != solver->options.value[id].integer))
+        solver->stale = true;
+    return KRYLSQ_OK;
+}
+
+int krylsq_set_real(krylsq_solver *solver, const char *name, double value)
+{
+    char text[NUMBER_LENGTH];
+    format_real(value, text);
+    return krylsq_set_string(solver, name, text);
+}
+
+int krylsq_set_int(krylsq_solver *solver, const char *name, int64_t value)
+{
+    char text[NUMBER_LENGTH];
+    snprintf(text, sizeof text, "%" PRId64, value);
+    return krylsq_set_string(solver, name, text);
+}
+
+static int keep_vectors(krylsq_solver *solver, bool is_guess, int64_t count, const double *values,
+                        int64_t stride, bool is_complex)
+{
+    TRY(solver_check_idle(solver));
+    kept_vectors *kept = is_guess ? &solver->guess : &solver->augmentation;
+    const int64_t n = solver->A->info.columns, parts = is_complex ? 2 : 1;
+    if (values && !is_guess && (count < 0 || count > INT32_MAX || stride < n))
+        return FAIL(KRYLSQ_ERROR_ARGUMENT,
+                    "%" PRId64 " vectors with leading dimension %" PRId64 " do not suit %" PRId64 " columns",
+                    count, stride, n);
+    for (int64_t j = 0; values && j < count; j++)
+        for (int64_t i = 0; i < parts * n; i++)
+            if (!isfinite(values[i + parts * j * stride]))
+                return FAIL(KRYLSQ_ERROR_NOT_FINITE, "%s(%" PRId64 ") is NaN or Inf (counting from 1)",
+                            is_guess ? "x0" : "an augmenting vector's entry ", i / parts + 1);
+    arena_rewind(&kept->pool, NULL);
+    double *copy = values ? TAKE(&kept->pool, double, parts *n *count) : NULL;
+    TRY(arena_status(&kept->pool));
+    for (int64_t j = 0; copy && j < count; j++)
+        memcpy(copy + parts * j * n, values + parts * j * stride, (size_t)(parts * n) * sizeof *copy);
+    *kept = (kept_vectors){kept->pool, copy, copy ? count : 0, copy && is_complex};
+    return KRYLSQ_OK;
+}
+
+int krylsq_set_guess(krylsq_solver *solver, const double *x0)
+{
+    return keep_vectors(solver, true, 1, x0, 0, false);
+}
+
+int krylsq_set_guess_z(krylsq_solver *solver, const krylsq_complex *x0)
+{
+    return keep_vectors(solver, true, 1, (const double *)x0, 0, true);
+}
+
+int krylsq_set_augmentation(krylsq_solver *solver, int64_t count, const double *w, int64_t ldw)
+{
+    return keep_vectors(solver, false, count, w, ldw, false);
+}
+
+int krylsq_set_augmentation_z(krylsq_solver *solver, int64_t count, const krylsq_complex *w, int64_t ldw)
+{
+    return keep_vectors(solver, false, count, (const double *)w, ldw, true);
+}
+
+static int set_preconditioner(krylsq_solver *solver, int side, callback_pair callback)
+{
+    TRY(solver_check_idle(solver));
+    if (side != KRYLSQ_RIGHT && side != KRYLSQ_LEFT)
+        return FAIL(KRYLSQ_ERROR_ARGUMENT, "side %d is neither KRYLSQ_RIGHT nor KRYLSQ_LEFT", side);
+    solver->preconditioner[side] = callback;
+    solver->stale = true;
+    return KRYLSQ_OK;
+}
+
+int krylsq_set_preconditioner(krylsq_solver *solver, int side, krylsq_apply_fn apply,
+                              krylsq_apply_fn apply_adjoint, void *context)
+{
+    return set_preconditioner(solver, side,
+                              (callback_pair){(any_fn)apply, (any_fn)apply_adjoint, context, false});
+}
+
+int krylsq_set_preconditioner_z(krylsq_solver *solver, int side, krylsq_apply_z_fn apply,
+                                krylsq_apply_z_fn apply_adjoint, void *context)
+{
+    return set_preconditioner(solver, side,
+                              (callback_pair){(any_fn)apply, (any_fn)apply_adjoint, context, true});
+}
+
+static int set_mapping(krylsq_solver *solver, callback_pair callback)
+{
+    TRY(solver_check_idle(solver));
+    solver->mapping = callback;
+    solver->stale = true;
+    return KRYLSQ_OK;
+}
+
+int krylsq_set_mapping(krylsq_solver *solver, krylsq_apply_fn apply, void *context)
+{
+    return set_mapping(solver, (callback_pair){(any_fn)apply, NULL, context, false});
+}
+
+int krylsq_set_mapping_z(krylsq_solver *solver, krylsq_apply_z_fn apply, void *context)
+{
+    return set_mapping(solver, (callback_pair){(any_fn)apply, NULL, context, true});
+}
+
+int krylsq_set_monitor(krylsq_solver *solver, krylsq_monitor_fn monitor, void *context)
+{
+    TRY(solver_check_idle(solver));
+    solver->monitor = monitor;
+    solver->monitor_context = context;
+    return KRYLSQ_OK;
+}
+
+int krylsq_solver_setup(krylsq_solver *solver)
+{
+    REQUIRE(solver);
+    return (solver->A->info.is_complex ? &complex_engine : &real_engine)->setup(solver);
+}
+
+const krylsq_report *krylsq_solver_report(const krylsq_solver *solver)
+{
+    return solver ? &solver->report : NULL;
+}
+
+int krylsq_solver_series(const krylsq_solver *solver, int which, const double **values, int64_t *count)
+{
+    REQUIRE(solver);
+    REQUIRE(values);
+    REQUIRE(count);
+    const series *const all[] = {&solver->estimates, &solver->path.parameter, &solver->path.residual,
+                                 &solver->path.solution, &solver->diagonal};
+    if (which < 0 || which >= COUNT_OF(all))
+        return FAIL(KRYLSQ_ERROR_ARGUMENT, "series %d is not a krylsq_series", which);
+    *values = all[which]->values;
+    *count = all[which]->count;
+    return KRYLSQ_OK;
+}

@@ -1,0 +1,47 @@
+/* The public solver: the caller's settings, and the results. Its engine does the work. */
+#ifndef KRYLSQ_SOLVER_SOLVER_H
+#define KRYLSQ_SOLVER_SOLVER_H
+
+#include "regularize/rules.h"
+#include "solver/matrix.h"
+
+/* A copy of the caller's columns, packed. */
+typedef struct kept_vectors {
+    arena pool;
+    double *values; /* NULL if there are none */
+    int64_t count;
+    bool is_complex;
+} kept_vectors;
+
+typedef struct engine_table {
+    int (*setup)(krylsq_solver *solver);
+    void (*destroy)(void *engine);
+} engine_table;
+
+struct krylsq_solver {
+    const krylsq_matrix *A;
+    options options;
+    callback_pair preconditioner[2], mapping; /* by krylsq_side */
+    krylsq_monitor_fn monitor;
+    void *monitor_context;
+    kept_vectors guess, augmentation;
+
+    void *engine; /* real or complex, as its table */
+    const engine_table *table;
+    bool stale; /* a setting that the set-up depends on has changed */
+    bool busy;  /* inside a call, where a callback must not change it */
+
+    krylsq_report report;
+    series estimates, diagonal;
+    path path;
+};
+
+extern const engine_table real_engine LINK_NAME("krylsq_d_engines");
+extern const engine_table complex_engine LINK_NAME("krylsq_z_engines");
+
+/* An error for NULL, or for a solver that is inside a call. */
+int solver_check_idle(const krylsq_solver *solver) INTERNAL(solver_check_idle);
+void solver_drop_engine(krylsq_solver *solver) INTERNAL(solver_drop_engine);
+void solver_clear_results(krylsq_solver *solver) INTERNAL(solver_clear_results);
+
+#endif

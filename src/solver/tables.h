@@ -1,0 +1,52 @@
+/* The tables of methods and preconditioners, and the plan that the settings amount to. */
+#ifndef KRYLSQ_SOLVER_TABLES_H
+#define KRYLSQ_SOLVER_TABLES_H
+
+#include "krylov/run.h"
+#include "solver/solver.h"
+
+typedef enum family { AUTOMATIC, LEAST_SQUARES, SQUARE, DIRECT, PENALISED } family;
+
+enum method_trait {
+    NEEDS_DEFINITE = 1, /* a Hermitian positive definite preconditioner */
+    NEEDS_HERMITIAN = 2,
+    NEEDS_ADJOINT = 4,
+    TAKES_MAPPING = 8,
+    TAKES_SPLIT = 16,
+    TAKES_AUGMENTATION = 32,
+    GIVES_SMALL_PROBLEM = 64
+};
+
+typedef struct method_row {
+    const char *name;
+    family family;
+    cycle_fn cycle;
+    int traits;
+    option_set options;
+    int64_t restart; /* the default */
+} method_row;
+
+enum precond_trait { ON_NORMAL_ONLY = 1, NOT_HERMITIAN = 2, OF_HERMITIAN_ONLY = 4 };
+
+typedef struct precond_row {
+    const char *name;
+    precond_builder build;
+    int abilities, traits;
+    option_set options;
+} precond_row;
+
+extern const method_row methods[METHOD_COUNT] TYPED(methods);
+extern const precond_row preconds[PRECOND_COUNT] TYPED(preconds);
+
+typedef struct plan {
+    method_id method;
+    precond_id precond;
+    rule_id rule;
+    bool was_auto; /* the method is our choice */
+} plan;
+
+/* Resolves the defaults, and refuses settings that are invalid together or would be ignored. */
+int make_plan(const krylsq_solver *solver, const linop *A, plan *out) TYPED(make_plan);
+const char *rule_name(rule_id rule) TYPED(rule_name);
+
+#endif
