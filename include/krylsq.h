@@ -46,6 +46,8 @@ enum krylsq_status {
 const char *krylsq_version(void);
 /* Why this thread's last call returned a status other than KRYLSQ_OK. */
 const char *krylsq_last_error(void);
+/* For bindings to other languages: makes `message` the last error, and returns `status`. */
+int krylsq_fail(int status, const char *message);
 /* "converged", "iteration-limit", ... */
 const char *krylsq_status_name(int status);
 

@@ -26,7 +26,7 @@ typed_sources = files(
   'precond/imgs_sparse.c', 'precond/limited_ic.c', 'precond/null_space.c', 'precond/polynomial.c',
   'precond/qr.c', 'precond/sketch.c', 'precond/sparse_factor.c',
   'regularize/hybrid.c', 'regularize/stopping.c', 'regularize/tikhonov.c', 'regularize/truncated.c',
-  'solver/access.c', 'solver/auto_dense.c', 'solver/auto_sparse.c', 'solver/auto_square.c',
+  'solver/access.c', 'solver/auto_deficient.c', 'solver/auto_dense.c', 'solver/auto_sparse.c', 'solver/auto_square.c',
   'solver/direct.c', 'solver/entries.c', 'solver/inspect.c', 'solver/krylov.c', 'solver/ladder.c',
   'solver/lstsq.c', 'solver/plan.c', 'solver/setup.c', 'solver/solve.c', 'solver/tables.c',
   'sparse/cholesky.c', 'sparse/compact.c', 'sparse/lu.c', 'sparse/normal.c', 'sparse/qr.c',
@@ -54,6 +54,10 @@ foreach type, type_args : {'real': [], 'complex': ['-DKRYLSQ_COMPLEX']}
     variants += {type + '_' + isa: [kernel_sources, type_args + isa_args + ['-DKRYLSQ_ISA=' + isa]]}
   endforeach
 endforeach
+
+if 'avx512' in instruction_sets
+  variants += {'multiply': [files('dense/multiply.c'), instruction_sets['avx512']]}
+endif
 
 objects = []
 foreach name, variant : variants

@@ -24,6 +24,13 @@
 typedef double lanes __attribute__((vector_size(8 * LANE_DOUBLES)));
 static const int64_t WIDTH = LANE_DOUBLES / DOUBLES_PER_SCALAR;
 
+/* Asks for the cache line `bytes` on from `at`, which may lie past the end of its array. */
+INLINE void prefetch(const void *at, int64_t bytes)
+{
+    __builtin_prefetch(
+        (const void *)((uintptr_t)at + (uintptr_t)bytes)); /* NOLINT(performance-no-int-to-ptr) */
+}
+
 INLINE lanes load(const scalar *from, int64_t left)
 {
     lanes v = {0};
@@ -107,6 +114,29 @@ INLINE lanes everywhere(double a)
 INLINE lanes swap_pairs(lanes v)
 {
     return __builtin_shufflevector(v, v, EACH_PAIR(1, 0));
+}
+
+#define LANE_FROM(i, by) ((i) - (by) >= 0 && (i) - (by) < LANE_DOUBLES ? (i) - (by) : (i) + LANE_DOUBLES)
+#if LANE_DOUBLES == 8
+#define LANES_FROM(by)                                                                                       \
+    LANE_FROM(0, by), LANE_FROM(1, by), LANE_FROM(2, by), LANE_FROM(3, by), LANE_FROM(4, by),                \
+        LANE_FROM(5, by), LANE_FROM(6, by), LANE_FROM(7, by)
+#elif LANE_DOUBLES == 4
+#define LANES_FROM(by) LANE_FROM(0, by), LANE_FROM(1, by), LANE_FROM(2, by), LANE_FROM(3, by)
+#else
+#define LANES_FROM(by) LANE_FROM(0, by), LANE_FROM(1, by)
+#endif
+
+/* v moved up by 1, 2 or 4 doubles, or down if that is negative; `fill` comes into the places left. */
+INLINE lanes slide(lanes v, int64_t by, lanes fill)
+{
+    if (by > 0)
+        return by == 1   ? __builtin_shufflevector(v, fill, LANES_FROM(1))
+               : by == 2 ? __builtin_shufflevector(v, fill, LANES_FROM(2))
+                         : __builtin_shufflevector(v, fill, LANES_FROM(4));
+    return by == -1   ? __builtin_shufflevector(v, fill, LANES_FROM(-1))
+           : by == -2 ? __builtin_shufflevector(v, fill, LANES_FROM(-2))
+                      : __builtin_shufflevector(v, fill, LANES_FROM(-4));
 }
 
 /* Scalars ready to multiply by: f x = re x + im swap_pairs(x). Real arithmetic ignores im. */

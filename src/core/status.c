@@ -20,6 +20,11 @@ const char *krylsq_last_error(void)
     return last_message;
 }
 
+int krylsq_fail(int status, const char *message)
+{
+    return FAIL(status, "%s", message ? message : "");
+}
+
 const char *krylsq_version(void)
 {
     return KRYLSQ_VERSION;

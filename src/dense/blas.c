@@ -2,6 +2,11 @@
 
 #include <cblas.h>
 #include <lapacke.h>
+#include <strings.h>
+
+#include "core/isa.h"
+#include "dense/dense.h"
+#include "dense/multiply.h"
 
 #ifdef KRYLSQ_COMPLEX
 #define BLAS(name) cblas_z##name
@@ -44,20 +49,40 @@ bool blas_has_own_threads(void)
     return openblas_get_parallel() == OPENBLAS_THREAD && openblas_get_num_threads() > 1;
 }
 
+/* Does the product with our kernel, if that is wider than the one that OpenBLAS has chosen. */
+static bool multiplied_wide(matrix_product product)
+{
+#if defined(__x86_64__) && !defined(KRYLSQ_COMPLEX)
+    static const char *const narrow[] = {"Haswell", "Zen", "Sandybridge", "Nehalem", "Prescott"};
+    const int64_t inner = product.transposed_a ? product.A.rows : product.A.columns;
+    if (!has_avx512() || inner == 0 || blas_has_own_threads())
+        return false;
+    for (int k = 0; k < COUNT_OF(narrow); k++)
+        if (strcasecmp(openblas_get_corename(), narrow[k]) == 0) {
+            wide_multiply(&product);
+            return true;
+        }
+#endif
+    (void)product;
+    return false;
+}
+
 void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double beta, block C)
 {
     const int64_t inner = adjoint_a ? A.rows : A.columns;
     if (inner == 0 && beta == 0)
         zero_block(C);
-    else if (!is_empty(C))
+    else if (!is_empty(C) &&
+             !multiplied_wide((matrix_product){alpha, beta, A, B, C, adjoint_a, adjoint_b, FILL_ALL}))
         BLAS(gemm)
-        (CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner, FACTOR(alpha), ARRAY(A),
-         ARRAY(B), FACTOR(beta), ARRAY(C));
+    (CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner, FACTOR(alpha), ARRAY(A), ARRAY(B),
+     FACTOR(beta), ARRAY(C));
 }
 
 void herk(double alpha, block A, bool adjoint, double beta, block C, triangle part)
 {
-    if (!is_empty(C))
+    if (!is_empty(C) && !multiplied_wide((matrix_product){alpha, beta, A, A, C, adjoint, !adjoint,
+                                                          part == UPPER ? FILL_UPPER : FILL_LOWER}))
         BLAS_HERK(CblasColMajor, half(part), form(adjoint), (int)C.rows, (int)(adjoint ? A.rows : A.columns),
                   alpha, ARRAY(A), beta, ARRAY(C));
 }
@@ -72,16 +97,16 @@ void trsm(block T, triangle part, bool adjoint, bool from_right, block B)
 {
     if (!is_empty(B))
         BLAS(trsm)
-        (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit,
-         SHAPE(B), FACTOR(1), ARRAY(T), ARRAY(B));
+    (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit, SHAPE(B),
+     FACTOR(1), ARRAY(T), ARRAY(B));
 }
 
 void trmm(block T, triangle part, bool adjoint, bool from_right, block B)
 {
     if (!is_empty(B))
         BLAS(trmm)
-        (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit,
-         SHAPE(B), FACTOR(1), ARRAY(T), ARRAY(B));
+    (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit, SHAPE(B),
+     FACTOR(1), ARRAY(T), ARRAY(B));
 }
 
 bool potrf(block A, triangle part)
@@ -109,7 +134,7 @@ void getrs(block LU, const int32_t *pivots, bool adjoint, scalar *x)
 {
     if (!is_empty(LU))
         LAPACK(getrs)
-        (LAPACK_COL_MAJOR, form_letter(adjoint), (int)LU.rows, 1, ARRAY(LU), pivots, x, (int)LU.rows);
+    (LAPACK_COL_MAJOR, form_letter(adjoint), (int)LU.rows, 1, ARRAY(LU), pivots, x, (int)LU.rows);
 }
 
 scalar larfg(int64_t n, scalar *x)
@@ -125,26 +150,43 @@ void larft(block V, const scalar *tau, block T)
         LAPACK(larft)(LAPACK_COL_MAJOR, 'F', 'C', SHAPE(V), ARRAY(V), tau, ARRAY(T));
 }
 
+/* The unit triangle on top of V goes by trmm, and all below it by our gemm. */
 void larfb(block V, block T, bool adjoint, block C, scalar *work)
 {
-    if (!is_empty(V) && !is_empty(C))
-        LAPACK(larfb)
-        (LAPACK_COL_MAJOR, 'L', form_letter(adjoint), 'F', 'C', SHAPE(C), (int)V.columns, ARRAY(V), ARRAY(T),
-         ARRAY(C), work, (int)C.columns);
+    const int64_t k = V.columns;
+    if (is_empty(V) || is_empty(C))
+        return;
+    const block W = packed_block(work, k, C.columns), V_below = some_rows(V, k, V.rows - k),
+                C_below = some_rows(C, k, C.rows - k);
+    copy_block(some_rows(C, 0, k), false, W);
+    BLAS(trmm)
+    (CblasColMajor, CblasLeft, CblasLower, form(true), CblasUnit, SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W));
+    gemm(1, V_below, true, C_below, false, 1, W);
+    trmm(sub_block(T, 0, 0, k, k), UPPER, adjoint, false, W);
+    gemm(-1, V_below, false, W, false, 1, C_below);
+    BLAS(trmm)
+    (CblasColMajor, CblasLeft, CblasLower, form(false), CblasUnit, SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W));
+    for (int64_t j = 0; j < C.columns; j++)
+        for (int64_t i = 0; i < k; i++)
+            *entry(C, i, j) -= *entry(W, i, j);
 }
 
 void geqrt(block A, block T, scalar *work)
 {
-    if (!is_empty(A))
-        LAPACK(geqrt)
-        (LAPACK_COL_MAJOR, SHAPE(A), (int)min64(T.rows, min64(A.rows, A.columns)), ARRAY(A), ARRAY(T), work);
+    const int64_t steps = min64(A.rows, A.columns);
+    for (int64_t j = 0; j < steps; j += T.rows) {
+        const block V = sub_block(A, j, j, A.rows - j, min64(T.rows, steps - j)),
+                    triangle = some_columns(T, j, V.columns);
+        LAPACK(geqrt3)(LAPACK_COL_MAJOR, SHAPE(V), ARRAY(V), ARRAY(triangle));
+        larfb(V, triangle, true, sub_block(A, j, j + V.columns, V.rows, A.columns - j - V.columns), work);
+    }
 }
 
 void tpqrt(block R, block B, block T, scalar *work)
 {
     if (!is_empty(B))
         LAPACK(tpqrt)
-        (LAPACK_COL_MAJOR, SHAPE(B), 0, (int)min64(T.rows, B.columns), ARRAY(R), ARRAY(B), ARRAY(T), work);
+    (LAPACK_COL_MAJOR, SHAPE(B), 0, (int)min64(T.rows, B.columns), ARRAY(R), ARRAY(B), ARRAY(T), work);
 }
 
 static int call_gesdd(block A, double *sigma, block U, block V_adjoint, scalar *work, int length,

@@ -34,7 +34,8 @@ scalar larfg(int64_t n, scalar *x) TYPED(larfg);
 void larft(block V, const scalar *tau, block T) TYPED(larft);
 /* C = Q C or Qᴴ C for that product; work has room for C.columns × V.columns. */
 void larfb(block V, block T, bool adjoint, block C, scalar *work) TYPED(larfb);
-/* Unpivoted QR in panels of T.rows columns, each panel's triangle in T; work has room for T. */
+/* Unpivoted QR in panels of T.rows columns, each panel's triangle in T; work has room for T.rows × A.columns.
+ */
 void geqrt(block A, block T, scalar *work) TYPED(geqrt);
 /* R = the triangle of the QR of [R; B]; B is destroyed. T and work are as in geqrt. */
 void tpqrt(block R, block B, block T, scalar *work) TYPED(tpqrt);

@@ -64,10 +64,12 @@ static void dots(block M, double alpha, const scalar *x, scalar *y)
 }
 
 /* y_sum += sums x and y_dots += alpha dotsᴴ x_dots, for two blocks of one shape. One block comes from
- * memory and the other from the cache, so the second costs no time. */
+ * memory and the other from the cache, so the second costs no time. The columns two groups past `fresh` are
+ * requested meanwhile: pieces this short are over before the hardware's prefetcher has seen them. */
 INLINE void overlap_group(block sums, const scalar *x, double sum_alpha, scalar *y_sum, block dotted,
-                          const scalar *x_dots, double dots_alpha, scalar *y_dots)
+                          const scalar *x_dots, double dots_alpha, scalar *y_dots, const scalar *fresh)
 {
+    const int64_t ahead = 2 * GROUP * sums.stride * (int64_t)sizeof(scalar);
     multiplier f[GROUP];
     lanes sum[GROUP] = {{0}};
     UNROLLED
@@ -79,6 +81,7 @@ INLINE void overlap_group(block sums, const scalar *x, double sum_alpha, scalar 
         lanes v = load(y_sum + i, left);
         UNROLLED
         for (int k = 0; k < GROUP; k++) {
+            prefetch(fresh + i + k * sums.stride, ahead);
             v = multiply_add(f[k], load(entry(sums, i, k), left), v);
             sum[k] = multiply_add(g, load(entry(dotted, i, k), left), sum[k]);
         }
@@ -101,7 +104,7 @@ static void combine_then_dots(block M, double alpha, const scalar *x, scalar *y,
         const block done = some_rows(M, i, height), next = some_rows(M, i + height, height);
         for (int64_t j = 0; j < grouped; j += GROUP)
             overlap_group(some_columns(next, j, GROUP), x + j, alpha, y + i + height,
-                          some_columns(done, j, GROUP), y + i, 1, z + j);
+                          some_columns(done, j, GROUP), y + i, 1, z + j, column_of(next, j));
         combine(some_columns(next, grouped, rest), alpha, x + grouped, y + i + height);
         dots(some_columns(done, grouped, rest), 1, y + i, z + grouped);
     }
@@ -116,7 +119,7 @@ static void dots_then_combine(block M, double alpha, const scalar *x, scalar *y,
     dots(some_columns(M, 0, first), alpha, x, y);
     for (; j + 2 * (int64_t)GROUP <= M.columns; j += GROUP)
         overlap_group(some_columns(M, j, GROUP), y + j, 1, z, some_columns(M, j + GROUP, GROUP), x, alpha,
-                      y + j + GROUP);
+                      y + j + GROUP, column_of(M, j));
     dots(some_columns(M, j + first, M.columns - j - first), alpha, x, y + j + first);
     combine(some_columns(M, j, M.columns - j), 1, y + j, z);
 }

@@ -11,9 +11,10 @@ typedef struct refiner {
     bool is_left;
     precond *K;
     const space *inner, *outer; /* of y, and of T y */
-    scalar *r, *r_low, *g, *y, *p, *z, *t, *q, *spare;
+    scalar *r, *r_low, *g, *y, *p, *z, *t, *q, *spare, *best_y;
     double x_norm, reference;
-    double energy; /* ‖T y‖² */
+    double energy;  /* ‖T y‖² */
+    double least_g; /* with best_y, once it is below the cut-off */
     int64_t last_step;
 } refiner;
 
@@ -86,7 +87,7 @@ static bool is_accurate(const refiner *self, double g_norm, double gamma, double
         return g_norm <= rounding * x_norm;
     if (self->how.strength == SPECTRAL)
         return sqrt(gamma) <= 0.25 * rounding * x_norm;
-    return g_norm <= rounding * r_norm || r_norm <= rounding * x_norm;
+    return g_norm <= 2 * fmax(rounding, EPS * self->how.norm) * r_norm || r_norm <= rounding * x_norm;
 }
 
 static bool count_step(refiner *self, double g_norm)
@@ -106,6 +107,20 @@ static bool count_step(refiner *self, double g_norm)
     return run->status == KRYLSQ_OK && run->steps < self->last_step && !hopeless && !team_failed(t);
 }
 
+/* Singular values below the cut-off leave a gradient that CG would go on to remove, by a huge x. It starts
+ * on that when the gradient, once so low, grows again; y then goes back to its best. */
+static bool turns_to_null_space(refiner *self, double g_norm, double r_norm)
+{
+    if (g_norm <= fmin(self->least_g, self->how.cut * self->how.norm * r_norm)) {
+        self->least_g = g_norm;
+        copy(self->inner, self->y, self->best_y);
+    }
+    if (!(g_norm > 100 * self->least_g))
+        return false;
+    copy(self->inner, self->best_y, self->y);
+    return true;
+}
+
 /* Flexible CG, so that K need be only nearly Hermitian. */
 static outcome correct(refiner *self)
 {
@@ -117,6 +132,7 @@ static outcome correct(refiner *self)
     double first_gamma = 0, curvature = 0, y_square = 0,
            r_square = local_real_dot(&self->run->A->range, self->r, self->r);
     self->energy = 0;
+    self->least_g = INFINITY;
     zero(s, self->y);
     for (int64_t step = 0;; step++) {
         const scalar *z = preconditioned(self->K, self->g, self->z);
@@ -130,6 +146,8 @@ static outcome correct(refiner *self)
             return GAVE_UP;
         const bool going = step == 0 || count_step(self, g_norm);
         if (gamma == 0 || is_accurate(self, g_norm, gamma, sqrt(sums[3]), sqrt(sums[4])))
+            return DONE;
+        if (tracks_r && turns_to_null_space(self, g_norm, sqrt(sums[3])))
             return DONE;
         /* Below the second bound, g is the rounding of the products that made it. */
         if (gamma <= square(reduction) * first_gamma ||
@@ -223,7 +241,7 @@ int refine(run *run, refinement how)
     self.spare = domain_vector(run);
     self.q = take_vector(run->work, self.outer);
     self.r_low = self.is_left ? range_vector(run) : self.q;
-    scalar **const inner[] = {&self.g, &self.y, &self.p, &self.z, &self.t};
+    scalar **const inner[] = {&self.g, &self.y, &self.p, &self.z, &self.t, &self.best_y};
     for (int k = 0; k < COUNT_OF(inner); k++)
         *inner[k] = take_vector(run->work, self.inner);
     if (!run_ready(run))

@@ -17,6 +17,7 @@ typedef struct refinement {
     double norm;         /* about ‖A‖₂ */
     const double *scale; /* corrections are measured in x_j / scale_j; may be NULL */
     int64_t budget;      /* steps; it gives up, with KRYLSQ_STAGNATED, when they cannot suffice */
+    double cut;          /* singular values below this share of the norm count as zero */
     bool extrapolates;   /* judge that by the rate so far */
 } refinement;
 

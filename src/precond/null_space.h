@@ -1,4 +1,4 @@
-/* What a preconditioner K of TᴴT can tell about the null space of T, and two ways to keep out of it. */
+/* What a preconditioner K of TᴴT can tell about the null space of T, and how to keep out of it. */
 #ifndef KRYLSQ_PRECOND_NULL_SPACE_H
 #define KRYLSQ_PRECOND_NULL_SPACE_H
 
@@ -21,8 +21,5 @@ int test_rank(const rank_test *test, rank_verdict *verdict) TYPED(test_rank);
  * P = I - N Nᴴ. *nullity is -1, and *deflated is K, if that does not succeed. */
 int deflate(arena *pool, const rank_test *test, int64_t most, precond **deflated, int64_t *nullity)
     TYPED(deflate);
-/* For K = (TᴴT + αI)⁻¹ with T = A or Aᴴ: a preconditioner of AᴴA whose last step is a product with Aᴴ, so
- * that the rounding which K amplifies in the null space cannot reach x. NULL when memory runs out. */
-precond *confined_precond(arena *pool, linop *A, precond *K) TYPED(confined_precond);
 
 #endif

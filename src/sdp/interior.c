@@ -16,7 +16,7 @@ typedef struct interior {
     space matrices, constraints;
     iterate now, step, best;
     double *W, *X_factor, *Z_factor, *D, *second, *scratch;
-    double *rhs;
+    double *rhs, *change;
     block lanczos;
     newton newton;
     double c_norm, F0_norm, F_norm; /* F_norm: the largest of F_1 … F_m */
@@ -117,7 +117,7 @@ static void next_X(const interior *ip, double target, bool corrects)
 
 /* Each round finds what dy lacks from the dX that it gives. The corrector starts from the
  * predictor's dy; a later round mends the rounding of an ill-conditioned factor. */
-static int find_direction(interior *ip, double target, bool corrects, double allowed, double *change)
+static int find_direction(interior *ip, double target, bool corrects, double allowed)
 {
     const krylsq_sdp *sdp = ip->sdp;
     double before = INFINITY;
@@ -130,11 +130,11 @@ static int find_direction(interior *ip, double target, bool corrects, double all
         for (int64_t i = 0; i < sdp->m; i++)
             ip->rhs[i] = sdp_inner(sdp, i + 1, ip->step.X) - sdp->c[i];
         const double left = norm(&ip->constraints, ip->rhs);
-        if (round > 0 &&
-            (!ip->newton.forms || !corrects || left <= 0.01 * allowed || !(left < 0.5 * before) || round > 3))
+        if (round > 0 && (!ip->newton.forms || target == 0 || left <= 0.01 * allowed ||
+                          !(left < 0.5 * before) || round > 3))
             break;
-        TRY(newton_solve(&ip->newton, ip->rhs, allowed, change));
-        axpy(&ip->constraints, 1, change, ip->step.y);
+        TRY(newton_solve(&ip->newton, ip->rhs, allowed, ip->change));
+        axpy(&ip->constraints, 1, ip->change, ip->step.y);
         before = left;
     }
     blocks_symmetrize(sdp, ip->step.X);
@@ -158,40 +158,53 @@ static double move(const interior *ip, double *M, const double *dM, double t, do
     return 0;
 }
 
-static int take_step(interior *ip, double *change)
+/* Mehrotra's predictor: the step towards a zero gap shows how much of mu can go, and leaves its second-order
+ * term. *length is the shorter of its two step lengths. */
+static int predict(interior *ip, double allowed, double *centring, double *length)
 {
     const krylsq_sdp *sdp = ip->sdp;
-    const krylsq_sdp_report *r = &ip->measured;
     const space *s = &ip->matrices;
-    /* What the solves may leave in 𝒜(X) - c: a share of the gap, also where y weighs it in the objective. */
-    const double scale = 1 + fabs(r->objective) + fabs(r->dual_objective),
-                 level = fmax(fmin(1, ip->mu * (double)sdp->report.order / scale), ip->tol);
-    const double allowed =
-        0.1 * level * fmin(1 + ip->c_norm, 10 * scale / (1 + norm(&ip->constraints, ip->now.y)));
-    blocks_invert(sdp, ip->Z_factor, ip->scratch, ip->W);
-    if (isnan(largest_part(as_column(ip->W, s->length))))
-        return FAIL(KRYLSQ_BREAKDOWN, "Z has become singular");
-    TRY(newton_update(&ip->newton));
-    TRY(find_direction(ip, 0, false, 3 * allowed, change));
-    const double tX = blocks_longest_step(sdp, ip->X_factor, ip->step.X, 1, ip->lanczos),
-                 tZ = blocks_longest_step(sdp, ip->Z_factor, ip->step.Z, 1, ip->lanczos);
+    TRY(find_direction(ip, 0, false, allowed));
+    const double tX = blocks_longest_step(sdp, ip->X_factor, ip->step.X, 1, ip->lanczos);
+    const double tZ = blocks_longest_step(sdp, ip->Z_factor, ip->step.Z, 1, ip->lanczos);
     linear(s, tX, ip->step.X, 1, ip->now.X, ip->scratch);
     const double reached =
         (dot(s, ip->scratch, ip->now.Z) + tZ * dot(s, ip->scratch, ip->step.Z)) / (double)sdp->report.order;
-    const double shortest = fmin(tX, tZ),
-                 centring = fmin(1, pow(fmax(reached, 0) / ip->mu, fmax(1, 3 * square(shortest))));
+    *length = fmin(tX, tZ);
+    *centring = fmin(1, pow(fmax(reached, 0) / ip->mu, fmax(1, 3 * square(*length))));
     blocks_multiply(sdp, 1, ip->step.X, ip->step.Z, 0, ip->second);
-    /* A gap far below the tolerance would only make the last system harder. */
-    const double target =
-        fmax(centring * ip->mu, fmin(0.5 * ip->mu, 0.3 * ip->tol * scale / (double)sdp->report.order));
-    TRY(find_direction(ip, target, true, allowed, change));
-    const double share = 0.9 + 0.09 * shortest;
+    return KRYLSQ_OK;
+}
+
+static int take_step(interior *ip)
+{
+    const krylsq_sdp *sdp = ip->sdp;
+    const krylsq_sdp_report *r = &ip->measured;
+    const double scale = 1 + fabs(r->objective) + fabs(r->dual_objective),
+                 gap = ip->mu * (double)sdp->report.order / scale;
+    /* What a solve may leave in 𝒜(X) - c: a share of the gap, also where y weighs it in the objective. */
+    const double allowed = fmax(0.03 * fmin(1, gap), 0.8 * ip->tol) *
+                           fmin(1 + ip->c_norm, 10 * scale / (1 + norm(&ip->constraints, ip->now.y)));
+    /* Krylov steps grow as the gap falls, so the last step aims just inside the tolerance, with one solve. */
+    const bool is_near = !ip->newton.forms && gap <= 5 * ip->tol;
+    double centring = 0, length = 1;
+    blocks_invert(sdp, ip->Z_factor, ip->scratch, ip->W);
+    if (isnan(largest_part(as_column(ip->W, ip->matrices.length))))
+        return FAIL(KRYLSQ_BREAKDOWN, "Z has become singular");
+    TRY(newton_update(&ip->newton));
+    if (!is_near)
+        TRY(predict(ip, 10 * allowed, &centring, &length));
+
+    centring = fmax(centring, fmin(0.9, 0.7 * ip->tol / gap));
+    TRY(find_direction(ip, centring * ip->mu, !is_near, allowed));
+    const double share = 0.9 + 0.09 * length;
     move(ip, ip->now.X, ip->step.X,
          share * blocks_longest_step(sdp, ip->X_factor, ip->step.X, 1 / share, ip->lanczos), ip->X_factor);
     const double taken = move(
         ip, ip->now.Z, ip->step.Z,
         share * blocks_longest_step(sdp, ip->Z_factor, ip->step.Z, 1 / share, ip->lanczos), ip->Z_factor);
     axpy(&ip->constraints, taken, ip->step.y, ip->now.y);
+
     return KRYLSQ_OK;
 }
 
@@ -203,7 +216,7 @@ static void keep_as_best(interior *ip)
     ip->best_measured = ip->measured;
 }
 
-static int follow_path(interior *ip, double *change)
+static int follow_path(interior *ip)
 {
     enum { PATIENCE = 8 };
     krylsq_sdp *sdp = ip->sdp;
@@ -239,7 +252,7 @@ static int follow_path(interior *ip, double *change)
             return FAIL(status, "%s after %" PRId64 " steps at %.2e, short of tol %.2e",
                         krylsq_status_name(status), sdp->report.iterations, worst_of(&ip->best_measured),
                         ip->tol);
-        TRY(take_step(ip, change));
+        TRY(take_step(ip));
     }
 }
 
@@ -249,7 +262,7 @@ static int solve(interior *ip, arena *pool)
     double **const matrices[] = {&ip->now.X,    &ip->now.Z,  &ip->step.X, &ip->step.Z,
                                  &ip->best.X,   &ip->best.Z, &ip->W,      &ip->X_factor,
                                  &ip->Z_factor, &ip->D,      &ip->second, &ip->scratch};
-    double *change = NULL, **const vectors[] = {&ip->now.y, &ip->step.y, &ip->best.y, &ip->rhs, &change};
+    double **const vectors[] = {&ip->now.y, &ip->step.y, &ip->best.y, &ip->rhs, &ip->change};
     TRY(check_memory("the interior-point method",
                      8 * (double)(COUNT_OF(matrices) + 4) * (double)sdp->report.length,
                      option_memory_limit(&sdp->options)));
@@ -264,7 +277,7 @@ static int solve(interior *ip, arena *pool)
         return FAIL(KRYLSQ_ERROR_NUMERICAL,
                     "the data are too large for double precision; rescale the problem");
     TRY(newton_init(&ip->newton, sdp, pool, ip->now.X, ip->W));
-    return follow_path(ip, change);
+    return follow_path(ip);
 }
 
 int krylsq_sdp_solve(krylsq_sdp *sdp, double *X, double *y, double *Z)

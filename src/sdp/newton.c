@@ -74,9 +74,13 @@ static int factor(newton *self)
     }
     for (double shift = 0; shift < 1; shift = fmax(100 * shift, 1e-15)) { /* NOLINT(cert-flp30-c) */
         schur_form(&self->point, self->square, self->formed);
+        double largest_entry =
+            DBL_MIN; /* stands in for one that has cancelled, and so leaves its dy near 0 */
+        for (int64_t i = 0; i < m; i++)
+            largest_entry = fmax(largest_entry, *entry(self->formed, i, i));
         for (int64_t i = 0; i < m; i++) {
             double *diagonal = entry(self->formed, i, i);
-            *diagonal = *diagonal == 0 ? 1 : *diagonal * (1 + shift);
+            *diagonal = *diagonal > 0 ? *diagonal * (1 + shift) : largest_entry;
         }
         self->is_factored = potrf(self->formed, LOWER);
         if (self->is_factored)

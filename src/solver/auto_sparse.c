@@ -7,10 +7,6 @@
 
 enum { FEWEST_STEPS = 30, FACTOR_STEPS = 150, UNLIMITED = INT32_MAX };
 
-/* With the null space kept out, rounding enters as (eps / shift)², and the shift slows only singular values
- * below its root. */
-static const double CONFINED_SHIFT = 2e-13;
-
 static int64_t steps_for(const ladder *self, double cost)
 {
     return (int64_t)fmin(UNLIMITED,
@@ -23,18 +19,12 @@ static int test_rank_with(ladder *self, precond *K, int64_t steps)
     return test_rank(&(rank_test){self->T, K, self->columns.scale, cut, steps, self->seed}, &self->verdict);
 }
 
-/* A cut-off far above rounding drops singular values that an iteration would resolve. */
-static bool truncates(const ladder *self)
-{
-    return self->rank_tol > 1e3 * EPS * (double)rows_of(self->T);
-}
-
 /* Scaling the columns changes which solution is the shortest, so it needs a proof of full rank; that costs
  * about half of the solve, and is sought once the steps have proved worth it. */
 static int iterate_setup(ladder *self, int64_t budget)
 {
     precond *K = NULL;
-    if (budget < FEWEST_STEPS || truncates(self))
+    if (budget < FEWEST_STEPS || ladder_truncates(self))
         return DECLINED;
     TRY(sharpen_norm(self));
     if (self->columns.largest > 4 * self->columns.smallest && self->verdict != RANK_DEFICIENT) {
@@ -109,41 +99,29 @@ static int before_factor_setup(ladder *self)
 
 static const route before_factor_route = {before_factor_setup, iterate_solve};
 
-static int factor_gram(ladder *self, const double *scale, double shift)
+int factor_gram(ladder *self, const double *scale, double shift)
 {
     bool definite = false;
-    if (!self->analysis->L.value)
-        TRY(sparse_factor_allocate(&self->pool, self->analysis, self->memory_limit));
+    if (!self->analysis->L.value) {
+        sparse_factor *factor = self->analysis;
+        self->analysis = NULL; /* and stays so if this fails */
+        TRY(sparse_factor_allocate(&self->shared, factor, self->memory_limit));
+        self->analysis = factor;
+    }
     TRY(sparse_factor_cholesky(self->analysis, scale, shift, 1e-8, &definite));
     return definite ? KRYLSQ_OK : DECLINED;
 }
 
-/* The equilibrated factor with the least shift, if the rank is full. Otherwise the factor of TᴴT + αI
- * itself, confined to the range of Aᴴ. */
+/* The equilibrated factor with the least shift, if the rank is full. */
 static int cholesky_setup(ladder *self)
 {
-    if (!self->analysis || truncates(self))
+    if (!self->analysis || ladder_truncates(self) || self->verdict == RANK_DEFICIENT)
         return DECLINED;
-    precond *K = &self->analysis->base;
-    if (self->verdict != RANK_DEFICIENT) {
-        TRY(factor_gram(self, self->columns.scale, 4 * EPS));
-        TRY(test_rank_with(self, K, FACTOR_STEPS / 3));
-    }
-    if (self->verdict == RANK_UNDECIDED)
-        return DECLINED;
-    if (self->verdict == RANK_FULL) {
-        use_precond(self, preconds[PRECOND_CHOLESKY].name, K, EXACT, FACTOR_STEPS);
-        self->rank = self->columns.live;
-        return KRYLSQ_OK;
-    }
-    TRY(sharpen_norm(self));
-    const double *uniform = uniform_scale(&self->pool, &self->columns, columns_of(self->T), self->norm);
-    TRY(uniform ? factor_gram(self, uniform, CONFINED_SHIFT) : OUT_OF_MEMORY());
-    use_precond(self, preconds[PRECOND_CHOLESKY].name, confined_precond(&self->pool, self->A, K), WEAK,
-                FACTOR_STEPS / 2);
-    self->on_left = false;
-    self->how.scale = NULL;
-    return arena_status(&self->pool);
+    TRY(factor_gram(self, self->columns.scale, 4 * EPS));
+    TRY(test_rank_with(self, &self->analysis->base, FACTOR_STEPS / 3));
+    use_precond(self, preconds[PRECOND_CHOLESKY].name, &self->analysis->base, EXACT, FACTOR_STEPS);
+    self->rank = self->columns.live;
+    return self->verdict == RANK_FULL ? KRYLSQ_OK : DECLINED;
 }
 
 static const route cholesky_route = {cholesky_setup, solve_by_refinement};
@@ -156,7 +134,7 @@ static double dense_flops(const ladder *self)
 /* Small enough for the dense rank-revealing route to cost next to nothing. */
 static int small_setup(ladder *self)
 {
-    return dense_flops(self) < 2e8 || truncates(self) ? revealing_route.setup(self) : DECLINED;
+    return dense_flops(self) < 2e8 || ladder_truncates(self) ? revealing_route.setup(self) : DECLINED;
 }
 
 static int small_solve(ladder *self)
@@ -232,7 +210,7 @@ static const route incomplete_route = {incomplete_setup, incomplete_solve};
 static int unaided_setup(ladder *self)
 {
     TRY(require_abilities(self->A, CAN_ADJOINT, "method auto, for a singular or rectangular A,"));
-    if (truncates(self))
+    if (ladder_truncates(self))
         return FAIL(KRYLSQ_ERROR_MEMORY,
                     "this rank-tol needs a dense factor, which memory-limit or the operator does not allow");
     TRY(sharpen_norm(self));
@@ -242,9 +220,9 @@ static int unaided_setup(ladder *self)
 
 const route unaided_route = {unaided_setup, solve_by_refinement};
 
-const route *const sparse_ladder[] = {&before_analysis_route, &before_factor_route, &cholesky_route,
-                                      &small_route,           &orthogonal_route,    &affordable_route,
-                                      &incomplete_route,      &unaided_route,       NULL};
+const route *const sparse_ladder[] = {
+    &before_analysis_route, &before_factor_route, &cholesky_route,   &deficient_route, &small_route,
+    &orthogonal_route,      &affordable_route,    &incomplete_route, &unaided_route,   NULL};
 
 const route *const chosen_precond_ladder[] = {&incomplete_route, &unaided_route, NULL};
 

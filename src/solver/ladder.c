@@ -58,6 +58,7 @@ int solve_by_refinement(ladder *self)
     run->left = self->on_left ? self->K : NULL;
     run->right = self->on_left ? NULL : self->K;
     self->how.norm = self->norm;
+    self->how.cut = self->rank_tol;
     return refine(run, self->how);
 }
 

@@ -57,6 +57,7 @@ extern const route *const matrix_free_ladder[] TYPED(matrix_free_ladder);
 /* Routes that several ladders share. */
 extern const route revealing_route TYPED(revealing_route);
 extern const route dense_lu_route TYPED(dense_lu_route);
+extern const route deficient_route TYPED(deficient_route);
 extern const route orthogonal_route TYPED(orthogonal_route);
 extern const route unaided_route TYPED(unaided_route);
 
@@ -77,6 +78,15 @@ int solve_by_correction(ladder *self) TYPED(solve_by_correction);
 int has_full_rank(ladder *self, precond *K, bool of_square, bool *full, double *condition)
     TYPED(has_full_rank);
 precond_request ladder_request(ladder *self) TYPED(ladder_request);
+
+/* Factors self->analysis; declines if that needs a large shift. */
+int factor_gram(ladder *self, const double *scale, double shift) TYPED(factor_gram);
+
+/* A cut-off far above rounding drops singular values that an iteration would resolve. */
+static inline bool ladder_truncates(const ladder *self)
+{
+    return self->rank_tol > 1e3 * EPS * (double)self->T->range.dimension;
+}
 
 static inline bool ladder_is_square(const ladder *self)
 {

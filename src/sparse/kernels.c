@@ -4,7 +4,7 @@
 #include "core/twofold.h"
 
 /* Entries ahead that a row asks for: short rows hide the stream from the hardware's prefetcher. */
-enum { PREFETCH = 256 };
+enum { PREFETCH = 768, LONG_ROW = 12 };
 
 INLINE scalar plus_product(scalar sum, scalar a, scalar b)
 {
@@ -15,11 +15,6 @@ INLINE scalar plus_product(scalar sum, scalar a, scalar b)
 #endif
 }
 
-INLINE void prefetch(const void *array, size_t bytes_on)
-{
-    __builtin_prefetch((const void *)((uintptr_t)array + bytes_on)); /* NOLINT: it may lie past the end */
-}
-
 /* Σ value[k] x[position(k) + shift], where positions are 32-bit indices or 16-bit offsets. */
 INLINE scalar row_dot(bool is_short, const stored_rows *A, int64_t k, int64_t end, const scalar *x,
                       int64_t shift)
@@ -28,16 +23,18 @@ INLINE scalar row_dot(bool is_short, const stored_rows *A, int64_t k, int64_t en
     const int32_t *index = A->M.index;
     const int16_t *offset = A->offset;
     scalar even = 0, odd = 0;
-    prefetch(value, (size_t)(k + PREFETCH) * sizeof *value);
-    if (is_short)
-        prefetch(offset, (size_t)(k + PREFETCH) * sizeof *offset);
-    else
-        prefetch(index, (size_t)(k + PREFETCH) * sizeof *index);
-    for (; k + 2 <= end; k += 2) {
-        even = plus_product(even, value[k], x[(is_short ? offset[k] : index[k]) + shift]);
-        odd = plus_product(odd, value[k + 1], x[(is_short ? offset[k + 1] : index[k + 1]) + shift]);
-    }
-    if (k < end)
+    prefetch(value, (k + PREFETCH) * (int64_t)sizeof *value);
+    prefetch(is_short ? (const void *)offset : index, (k + PREFETCH) * (is_short ? 2 : 4));
+    if (end - k >= LONG_ROW) /* short rows overlap each other; a long one needs two chains of its own */
+        for (; k + 4 <= end; k += 4) {
+            prefetch(value, (k + PREFETCH) * (int64_t)sizeof *value);
+            UNROLLED
+            for (int64_t p = k; p < k + 4; p += 2) {
+                even = plus_product(even, value[p], x[(is_short ? offset[p] : index[p]) + shift]);
+                odd = plus_product(odd, value[p + 1], x[(is_short ? offset[p + 1] : index[p + 1]) + shift]);
+            }
+        }
+    for (; k < end; k++)
         even = plus_product(even, value[k], x[(is_short ? offset[k] : index[k]) + shift]);
     return even + odd;
 }
@@ -120,29 +117,51 @@ static scalar edge_rows(const diagonals *A, range rows, row_product product)
     return dot;
 }
 
+/* `group` vectors of rows from i on; the last has `left` rows, or more. Adds their share of xᴴ y to dot. */
+INLINE lanes diagonal_rows(int group, const diagonals *D, int64_t i, int64_t left, row_product product,
+                           lanes dot)
+{
+    lanes sum[4] = {{0}};
+    for (int64_t d = 0; d < D->values.columns; d++) {
+        const int64_t offset = D->offset[d];
+        const scalar *values = entry(D->values, i, d), *x = product.x + i;
+        UNROLLED
+        for (int64_t g = 0; g < group; g++) {
+            prefetch(values + g * WIDTH, 2 * (int64_t)PREFETCH);
+            sum[g] = multiply_add(times_each(load(values + g * WIDTH, left)),
+                                  load(x + g * WIDTH + offset, left), sum[g]);
+        }
+        if (!D->hermitian || offset == 0)
+            continue;
+        UNROLLED
+        for (int64_t g = 0; g < group; g++)
+            sum[g] = multiply_add(times_each_conjugate(load(values + g * WIDTH - offset, left)),
+                                  load(x + g * WIDTH - offset, left), sum[g]);
+    }
+    UNROLLED
+    for (int64_t g = 0; g < group; g++) {
+        lanes y = everywhere(product.alpha) * sum[g];
+        if (product.beta != 0)
+            y = add_product(everywhere(product.beta), load(product.y + i + g * WIDTH, left), y);
+        prefetch(product.y + i + g * WIDTH, 2 * (int64_t)PREFETCH);
+        prefetch(product.x + i + g * WIDTH + D->reach, 2 * (int64_t)PREFETCH);
+        store(product.y + i + g * WIDTH, left, y);
+        dot = multiply_add(times_each_conjugate(load(product.x + i + g * WIDTH, left)), y, dot);
+    }
+    return dot;
+}
+
 static scalar gather_diagonals(const diagonals *A, range rows, row_product product)
 {
-    const int64_t begin = min64(rows.end, max64(rows.begin, A->reach));
+    const int64_t begin = min64(rows.end, max64(rows.begin, (A->reach + 7) / 8 * 8));
     const int64_t end = max64(begin, min64(rows.end, A->values.rows - A->reach));
     const diagonals D = *A;
     lanes dot = {0};
-    for (int64_t i = begin; i < end; i += WIDTH) {
-        const int64_t left = end - i;
-        lanes sum = {0};
-        for (int64_t d = 0; d < D.values.columns; d++) {
-            const int64_t offset = D.offset[d];
-            sum = multiply_add(times_each(load(entry(D.values, i, d), left)),
-                               load(product.x + i + offset, left), sum);
-            if (D.hermitian && offset > 0)
-                sum = multiply_add(times_each_conjugate(load(entry(D.values, i - offset, d), left)),
-                                   load(product.x + i - offset, left), sum);
-        }
-        sum *= everywhere(product.alpha);
-        if (product.beta != 0)
-            sum = add_product(everywhere(product.beta), load(product.y + i, left), sum);
-        store(product.y + i, left, sum);
-        dot = multiply_add(times_each_conjugate(load(product.x + i, left)), sum, dot);
-    }
+    int64_t i = begin;
+    for (; i + 4 * WIDTH <= end; i += 4 * WIDTH)
+        dot = diagonal_rows(4, &D, i, WIDTH, product, dot);
+    for (; i < end; i += WIDTH)
+        dot = diagonal_rows(1, &D, i, end - i, product, dot);
     return edge_rows(A, (range){rows.begin, begin}, product) + total(dot) +
            edge_rows(A, (range){end, rows.end}, product);
 }
@@ -193,9 +212,14 @@ static void substitute(const csr *T, range rows, bool backward, const scalar *we
     }
 }
 
-/* Diagonals at least TILE away do not couple the rows of a tile, so they go by vectors; the nearer ones
- * follow row by row, the first of them through a register. */
-enum { TILE = 16 };
+static void substitute_row(const diagonals *T, int64_t i, const scalar *weight, const scalar *v, scalar *z)
+{
+    scalar sum = weight ? weight[i] * v[i] : v[i];
+    for (int64_t d = T->values.columns - 1; d >= 0; d--)
+        if (*entry(T->values, i, d) != 0) /* padding may point outside z */
+            sum = plus_product(sum, -*entry(T->values, i, d), z[i + T->offset[d]]);
+    z[i] = sum;
+}
 
 /* A padding zero may face an entry of z that is not yet written, and could hold a NaN. */
 INLINE lanes unless_padding(multiplier f, lanes z)
@@ -204,57 +228,63 @@ INLINE lanes unless_padding(multiplier f, lanes z)
     return (lanes)((words)z & (words)((f.re != 0) | (f.im != 0)));
 }
 
-INLINE void substitute_tile(int64_t step, const diagonals *T, int64_t first, int64_t count, bool inside,
-                            const scalar *weight, const scalar *v, scalar *z)
+/* A vector of rows at once. The far diagonals do not couple them. The first one gives the recurrence
+ * z_i = s_i + a_i z_{i-step}, which doubling solves in log WIDTH stages. Returns the last z. */
+INLINE scalar substitute_lanes(int64_t step, const diagonals *T, int64_t i, scalar previous,
+                               const scalar *weight, const scalar *v, scalar *z)
 {
-    _Alignas(64) scalar sums[TILE];
-    const int64_t n = T->values.rows, all = T->values.columns;
-    int64_t near = 0; /* offsets are sorted by size */
-    while (near < all && (!inside || -step * T->offset[near] < TILE))
-        near++;
-    for (int64_t i = 0; i < count; i += WIDTH) {
-        lanes sum = load(v + first + i, count - i);
-        if (weight)
-            sum = multiply(times_each(load(weight + first + i, count - i)), sum);
-        for (int64_t d = near; d < all; d++) {
-            const multiplier f = times_each(-load(entry(T->values, first + i, d), count - i));
-            sum = multiply_add(f, unless_padding(f, load(z + first + i + T->offset[d], count - i)), sum);
-        }
-        store(sums + i, WIDTH, sum);
+    lanes s = load(v + i, WIDTH), a = -load(T->values.at + i, WIDTH);
+    prefetch(v + i, step * PREFETCH);
+    prefetch(z + i, step * PREFETCH);
+    prefetch(T->values.at + i, step * PREFETCH);
+    if (weight) {
+        prefetch(weight + i, step * PREFETCH);
+        s = multiply(times_each(load(weight + i, WIDTH)), s);
     }
-    const int64_t start = step > 0 ? first : first + count - 1;
-    if (inside && near == 1 && T->offset[0] == -step) {
-        scalar previous = z[start - step];
-        UNROLLED
-        for (int64_t i = start, done = 0; done < count; i += step, done++)
-            z[i] = previous = plus_product(sums[i - first], -T->values.at[i], previous);
-        return;
+    for (int64_t d = 1; d < T->values.columns; d++) {
+        const multiplier f = times_each(-load(entry(T->values, i, d), WIDTH));
+        prefetch(entry(T->values, i, d), step * PREFETCH);
+        s = multiply_add(f, unless_padding(f, load(z + i + T->offset[d], WIDTH)), s);
     }
-    for (int64_t i = start, done = 0; done < count; i += step, done++) {
-        scalar sum = sums[i - first];
-        for (int64_t d = near - 1; d >= 0; d--)
-            if (i + T->offset[d] >= 0 && i + T->offset[d] < n && *entry(T->values, i, d) != 0)
-                sum = plus_product(sum, -*entry(T->values, i, d), z[i + T->offset[d]]);
-        z[i] = sum;
+    UNROLLED
+    for (int64_t by = DOUBLES_PER_SCALAR; by < LANE_DOUBLES; by *= 2) {
+        const multiplier f = times_each(a);
+        s = multiply_add(f, slide(s, step * by, everywhere(0)), s);
+        a = multiply(f, slide(a, step * by, alternating(1, !IS_COMPLEX)));
     }
+    s = multiply_add(times_scalar(previous), a, s);
+    store(z + i, WIDTH, s);
+    const int last = step > 0 ? LANE_DOUBLES - DOUBLES_PER_SCALAR : 0;
+    return make_scalar(s[last], s[last + IS_COMPLEX]);
+}
+
+INLINE void substitute_along(int64_t step, const diagonals *T, range rows, const scalar *weight,
+                             const scalar *v, scalar *z)
+{
+    const int64_t count = rows.end - rows.begin, first = step > 0 ? rows.begin : rows.end - 1;
+    const bool by_lanes = T->offset[0] == -step && (T->values.columns == 1 || -step * T->offset[1] >= WIDTH);
+    /* Rows go singly until every diagonal is inside the matrix, and the vectors are aligned. */
+    const int64_t outside = T->reach - (step > 0 ? first : T->values.rows - 1 - first);
+    int64_t done = 0;
+    for (; done < count &&
+           (!by_lanes || done == 0 || done < outside || (first + step * done + (step < 0)) % WIDTH != 0);
+         done++)
+        substitute_row(T, first + step * done, weight, v, z);
+    for (scalar previous = done > 0 ? z[first + step * (done - 1)] : 0; done + WIDTH <= count; done += WIDTH)
+        previous = substitute_lanes(step, T, step > 0 ? first + done : first - done - WIDTH + 1, previous,
+                                    weight, v, z);
+    for (; done < count; done++)
+        substitute_row(T, first + step * done, weight, v, z);
 }
 
 static void substitute_diagonals(const diagonals *T, range rows, bool backward, const scalar *weight,
                                  const scalar *v, scalar *z)
 {
     const diagonals D = *T;
-    for (int64_t done = 0; done < rows.end - rows.begin; done += TILE) {
-        const int64_t count = min64(TILE, rows.end - rows.begin - done);
-        const int64_t first = backward ? rows.end - done - count : rows.begin + done;
-        const bool inside = done > 0 && count == TILE &&
-                            (backward ? first + TILE + D.reach <= D.values.rows : first >= D.reach);
-        if (!inside)
-            substitute_tile(backward ? -1 : 1, &D, first, count, false, weight, v, z);
-        else if (backward)
-            substitute_tile(-1, &D, first, TILE, true, weight, v, z);
-        else
-            substitute_tile(1, &D, first, TILE, true, weight, v, z);
-    }
+    if (backward)
+        substitute_along(-1, &D, rows, weight, v, z);
+    else
+        substitute_along(1, &D, rows, weight, v, z);
 }
 
 const sparse_kernel_table THIS_ISA(sparse_kernels) = {

@@ -5,6 +5,7 @@
 
 #include <sched.h>
 #include <stdatomic.h>
+#include <stdlib.h>
 
 #include "sparse/compact.h"
 
@@ -70,6 +71,8 @@ int triangular_init(arena *pool, csr strict, bool upper, triangular *T)
     if (csr_entries(&strict) < WORTH_TUNING)
         return KRYLSQ_OK;
     TRY(store_by_diagonals(pool, &(stored_rows){.M = strict}, false, &T->banded));
+    if (T->banded.values.columns > 1 && llabs(T->banded.offset[1]) < 8) /* too near for the vector kernel */
+        T->banded.values.at = NULL;
     int64_t bandwidth = 0;
     for (int64_t i = 0; i < strict.rows; i++)
         if (strict.start[i] < strict.start[i + 1])
