@@ -38,3 +38,19 @@ program = executable('krylsq',
   files('cli/files.c', 'cli/main.c', 'cli/plot.c', 'cli/sdp.c', 'cli/solve.c', 'cli/terminal.c'),
   include_directories: public_include, link_with: static_krylsq, dependencies: library_deps, c_args: strict,
   install: true)
+
+# Neither is linked by the library itself.
+mpi = dependency('mpi', language: 'c', required: get_option('mpi'), include_type: 'system')
+petsc = dependency('petsc', required: get_option('petsc').require(mpi.found()), method: 'pkg-config',
+  version: '>=3.18', include_type: 'system')
+if petsc.found() and cc.get_define('PETSC_USE_COMPLEX', prefix: '#include <petscconf.h>', dependencies: petsc) != ''
+  assert(not get_option('petsc').enabled(), 'The plug-in needs PETSc with real scalars')
+  petsc = dependency('', required: false)
+endif
+if petsc.found()
+  subdir('petsc')
+endif
+
+if get_option('bench')
+  subdir('bench')
+endif

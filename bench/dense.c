@@ -1,0 +1,87 @@
+/* The dense solvers against LAPACK's, on the same OpenBLAS. LAPACK's time leaves out the copy of A that it
+ * overwrites; ours includes everything from the arrays to x. */
+#include <float.h>
+#include <lapacke.h>
+
+#include "harness.h"
+
+typedef enum driver { DGELSD, DGELSY, DGELS } driver;
+
+static double run_lapack(const problem *p, driver which, int runs, double *x, int *rank)
+{
+    const int m = (int)p->m, n = (int)p->n;
+    const double cut = DBL_EPSILON * m;
+    double *a = allocate(p->m * p->n, sizeof *a), *b = allocate(m, sizeof *b),
+           *sigma = allocate(n, sizeof *sigma), *seconds = allocate(runs, sizeof *seconds);
+    int *pivots = allocate(n, sizeof *pivots);
+    LAPACKE_set_nancheck(0);
+    for (int run = 0; run < runs; run++) {
+        memcpy(a, p->value, (size_t)(p->m * p->n) * sizeof *a);
+        memcpy(b, p->b, (size_t)m * sizeof *b);
+        memset(pivots, 0, (size_t)n * sizeof *pivots);
+        *rank = n;
+        const double start = now();
+        if (which == DGELSD)
+            LAPACKE_dgelsd(LAPACK_COL_MAJOR, m, n, 1, a, m, b, m, sigma, cut, rank);
+        else if (which == DGELSY)
+            LAPACKE_dgelsy(LAPACK_COL_MAJOR, m, n, 1, a, m, b, m, pivots, cut, rank);
+        else
+            LAPACKE_dgels(LAPACK_COL_MAJOR, 'N', m, n, 1, a, m, b, m);
+        seconds[run] = now() - start;
+    }
+    memcpy(x, b, (size_t)n * sizeof *x);
+    const double typical = median(seconds, runs);
+    free(a), free(b), free(sigma), free(seconds), free(pivots);
+    return typical;
+}
+
+static void compare(const char *title, problem p, int runs, const char *const *ours, driver first,
+                    driver last)
+{
+    static const char *const names[] = {"dgelsd", "dgelsy", "dgels"};
+    double *x = allocate(p.n, sizeof *x), seconds[3];
+    printf("%s\n", title);
+    for (driver d = first; d <= last; d++) {
+        int rank = 0;
+        seconds[d] = run_lapack(&p, d, runs, x, &rank);
+        printf("  %-22s %9.3f ms  error %.1e  rank %4d\n", names[d], 1e3 * seconds[d],
+               relative_error(p.n, x, p.x), rank);
+    }
+    for (; *ours; ours++) {
+        reset_peak_memory();
+        const double before = memory_status("VmRSS");
+        const krylsq_report r = solve_timed(&p, x, runs + 2, "method=%s", *ours);
+        char route[64];
+        snprintf(route, sizeof route, "%s (%s, %s)", *ours, r.method, r.precond);
+        printf("  %-22s %9.3f ms  error %.1e  rank %4lld  %s, %lld steps, memory +%.0f%% of A:", route,
+               1e3 * r.seconds_solve, relative_error(p.n, x, p.x), (long long)r.rank,
+               krylsq_status_name(r.status), (long long)r.iterations,
+               12800 * (memory_status("VmHWM") - before) / (double)(p.m * p.n));
+        for (driver d = first; d <= last; d++)
+            printf(" %.1fx %s", seconds[d] / r.seconds_solve, names[d]);
+        putchar('\n');
+    }
+    free(x);
+    problem_free(&p);
+}
+
+int main(int argc, char **argv)
+{
+    static const char *const both[] = {"qr2", "auto", NULL}, *const automatic[] = {"auto", NULL};
+    if (wants(argc, argv, "gravity"))
+        compare("gravity, n = 2048", generated("gravity", "size=2048"), 5, both, DGELSD, DGELSY);
+    if (wants(argc, argv, "hosoda"))
+        compare("Hosoda, n = 100", generated("hosoda", "size=100"), 501, both, DGELSD, DGELSD);
+    if (wants(argc, argv, "random"))
+        compare("random 2048 x 2048", generated("dense", "size=2048 cond=1e4"), 5, automatic, DGELSD, DGELSD);
+    if (wants(argc, argv, "rank"))
+        compare("2048 x 2048, rank 1024", generated("dense", "size=2048 rank=1024 cond=1e3"), 5, automatic,
+                DGELSD, DGELSY);
+    if (wants(argc, argv, "tall6"))
+        compare("50000 x 1000, condition 1e6", generated("dense", "rows=50000 cols=1000 cond=1e6"), 3,
+                automatic, DGELS, DGELS);
+    if (wants(argc, argv, "tall10"))
+        compare("50000 x 1000, condition 1e10", generated("dense", "rows=50000 cols=1000 cond=1e10"), 3,
+                automatic, DGELS, DGELS);
+    return 0;
+}

@@ -1,0 +1,28 @@
+harness = declare_dependency(dependencies: krylsq_dep,
+  link_with: static_library('harness', 'harness.c', dependencies: krylsq_dep, c_args: strict))
+
+benchmarks = {
+  'kernels': {'needs': [openblas, cxsparse, openmp]},
+  'hayami': {},
+  'dense': {'needs': [lapacke, openblas]},
+  'regularize': {'needs': [lapacke, openblas]},
+  'sdp': {'args': ['-DPROGRAM="@0@"'.format(program.full_path())]},
+}
+
+spqr = cc.find_library('spqr', required: false)
+eigen = dependency('eigen3', required: false, include_type: 'system')
+if spqr.found() and eigen.found() and openmp.found() and add_languages('cpp', required: false, native: false)
+  benchmarks += {'sparse': {'more': files('eigen.cpp', 'spqr.cpp'),
+    'needs': [spqr, cc.find_library('cholmod'), eigen, lapacke, openblas, openmp]}}
+endif
+
+if petsc.found()
+  peer = executable('petsc_peer', 'petsc_peer.c', dependencies: [harness, petsc, mpi], c_args: strict)
+  paths = ['-DPETSC_PEER="@0@"'.format(peer.full_path()), '-DPLUG_IN="@0@"'.format(plug_in.full_path())]
+  benchmarks += {'square': {'args': paths}, 'distributed': {'args': paths}}
+endif
+
+foreach name, about : benchmarks
+  executable(name, name + '.c', about.get('more', []), dependencies: [harness] + about.get('needs', []),
+    c_args: strict + about.get('args', []), cpp_args: ['-DNDEBUG'])
+endforeach
