@@ -2,7 +2,6 @@ project('krylsq', 'c', version: '1.0.0', meson_version: '>=1.0',
   default_options: ['c_std=c11', 'buildtype=release', 'warning_level=2'])
 
 cc = meson.get_compiler('c')
-fs = import('fs')
 add_project_arguments('-D_XOPEN_SOURCE=700', '-D_DEFAULT_SOURCE', language: 'c')
 strict = ['-Wconversion']  # for everything but the tests
 
@@ -39,6 +38,17 @@ program = executable('krylsq',
   include_directories: public_include, link_with: static_krylsq, dependencies: library_deps, c_args: strict,
   install: true)
 
+install_headers('include/krylsq.h')
+pkgconfig = import('pkgconfig')
+pkgconfig.generate(shared_krylsq, description: 'Ill-conditioned, rank-deficient and ill-posed least squares',
+  libraries_private: openmp.found() ? ['-fopenmp'] : [])
+
+has_fortran = add_languages('fortran', required: get_option('fortran'), native: false)
+if has_fortran
+  subdir('fortran')
+endif
+subdir('cmake')
+
 # Neither is linked by the library itself.
 mpi = dependency('mpi', language: 'c', required: get_option('mpi'), include_type: 'system')
 petsc = dependency('petsc', required: get_option('petsc').require(mpi.found()), method: 'pkg-config',
@@ -49,6 +59,12 @@ if petsc.found() and cc.get_define('PETSC_USE_COMPLEX', prefix: '#include <petsc
 endif
 if petsc.found()
   subdir('petsc')
+endif
+
+wants_tests = get_option('tests').disable_auto_if(meson.is_subproject())
+if wants_tests.allowed()
+  subdir('examples')
+  subdir('tests')
 endif
 
 if get_option('bench')

@@ -18,8 +18,7 @@ void apply_block(linop *A, bool adjoint, block X, block Y)
 
 int require_abilities(const linop *A, int abilities, const char *user)
 {
-    static const char *const names[] = {"the adjoint product", "the entries", "the diagonal", "the rows",
-                                        "products in doubled precision"};
+    static const char *const names[] = {"the adjoint product", "the entries", "the diagonal", "the rows"};
     for (int bit = 0; bit < COUNT_OF(names); bit++)
         if (abilities & ~A->can & (1 << bit))
             return FAIL(KRYLSQ_ERROR_UNSUPPORTED, "%s needs %s of A, which this %s operator does not give",

@@ -9,7 +9,7 @@
 typedef struct linop linop;
 
 /* What an operator offers besides A x. */
-enum { CAN_ADJOINT = 1, CAN_ENTRIES = 2, CAN_DIAGONAL = 4, CAN_RELAX = 8, CAN_TWOFOLD = 16, CAN_STORED = 31 };
+enum { CAN_ADJOINT = 1, CAN_ENTRIES = 2, CAN_DIAGONAL = 4, CAN_RELAX = 8, CAN_STORED = 15 };
 
 /* Sweeps of SOR on A z = v from z = 0. */
 typedef struct relaxation {

@@ -42,7 +42,14 @@ double contract(const orthonormal *W, int64_t count, scalar *x, scalar *c) TYPED
 void truncated_solution(const decomposition *F, int64_t n, scalar *c, scalar *x) TYPED(truncated_solution);
 /* c = D_n⁻¹ R_n⁻¹ c_n: the coordinates of that solution in V. */
 void truncated_coordinates(const decomposition *F, int64_t n, scalar *c) TYPED(truncated_coordinates);
+/* c = (R D)⁻ᴴ c */
+void solve_core_adjoint(const decomposition *F, scalar *c) TYPED(solve_core_adjoint);
+
 /* c = (R D)⁻¹ (R D)⁻ᴴ c */
-void solve_core_gram(const decomposition *F, scalar *c) TYPED(solve_core_gram);
+static inline void solve_core_gram(const decomposition *F, scalar *c)
+{
+    solve_core_adjoint(F, c);
+    truncated_coordinates(F, F->rank, c);
+}
 
 #endif

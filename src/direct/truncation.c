@@ -41,11 +41,10 @@ void truncated_solution(const decomposition *F, int64_t n, scalar *c, scalar *x)
     expand(&F->V, n, c, x);
 }
 
-void solve_core_gram(const decomposition *F, scalar *c)
+void solve_core_adjoint(const decomposition *F, scalar *c)
 {
     for (int64_t j = 0; j < F->rank; j++)
         c[j] /= F->D[j];
     if (F->R.at)
         solve_triangle(sub_block(F->R, 0, 0, F->rank, F->rank), F->part, true, c);
-    truncated_coordinates(F, F->rank, c);
 }

@@ -50,11 +50,16 @@ static int read_format(cursor *c, cards *format)
     return KRYLSQ_OK;
 }
 
-static int64_t count_words(const char *at)
+/* -1 if some word of the line is not a number. */
+static int64_t count_numbers(const char *at)
 {
     int64_t words = 0;
-    for (at = after_blanks(at); !ends_line(*at); at = after_blanks(at + strcspn(at, " \t\n")))
-        words++;
+    double value = 0;
+    for (at = after_blanks(at); !ends_line(*at); at = after_blanks(at), words++) {
+        at = parse_real(at, '.', &value);
+        if (!at || !(is_blank(*at) || ends_line(*at)))
+            return -1;
+    }
     return words;
 }
 
@@ -71,7 +76,7 @@ static int read_field(cursor *c, cards *f, bool is_integer, double *value)
     if (f->taken == f->per_line) {
         next_line(c);
         f->taken = 0;
-        f->by_blanks = count_words(c->at) == min64(f->per_line, f->left);
+        f->by_blanks = count_numbers(c->at) == min64(f->per_line, f->left);
     }
     if (f->by_blanks)
         c->at = after_blanks(c->at);

@@ -84,7 +84,8 @@ static int read_blocks(arena *scratch, cursor *c, sdp_arrays *a)
 static int parse(arena *scratch, const input *in, krylsq_sdp **sdp)
 {
     cursor c = start_of(in);
-    sdp_arrays a = {.base = 1};
+    int64_t repeated = -1;
+    sdp_arrays a = {.base = 1, .repeated = &repeated};
     TRY(read_size(&c, "the number of constraints", &a.m));
     TRY(read_size(&c, "the number of blocks", &a.blocks));
     TRY(read_blocks(scratch, &c, &a));
@@ -102,14 +103,15 @@ static int parse(arena *scratch, const input *in, krylsq_sdp **sdp)
         TRY(read_finite(&c, "a finite cost", &costs[i]));
     }
     TRY(end_header_line(&c));
+    cursor first_entry = c;
     for (; next_content(&c, COMMENTS); next_line(&c))
         TRY(read_entry(&c, &a, a.count++));
     if (a.count == 0)
         return BAD_LINE(&c, "the file ends before its first entry");
     const int status = sdp_from_arrays(sdp, &a);
-    return status == KRYLSQ_ERROR_ARGUMENT
-               ? FAIL(KRYLSQ_ERROR_FORMAT, "%.280s: %s", in->path, krylsq_last_error())
-               : status;
+    for (int64_t k = 0; k <= repeated && next_content(&first_entry, COMMENTS) && k < repeated; k++)
+        next_line(&first_entry);
+    return repeated >= 0 ? BAD_LINE(&first_entry, "%s", krylsq_last_error()) : status;
 }
 
 int read_sdpa(input *in, krylsq_sdp **sdp)

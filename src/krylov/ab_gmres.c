@@ -31,6 +31,12 @@ static void correct(const gmres_form *form, const scalar *z, scalar *x)
 
 void ab_gmres_cycle(run *run)
 {
-    arnoldi_cycle(
-        run, (gmres_form){.space = &run->A->range, .start = start, .multiply = multiply, .correct = correct});
+    /* What an inconsistent r has left in the range of A is soon lost in ‖r‖; a cycle from A B r finds it. */
+    const bool from_range =
+        run->stop_normal && run->was_cut_short && run->current.measure < 1e-4 * run->reference;
+    arnoldi_cycle(run, (gmres_form){.space = &run->A->range,
+                                    .range_restricted = from_range,
+                                    .start = start,
+                                    .multiply = multiply,
+                                    .correct = correct});
 }

@@ -12,6 +12,7 @@ typedef struct arnoldi {
     scalar *u;
     scalar *rest; /* of c outside the basis, if range restricted */
     double rest_square;
+    double examined_slope;
 } arnoldi;
 
 bool small_reserve(run *run, small_problem *small, basis *V, int64_t count)
@@ -137,6 +138,20 @@ static double residual_estimate(const arnoldi *self)
     return sqrt(squared(self->small.g[self->k]) + self->rest_square);
 }
 
+/* On an inconsistent problem ‖r‖ levels off, and H turns singular soon after the solution is reached. The
+ * new column gives ‖Mᴴr‖ of the iterate before it, exactly if M is Hermitian; when that has fallen, the
+ * iterate is examined before the column can spoil it. */
+static bool examine_if_level(arnoldi *self, scalar diagonal, double below)
+{
+    run *run = self->form.run;
+    const double cosine = self->k > self->augmented ? self->small.cosine[self->k - 1] : 1;
+    const double slope = magnitude(self->small.g[self->k]) * hypot(magnitude(diagonal), below * cosine);
+    if (!run->stop_normal || self->form.gauge.normal || slope > 0.2 * self->examined_slope)
+        return true;
+    self->examined_slope = slope;
+    return run_examine_now(run);
+}
+
 /* One more column of H. Returns its subdiagonal entry, or -1 if it would make the small problem singular. */
 static double extend(arnoldi *self)
 {
@@ -152,7 +167,7 @@ static double extend(arnoldi *self)
         above += squared(h[j]);
     }
     const double diagonal = hypot(magnitude(h[k]), below);
-    if (!(diagonal > EPS * sqrt(above)))
+    if (!examine_if_level(self, h[k], below) || !(diagonal > EPS * sqrt(above)))
         return -1;
     const scalar phase = h[k] == 0 ? 1 : h[k] / magnitude(h[k]);
     small->cosine[k] = magnitude(h[k]) / diagonal;
@@ -185,6 +200,7 @@ void arnoldi_cycle(run *run, gmres_form form)
     form.in_domain = domain_vector(run);
     form.spare = domain_vector(run);
     arnoldi self = {.form = form,
+                    .examined_slope = INFINITY,
                     .V = empty_basis(run->work, form.space, length + run->augmentation.columns + 1)};
     self.chosen = TAKE(run->work, int64_t, run->augmentation.columns);
     self.u = take_vector(run->work, form.space);

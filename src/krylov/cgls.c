@@ -33,6 +33,7 @@ void cgls_cycle(run *run)
     apply_adjoint(A, state.r, state.s);
     measure(run, &state, local_real_dot(range, state.r, state.r));
     copy(domain, state.Cs, p);
+    const double first_gamma = state.gamma;
     const gauge kind = {.normal = run->stop_normal || run->left, .weighted = run->left != NULL};
     for (bool going = run_begin(run, kind, state.estimate, NULL, NULL); going;) {
         apply(A, p, q); /* q = A p        */
@@ -42,11 +43,12 @@ void cgls_cycle(run *run)
             run_breakdown(run, "the gradient vanished, or the preconditioner is not positive definite");
             return;
         }
-        axpy(domain, alpha, p, run->x);                         /* x += alpha p   */
-        const double square = axpy(range, -alpha, Wq, state.r); /* r -= alpha W q */
-        apply_adjoint(A, state.r, state.s);                     /* s = Aᴴ r       */
-        measure(run, &state, square);
-        xpby(domain, state.Cs, state.gamma / gamma, p); /* p = C s + beta p */
+        axpy(domain, alpha, p, run->x);                           /* x += alpha p   */
+        const double r_square = axpy(range, -alpha, Wq, state.r); /* r -= alpha W q */
+        apply_adjoint(A, state.r, state.s);                       /* s = Aᴴ r       */
+        measure(run, &state, r_square);
+        xpby(domain, state.Cs, state.gamma / gamma, p);            /* p = C s + beta p */
+        run->cut_short = state.gamma <= square(EPS) * first_gamma; /* ‖r‖ can fall no further in this cycle */
         going = run_step(run, state.estimate);
     }
 }

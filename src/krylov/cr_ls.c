@@ -18,8 +18,9 @@ void cr_ls_cycle(run *run)
     run_map(run, r, p, q, spare);
     const gauge kind = {.normal = run->stop_normal,
                         .weighted = run->stop_normal && (run->left || run->right || run->mapping)};
-    bool going = run_begin(run, kind, run->stop_normal ? norm(domain, p) : run->current.residual, NULL, NULL);
-    for (int64_t step = 0; going; step++) {
+    double estimate = run->stop_normal ? norm(domain, p) : run->current.residual;
+    bool going = run_begin(run, kind, estimate, NULL, NULL);
+    for (int64_t step = 0, idle = 0; going; step++) {
         const int64_t k = min64(step, kept), slot = step % kept;
         if (!basis_reserve(&P, slot + 1) || !basis_reserve(&Q, slot + 1))
             return;
@@ -36,6 +37,11 @@ void cr_ls_cycle(run *run)
         axpy(domain, alpha, basis_vector(&P, slot), run->x);
         const double square = axpy(range, -alpha, basis_vector(&Q, slot), r);
         run_map(run, r, p, q, spare);
-        going = run_step(run, run->stop_normal ? norm(domain, p) : sqrt(summed(range, square)));
+        const double last = estimate;
+        estimate = run->stop_normal ? norm(domain, p) : sqrt(summed(range, square));
+        idle = fabs(estimate - last) <= 1e-7 * last ? idle + 1 : 0;
+        if (idle > 4)
+            run_breakdown(run, "r has become orthogonal to A B r; use ab-gmres or ba-gmres");
+        going = run_step(run, estimate);
     }
 }

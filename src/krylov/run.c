@@ -25,11 +25,12 @@ static quality assess(run *run, const scalar *x, bool is_zero)
     return (quality){sqrt(sums[0]), sqrt(sums[1]), sums[2]};
 }
 
+/* The methods minimise different things. A lower residual with a far higher measure comes from rounding. */
 static bool is_better(const run *run, quality a, quality b)
 {
     if (!isfinite(a.residual + a.measure))
         return false;
-    return a.measure < b.measure || a.residual < (1 - 1e-10) * b.residual ||
+    return a.measure < b.measure || (a.residual < (1 - 1e-10) * b.residual && a.measure < 1e3 * b.measure) ||
            (run->gauge.energy && !run->breakdown && a.energy < b.energy - 1e-13 * fabs(b.energy));
 }
 
@@ -93,12 +94,27 @@ static bool check_is_due(const run *run, double estimate)
 {
     if (estimate * run->ratio <= run->tol * run->reference)
         return true;
+    if (run->left_is_optional && run->left && estimate > 100 * run->checked_estimate &&
+        run->checked_estimate < 1e-6 * run->first_estimate)
+        return true;
     /* An estimate of the other quantity may level off while the measure still falls. */
     if (run->gauge.normal != run->stop_normal &&
         run->steps - run->checked_step >= 4 + (run->steps - run->first_step) / 16)
         return true;
     return (run->gauge.weighted || run->gauge.normal != run->stop_normal) &&
            estimate <= 0.01 * run->checked_estimate;
+}
+
+/* Weighting the rows of an inconsistent problem makes another problem. The sign is a residual that stays
+ * while the weighted gradient is all but gone: it has left the true one behind, or has turned back up. */
+static bool rows_mislead(const run *run, double estimate, quality q)
+{
+    const double fallen = run->lowest_estimate / run->first_estimate;
+    if (!run->left || !run->left_is_optional || !run->gauge.normal || fallen > 1e-6 ||
+        q.residual < 1e-3 * run->current.residual)
+        return false;
+    return estimate > 100 * run->lowest_estimate ||
+           (fallen < 1e-8 && q.measure > 1e4 * fallen * run->current.measure);
 }
 
 /* Confirms the estimate, and either recalibrates it or, if it has lost touch with x, ends the cycle. */
@@ -111,9 +127,37 @@ static void check(run *run, double estimate)
     if (!isfinite(q.measure) ||
         (comparable && (run->gauge.normal ? q.measure : q.residual) > slack * estimate))
         run->cut_short = true;
+    if (!run->finished && rows_mislead(run, estimate, q))
+        finish(run, KRYLSQ_STAGNATED);
     run->ratio = q.measure / estimate;
     run->checked_estimate = estimate;
     run->checked_step = run->steps;
+}
+
+bool run_examine_now(run *run)
+{
+    if (run->steps > run->checked_step)
+        check(run, run->estimate);
+    return !run->finished && !run->cut_short;
+}
+
+void run_count_step(run *run, double estimate)
+{
+    const team *t = run->A->range.team;
+    run->steps++;
+    if ((run->observer && !run->observer(run->observer_context, run, estimate)) || t->agreed != KRYLSQ_OK)
+        run->status = KRYLSQ_STOPPED;
+    else if (run->steps >= run->limit)
+        run->status = KRYLSQ_ITERATION_LIMIT;
+}
+
+int run_conclude(run *run, bool converged)
+{
+    const int status = run->status != KRYLSQ_OK ? run->status : KRYLSQ_STAGNATED;
+    TRY(team_agree(run->A->range.team, KRYLSQ_OK));
+    return converged ? KRYLSQ_OK
+                     : FAIL(status, "did not reach full accuracy: %s after %" PRId64 " steps",
+                            krylsq_status_name(status), run->steps);
 }
 
 bool run_step(run *run, double estimate)
@@ -126,12 +170,12 @@ bool run_step(run *run, double estimate)
         return false;
     }
     run->steps++;
+    run->estimate = estimate;
     const bool stopped =
         run->observer && !run->observer(run->observer_context, run, estimate * run->ratio / run->reference);
-    if (run->gauge.erratic && estimate < run->lowest_estimate) {
+    if (run->gauge.erratic && estimate < run->lowest_estimate)
         run_iterate(run, run->lowest);
-        run->lowest_estimate = estimate;
-    }
+    run->lowest_estimate = fmin(run->lowest_estimate, estimate);
     if (check_is_due(run, estimate))
         check(run, estimate);
     if (!run->finished && (stopped || t->agreed == KRYLSQ_STOPPED))
@@ -158,7 +202,8 @@ static void settle(run *run)
     if (run->gauge.erratic && run->lowest_estimate < run->first_estimate)
         examine(run, run->lowest);
     run->current = examine(run, run->x);
-    const bool lost = run->cut_short && !run->breakdown && is_better(run, run->best_quality, run->current) &&
+    const bool lost = run->cut_short && !(run->breakdown && run->gauge.erratic) &&
+                      is_better(run, run->best_quality, run->current) &&
                       run->current.measure > run->best_quality.measure;
     if (!run->finished && (lost || !isfinite(run->current.measure))) {
         copy(&run->A->domain, run->best, run->x);
@@ -179,6 +224,7 @@ static void run_cycles(run *run, cycle_fn cycle)
         if (team_failed(run->A->range.team))
             return;
         settle(run);
+        run->was_cut_short |= run->cut_short;
         /* A full cycle may gain little; one that was cut short must show that starting again pays. */
         const double needed = run->cut_short ? 0.9 : 1 - 1e-9;
         const bool gained =
@@ -237,13 +283,13 @@ int run_solve(run *run, cycle_fn cycle)
     run->trial = domain_vector(run);
     run->best = domain_vector(run);
     run->lowest = domain_vector(run);
-    run->finished = false;
+    run->finished = run->was_cut_short = false;
     run->pending = NULL;
     if (!run_ready(run))
         return t->agreed;
     start(run);
     run_cycles(run, cycle);
-    /* Weighting the rows of an inconsistent problem solves another problem; finish this one without. */
+    /* If the row weights may be what is in the way, finish without them. */
     if (run->left && run->left_is_optional &&
         (run->status == KRYLSQ_STAGNATED || run->status == KRYLSQ_BREAKDOWN)) {
         run->left = NULL;

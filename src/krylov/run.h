@@ -58,10 +58,10 @@ struct run {
     scalar *trial, *best, *lowest;
     quality current, best_quality;
     double reference, ratio; /* the measure at x = 0; the measure over the estimate */
-    double first_estimate, checked_estimate, lowest_estimate;
+    double estimate, first_estimate, checked_estimate, lowest_estimate;
     int64_t first_step, checked_step;
     int status;
-    bool finished, cut_short;
+    bool finished, cut_short, was_cut_short; /* this cycle, or one before it */
     const char *breakdown;
 };
 
@@ -77,6 +77,13 @@ bool run_step(run *run, double estimate) TYPED(run_step);
 void run_breakdown(run *run, const char *reason) TYPED(run_breakdown);
 /* A method with pending work calls this last. */
 void run_end(run *run) TYPED(run_end);
+
+/* Examines the current iterate now, whatever its estimate. Returns whether to take a step. */
+bool run_examine_now(run *run) TYPED(run_examine_now);
+
+/* For drivers with a test of their own: one step, which may set run->status; and their final status. */
+void run_count_step(run *run, double estimate) TYPED(run_count_step);
+int run_conclude(run *run, bool converged) TYPED(run_conclude);
 
 /* The current iterate, for an observer. */
 void run_iterate(run *run, scalar *x) TYPED(run_iterate);

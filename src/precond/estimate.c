@@ -43,6 +43,37 @@ int estimate_norm(linop *A, const double *scale, int steps, uint64_t seed, doubl
     return arena_finish(&scratch, team_agree(A->domain.team, KRYLSQ_OK));
 }
 
+typedef struct inverse_gram {
+    precond *K;
+    bool of_square;
+    const double *scale; /* NULL for the matrix as it is */
+    scalar *first, *second;
+} inverse_gram;
+
+static void inverse_gram_product(void *context, const scalar *v, scalar *w)
+{
+    const inverse_gram *G = context;
+    const int64_t n = G->K->space->length;
+    for (int64_t j = 0; j < n; j++)
+        G->first[j] = !G->scale ? v[j] : G->scale[j] > 0 ? v[j] / G->scale[j] : 0;
+    if (G->of_square)
+        G->K->apply(G->K, true, G->first, G->second);
+    G->K->apply(G->K, false, G->of_square ? G->second : G->first, w);
+    for (int64_t j = 0; G->scale && j < n; j++)
+        w[j] = G->scale[j] > 0 ? w[j] / G->scale[j] : 0;
+}
+
+int estimate_least_singular_value(precond *K, bool of_square, const double *scale, int steps, uint64_t seed,
+                                  double *estimate)
+{
+    arena scratch = {0};
+    const block vectors = take_block(&scratch, K->space->length, 4);
+    TRY(arena_status(&scratch));
+    inverse_gram G = {K, of_square, scale, column_of(vectors, 2), column_of(vectors, 3)};
+    *estimate = 1 / sqrt(top_eigenvalue(K->space, inverse_gram_product, &G, steps, seed, vectors));
+    return arena_finish(&scratch, KRYLSQ_OK);
+}
+
 int scale_columns(arena *pool, linop *T, column_scaling *out)
 {
     double *scale = TAKE(pool, double, columns_of(T)), sum = 0, largest = 0, smallest = INFINITY;

@@ -2,8 +2,7 @@
 #ifndef KRYLSQ_PRECOND_ESTIMATE_H
 #define KRYLSQ_PRECOND_ESTIMATE_H
 
-#include "backend/operator.h"
-#include "dense/vector.h"
+#include "precond/precond.h"
 
 typedef void (*product_fn)(void *context, const scalar *v, scalar *w);
 
@@ -13,6 +12,10 @@ double top_eigenvalue(const space *s, product_fn product, void *context, int ste
 /* ‖A D‖₂, where `scale` is the diagonal of D, or NULL. Collective. */
 int estimate_norm(linop *A, const double *scale, int steps, uint64_t seed, double *estimate)
     TYPED(estimate_norm);
+
+/* Of T D, from K = (TᴴT)⁻¹, or from K = T⁻¹ if `of_square`. It is never too small. */
+int estimate_least_singular_value(precond *K, bool of_square, const double *scale, int steps, uint64_t seed,
+                                  double *estimate) TYPED(estimate_least_singular_value);
 
 /* The column norms of a tall matrix, and the powers of two that equilibrate it. */
 typedef struct column_scaling {

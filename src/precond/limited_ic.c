@@ -61,7 +61,11 @@ static void gather_row(elimination *e, int32_t j)
 static bool eliminate(elimination *e, double shift)
 {
     for (int64_t j = 0; j < e->U.rows; j++) {
-        e->pivot[j] = 1 + shift;
+        double kept =
+            0; /* of the unit diagonal, without the dense rows; the Krylov method makes up for those */
+        for (int32_t p = e->columns->start[j]; p < e->columns->start[j + 1]; p++)
+            kept += e->skipped[e->columns->index[p]] ? 0 : squared(e->columns->value[p]);
+        e->pivot[j] = (kept > 0 ? kept / e->squares[j] : 1) + shift;
         e->head[j] = -1;
     }
     for (int32_t j = 0; j < e->U.rows; j++) {

@@ -9,15 +9,25 @@ typedef struct descent {
     const rank_test *test;
     scalar *v, *s, *z, *p; /* v holds D times the scaled vector */
     scalar *image, *q;
+    const basis *N; /* null vectors of T D that are known, and kept out of v; may be NULL */
+    int64_t known;
+    scalar *coefficients;
 } descent;
 
 static int take_descent(arena *scratch, const rank_test *test, descent *d)
 {
     const block n = take_block(scratch, columns_of(test->T), 4), m = take_block(scratch, rows_of(test->T), 2);
     TRY(arena_status(scratch));
-    *d = (descent){
-        test,           column_of(n, 0), column_of(n, 1), column_of(n, 2), column_of(n, 3), column_of(m, 0),
-        column_of(m, 1)};
+    *d = (descent){test,
+                   column_of(n, 0),
+                   column_of(n, 1),
+                   column_of(n, 2),
+                   column_of(n, 3),
+                   column_of(m, 0),
+                   column_of(m, 1),
+                   NULL,
+                   0,
+                   NULL};
     return KRYLSQ_OK;
 }
 
@@ -25,6 +35,17 @@ static void rescale(const rank_test *test, bool divides, scalar *v)
 {
     for (int64_t j = 0; j < columns_of(test->T); j++)
         v[j] = test->scale[j] == 0 ? 0 : divides ? v[j] / test->scale[j] : v[j] * test->scale[j];
+}
+
+/* z = K s. K would blow rounding up along the known null vectors. */
+static void precondition(const descent *d)
+{
+    d->test->K->apply(d->test->K, false, d->s, d->z);
+    if (d->known == 0)
+        return;
+    rescale(d->test, true, d->z);
+    basis_orthogonalize(d->N, d->known, d->z, d->coefficients);
+    rescale(d->test, false, d->z);
 }
 
 /* CGLS on min ‖T v‖. */
@@ -44,7 +65,7 @@ static rank_verdict descend_to_null(const descent *d)
         if (step == d->test->steps || !isfinite(length))
             return RANK_UNDECIDED;
         apply_adjoint(T, d->image, d->s);
-        d->test->K->apply(d->test->K, false, d->s, d->z);
+        precondition(d);
         const double before = gamma;
         gamma = real_dot(&T->domain, d->s, d->z);
         xpby(&T->domain, d->z, step == 0 ? 0 : gamma / before, d->p);
@@ -85,12 +106,28 @@ static void deflated_apply(precond *K, bool adjoint, const scalar *v, scalar *z)
     basis_orthogonalize(&self->N, self->nullity, z, self->coefficients);
 }
 
-/* v -= K TᴴT v sharpens a null vector; unlike a step of CGLS it leaves one that is only nearly null. */
+precond **deflated_inner(precond *deflated)
+{
+    return &((deflated_precond *)deflated)->K;
+}
+
+/* Steps of v -= K TᴴT v sharpen a null vector. They are never longer than that, so unlike those of CGLS
+ * they spare one that is only nearly null. */
 static void polish(const descent *d)
 {
-    apply_twice(d->test->T, 1, d->v, 0, d->image, d->s);
-    d->test->K->apply(d->test->K, false, d->s, d->z);
-    axpy(&d->test->T->domain, -1, d->z, d->v);
+    linop *T = d->test->T;
+    for (double before = INFINITY;;) {
+        apply_twice(T, 1, d->v, 0, d->image, d->s);
+        const double left = norm(&T->range, d->image);
+        if (!(left < 0.7 * before) || left <= EPS)
+            return;
+        before = left;
+        precondition(d);
+        apply(T, d->z, d->q);
+        axpy(&T->domain,
+             -fmin(1, fmax(0, real_dot(&T->range, d->q, d->image) / real_dot(&T->range, d->q, d->q))), d->z,
+             d->v);
+    }
 }
 
 /* One more null vector of T D, orthogonal to those found, at the end of N. */
@@ -150,8 +187,10 @@ int deflate(arena *pool, const rank_test *test, int64_t most, precond **deflated
     descent d;
     const int status = take_descent(&scratch, test, &d);
     rank_verdict verdict = RANK_DEFICIENT;
-    while (status == KRYLSQ_OK && verdict == RANK_DEFICIENT)
+    while (status == KRYLSQ_OK && verdict == RANK_DEFICIENT) {
+        d.N = &self->N, d.known = self->nullity, d.coefficients = self->coefficients;
         verdict = extend(self, &d);
+    }
     TRY(arena_finish(&scratch, status));
     TRY(arena_status(pool));
     *nullity = verdict == RANK_FULL && unscale_basis(self, test) ? self->nullity : -1;

@@ -22,4 +22,7 @@ int test_rank(const rank_test *test, rank_verdict *verdict) TYPED(test_rank);
 int deflate(arena *pool, const rank_test *test, int64_t most, precond **deflated, int64_t *nullity)
     TYPED(deflate);
 
+/* Where a deflated preconditioner keeps its K. */
+precond **deflated_inner(precond *deflated) TYPED(deflated_inner);
+
 #endif

@@ -30,6 +30,15 @@ static int factor_dense(const precond_request *request, bool sketched, const dou
     return dense_factor_qr(factor, T, shift);
 }
 
+static int factor(const precond_request *request, bool sketched, const double *scale, double shift,
+                  precond **K)
+{
+    *K = NULL;
+    if (request->T->is_sparse && !sketched)
+        TRY(factor_sparse(request, scale, shift, K));
+    return *K ? KRYLSQ_OK : factor_dense(request, sketched, scale, shift, K);
+}
+
 int orthogonal_precond(const precond_request *request, bool sketched, int64_t most_null, precond **K,
                        int64_t *rank)
 {
@@ -47,18 +56,20 @@ int orthogonal_precond(const precond_request *request, bool sketched, int64_t mo
     }
     const double cut =
         fmax(option_rank_tol(request->options, rows_of(T), columns_of(T)), 32 * EPS) * fmax(size, 0.5);
-    *K = NULL;
-    if (T->is_sparse && !sketched)
-        TRY(factor_sparse(request, columns.scale, square(cut), K));
-    if (!*K)
-        TRY(factor_dense(request, sketched, columns.scale, square(cut), K));
+    TRY(factor(request, sketched, columns.scale, square(cut), K));
     const int64_t fitting =
         (int64_t)fmin((double)most_null, request->memory_limit / scalar_bytes(columns_of(T) + 1, 2));
     int64_t nullity = 0;
     TRY(deflate(request->pool, &(rank_test){T, *K, columns.scale, cut, sketched ? 200 : 30, seed}, fitting, K,
                 &nullity));
     *rank = nullity < 0 ? -1 : columns.live - nullity;
-    return KRYLSQ_OK;
+    if (nullity <= 0)
+        return KRYLSQ_OK;
+    /* So small a shift amplifies the rounding of the projection. One midway, on a log scale, between the
+     * cut-off and the least singular value does not, and changes that value as little. */
+    double least = 0;
+    TRY(estimate_least_singular_value(*K, false, columns.scale, 4, seed, &least));
+    return factor(request, sketched, columns.scale, cut * fmax(least, cut), deflated_inner(*K));
 }
 
 int build_qr(const precond_request *request, precond **K)

@@ -12,7 +12,7 @@ enum { KNEES_PER_DECADE = 8 };
 /* p = 2 is a solution with no decay at all: right for a well-posed problem, but believed only on evidence. */
 static const struct {
     double power, log_prior;
-} decays[] = {{2, -6}, {2.5, 0}, {3, 0}, {3.5, 0}, {4, 0}, {5, 0}, {6, 0}, {8, 0}};
+} decays[] = {{2, -3}, {2.5, 0}, {3, 0}, {3.5, 0}, {4, 0}, {5, 0}, {6, 0}, {8, 0}};
 
 typedef struct model {
     const spectrum *s;

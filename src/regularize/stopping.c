@@ -49,6 +49,22 @@ static bool tikhonov_value_rises(watcher *self, run *run, candidate c)
     return true;
 }
 
+static int64_t window_after(int64_t step)
+{
+    return 2 + step / 2;
+}
+
+/* A candidate's change spans the steps up to half as many again, as single ones may be idle. The risk, which
+ * this rule does not use, holds the sum of the squared steps so far. */
+static void measure_changes(path *p, double step)
+{
+    const int64_t k = p->risk.count - 1;
+    p->risk.values[k] = square(step) + (k > 0 ? p->risk.values[k - 1] : 0);
+    for (int64_t j = k - 1; j > 0 && j + window_after(j) >= k; j--)
+        if (j + window_after(j) == k)
+            p->change.values[j] = sqrt(p->risk.values[k] - p->risk.values[j]);
+}
+
 static bool rule_ends_run(watcher *self, run *run)
 {
     const rule_id rule = self->how.request.rule;
@@ -67,14 +83,15 @@ static bool rule_ends_run(watcher *self, run *run)
         team_note(run->A->domain.team, OUT_OF_MEMORY());
         return false;
     }
-    if (k > 1) /* the step counts as the parameter on a log scale */
-        self->path->change.values[k - 1] = (double)k * step;
+    if (rule == RULE_QUASI_OPTIMAL)
+        measure_changes(self->path, step);
     if (rule == RULE_TIKHONOV_VALUE || rule == RULE_SIMPLIFIED_TIKHONOV)
         return tikhonov_value_rises(self, run, c);
     const int64_t favourite = choose_candidate(self->path, self->how.request);
     if (rule == RULE_DISCREPANCY)
         return (self->result = favourite) >= 0;
-    return favourite >= 0 && k - favourite > 4 + favourite / 2;
+    return favourite >= 0 &&
+           k - favourite > 2 + window_after(favourite) * (rule == RULE_QUASI_OPTIMAL ? 3 : 1);
 }
 
 static bool watch(void *context, run *run, double estimate)

@@ -76,11 +76,14 @@ static int store_entries(krylsq_sdp *sdp, const sdp_arrays *a)
                                                 (int32_t)min64(a->row[k], a->column[k]) - a->base,
                                                 (int32_t)max64(a->row[k], a->column[k]) - a->base,
                                                 a->row[k] == a->column[k] ? a->value[k] / 2 : a->value[k],
-                                                {0, 0}};
+                                                {(int32_t)k, 0}};
     qsort(sdp->entries, (size_t)count, sizeof *sdp->entries, by_position);
     for (int32_t k = 0; k < count; k++) {
         const sdp_entry *e = &sdp->entries[k];
-        if (k > 0 && by_position(e - 1, e) == 0) /* both triangles, or a sum: there is no telling */
+        const bool repeats = k > 0 && by_position(e - 1, e) == 0;
+        if (repeats && a->repeated)
+            *a->repeated = max64(e[-1].slot[0], e->slot[0]); /* which holds the caller's index for now */
+        if (repeats) /* both triangles, or a sum: there is no telling */
             return FAIL(KRYLSQ_ERROR_ARGUMENT,
                         "entry (%d,%d) of block %d of matrix %d is given twice; give one triangle",
                         e->row + a->base, e->column + a->base, e->block + a->base, e->matrix);
@@ -198,7 +201,7 @@ int krylsq_sdp_new(krylsq_sdp **sdp, int64_t m, int64_t blocks, const int32_t *b
                    const int32_t *column, const double *value, int base)
 {
     return sdp_from_arrays(
-        sdp, &(sdp_arrays){m, blocks, count, block_size, matrix, block, row, column, c, value, base});
+        sdp, &(sdp_arrays){m, blocks, count, block_size, matrix, block, row, column, c, value, base, NULL});
 }
 
 void krylsq_sdp_free(krylsq_sdp *sdp)

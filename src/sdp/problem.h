@@ -49,6 +49,7 @@ typedef struct sdp_arrays {
     const int32_t *block_size, *matrix, *block, *row, *column;
     const double *c, *value;
     int base;
+    int64_t *repeated; /* if not NULL, gets the entry that repeats another */
 } sdp_arrays;
 
 int sdp_check_blocks(const sdp_arrays *a) INTERNAL(sdp_check_blocks);

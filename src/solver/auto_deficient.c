@@ -1,9 +1,9 @@
 /* The route for a sparse matrix that has lost rank: iterated Tikhonov regularisation (Riley) with the factor
  * K = (TᴴT + αI)⁻¹, and no basis of the null space.
  *
- * K amplifies rounding in the null space by eps / α. So every correction of x ends with a product with Aᴴ,
- * which that rounding cannot pass: Aᴴ K K A g if A is wide, and AᴴA K K g if it is tall. The latter needs a
- * consistent problem, so a first stage finds the fit A x with K alone. */
+ * K amplifies rounding in the null space by eps / α. So a first stage finds only the fit A x, and lets x
+ * drift there. The second solves the consistent problem for that fit, with corrections that end in Aᴴ times
+ * a vector of moderate size, and so stay in its range. */
 #include "solver/ladder.h"
 
 /* Rounding enters as (eps / shift)², and the shift slows only singular values near its root. */
@@ -53,59 +53,57 @@ static int deficient_setup(ladder *self)
 typedef struct stage {
     ladder *self;
     scalar *r, *r_low, *g, *dx, *first, *second; /* the last two are of the shorter side */
-    scalar *fitted;                              /* an x with the right A x; NULL until there is one */
+    scalar *fitted;                              /* an x with the right A x */
 } stage;
 
-static void find_gradient(const stage *s, const scalar *x)
-{
-    linop *A = s->self->A;
-    if (s->fitted) {
-        linear(&A->domain, 1, s->fitted, -1, x, s->dx);
-        apply_twice(A, 1, s->dx, 0, s->r, s->g);
-        return;
-    }
-    accurate_residual(A, s->self->e->run.b, x, s->dx, s->r, s->r_low);
-    accurate_adjoint(A, s->r, s->r_low, s->g, s->dx);
-}
-
-/* Returns the size of the correction s->dx: of A dx in the first stage, where dx has an idle null part. */
-static double find_correction(const stage *s, bool confined)
+/* The next correction towards the fit, and the size of its image. Tall: K Aᴴr. Wide: Aᴴ K K A Aᴴr. */
+static double correct_fit(const stage *s, const scalar *x)
 {
     linop *A = s->self->A;
     precond *K = s->self->K;
-    if (!confined) {
-        apply(A, preconditioned(K, s->g, s->dx), s->r);
-        return norm(&A->range, s->r) / s->self->norm;
-    }
-    if (is_wide(A))
+    accurate_residual(A, s->self->e->run.b, x, s->dx, s->r, s->r_low);
+    accurate_adjoint(A, s->r, s->r_low, s->g, s->dx);
+    if (is_wide(A)) {
         apply(A, s->g, s->second);
-    preconditioned(K, preconditioned(K, is_wide(A) ? s->second : s->g, s->first), s->second);
-    if (is_wide(A))
-        apply_adjoint(A, s->second, s->dx);
-    else
-        apply_twice(A, 1, s->second, 0, s->r, s->dx);
+        apply_adjoint(A, preconditioned(K, preconditioned(K, s->second, s->first), s->second), s->dx);
+    } else {
+        preconditioned(K, s->g, s->dx);
+    }
+    apply(A, s->dx, s->r);
+    return norm(&A->range, s->r) / s->self->norm;
+}
+
+/* The next towards the shortest x, and its size. With r = A (fitted - x), tall: AᴴA K K Aᴴr. Wide: Aᴴ K r. */
+static double correct_solution(const stage *s, const scalar *x)
+{
+    linop *A = s->self->A;
+    precond *K = s->self->K;
+    linear(&A->domain, 1, s->fitted, -1, x, s->dx);
+    if (is_wide(A)) {
+        apply(A, s->dx, s->r);
+        apply_adjoint(A, preconditioned(K, s->r, s->first), s->dx);
+    } else {
+        apply_twice(A, 1, s->dx, 0, s->r, s->g);
+        apply_twice(A, 1, preconditioned(K, preconditioned(K, s->g, s->first), s->second), 0, s->r, s->dx);
+    }
     return norm(&A->domain, s->dx);
 }
 
 /* Until the corrections vanish, or are rounding and so stop shrinking. */
-static int iterate(const stage *s, bool confined, scalar *x)
+static int iterate(const stage *s, double (*correct)(const stage *s, const scalar *x), scalar *x)
 {
     run *run = &s->self->e->run;
     const space *domain = &s->self->A->domain;
     double last = INFINITY;
     for (int round = 0; round < MOST_ROUNDS; round++) {
-        find_gradient(s, x);
-        const double change = find_correction(s, confined);
+        const double change = correct(s, x);
         if (change == 0 || (round > 1 && !(change < 0.8 * last)))
             return KRYLSQ_OK;
-        if (run->steps >= run->limit)
-            return FAIL(KRYLSQ_ITERATION_LIMIT, "reached the iteration limit");
+        if (run->status != KRYLSQ_OK)
+            return run_conclude(run, false);
         const double size = sqrt(axpy(domain, 1, s->dx, x));
-        run->steps++;
-        run->observer(run->observer_context, run, change / size);
-        if (domain->team->agreed != KRYLSQ_OK)
-            return FAIL(domain->team->agreed, "%s", domain->team->message);
-        if (change * (round > 0 ? fmin(1, 100 * change / last) : 1) <= EPS * size)
+        run_count_step(run, change / size);
+        if (change <= EPS * size)
             return KRYLSQ_OK;
         last = change;
     }
@@ -116,16 +114,17 @@ static int deficient_solve(ladder *self)
 {
     run *run = &self->e->run;
     stage s = {.self = self, .r = range_vector(run), .r_low = range_vector(run)};
-    scalar *fitted = NULL, **const vectors[] = {&s.g, &s.dx, &s.first, &s.second, &fitted};
+    scalar **const vectors[] = {&s.g, &s.dx, &s.first, &s.second, &s.fitted};
     for (int k = 0; k < COUNT_OF(vectors); k++)
         *vectors[k] = domain_vector(run);
     TRY(arena_status(run->work));
-    if (!is_wide(self->A)) {
-        copy(&self->A->domain, run->x, fitted);
-        TRY(iterate(&s, false, fitted));
-        s.fitted = fitted;
-    }
-    return iterate(&s, true, run->x);
+    run->status = run->steps < run->limit ? KRYLSQ_OK : KRYLSQ_ITERATION_LIMIT;
+    run->pending = NULL;
+    copy(&self->A->domain, run->x, s.fitted);
+    const int status = iterate(&s, correct_fit, s.fitted);
+    if (status != KRYLSQ_OK)
+        copy(&self->A->domain, s.fitted, run->x);
+    return status != KRYLSQ_OK ? status : iterate(&s, correct_solution, run->x);
 }
 
 const route deficient_route = {deficient_setup, deficient_solve};

@@ -48,34 +48,68 @@ static int revealing_setup(ladder *self)
     return reveal_rank(self, INT32_MAX);
 }
 
-static int revealing_solve(ladder *self)
+typedef struct vectors {
+    scalar *r, *r_low, *g, *dx;
+} vectors;
+
+/* V spans the pivot rows, which is not quite the row space. Aᴴ y, for the y that V gives, lies in the
+ * row space itself; x takes its part outside V. */
+static void purify(const ladder *self, const vectors *v)
 {
-    revealed *state = self->state;
-    run *run = &self->e->run;
-    scalar *r = range_vector(run), *r_low = range_vector(run), *x = domain_vector(run),
-           *dx = domain_vector(run);
-    TRY(arena_status(run->work));
-    if (run->has_guess)
-        accurate_residual(self->A, run->b, run->x, dx, r, r_low);
-    else
-        copy(&self->A->range, run->b, r);
-    contract(&state->F.U, self->rank, r, state->c);
-    truncated_solution(&state->F, self->rank, state->c, x);
-    axpy(&self->A->domain, 1, x, run->x);
-    /* Without a gap the cut-off moves x far more than rounding does, and there is nothing to refine. */
+    const revealed *state = self->state;
+    const decomposition *F = &state->F;
+    const run *run = &self->e->run;
+    linear(&self->A->domain, 1, run->x, run->has_guess ? -1 : 0, run->has_guess ? self->e->guess : run->x,
+           v->dx);
+    contract(&F->V, F->rank, v->dx, state->c);
+    solve_core_adjoint(F, state->c);
+    expand(&F->U, F->rank, state->c, v->r);
+    accurate_adjoint(self->A, v->r, NULL, v->g, v->dx);
+    copy(&self->A->domain, v->g, v->dx);
+    contract(&F->V, F->rank, v->dx, state->c);
+    expand(&F->V, F->rank, state->c, v->dx);
+    axpy(&self->A->domain, -1, v->dx, v->g);
+    axpy(&self->A->domain, 1, v->g, run->x);
+}
+
+static void refine_in_span(const ladder *self, const vectors *v)
+{
+    enum { MOST_ROUNDS = 8 };
+    const run *run = &self->e->run;
     double last = INFINITY;
-    for (int round = 0; round < 6 && state->F.has_gap && self->rank > 0; round++) {
-        accurate_residual(self->A, run->b, run->x, dx, r, r_low);
-        accurate_adjoint(self->A, r, r_low, x, dx);
-        revealed_apply(&state->base, false, x, dx);
-        const double change = norm(&self->A->domain, dx) / norm(&self->A->domain, run->x);
+    for (int round = 0; round < MOST_ROUNDS; round++) {
+        accurate_residual(self->A, run->b, run->x, v->dx, v->r, v->r_low);
+        accurate_adjoint(self->A, v->r, v->r_low, v->g, v->dx);
+        revealed_apply(self->state, false, v->g, v->dx);
+        const double change = norm(&self->A->domain, v->dx) / norm(&self->A->domain, run->x);
         if (!(change < fmin(0.5 * last, 0.5)))
-            break;
-        axpy(&self->A->domain, 1, dx, run->x);
+            return;
+        axpy(&self->A->domain, 1, v->dx, run->x);
         if (change * fmin(1, round > 0 ? 100 * change / last : 1e6 * change) <= EPS)
-            break;
+            return;
         last = change;
     }
+}
+
+static int revealing_solve(ladder *self)
+{
+    const revealed *state = self->state;
+    run *run = &self->e->run;
+    const vectors v = {range_vector(run), range_vector(run), domain_vector(run), domain_vector(run)};
+    TRY(arena_status(run->work));
+    if (run->has_guess)
+        accurate_residual(self->A, run->b, run->x, v.dx, v.r, v.r_low);
+    else
+        copy(&self->A->range, run->b, v.r);
+    contract(&state->F.U, self->rank, v.r, state->c);
+    truncated_solution(&state->F, self->rank, state->c, v.dx);
+    axpy(&self->A->domain, 1, v.dx, run->x);
+    /* Without a gap the cut-off moves x far more than rounding does, and there is nothing to refine. */
+    if (!state->F.has_gap || self->rank == 0)
+        return KRYLSQ_OK;
+    refine_in_span(self, &v);
+    if (self->rank < columns_of(self->A))
+        purify(self, &v);
     return KRYLSQ_OK;
 }
 

@@ -26,13 +26,12 @@ static int iterate_setup(ladder *self, int64_t budget)
     precond *K = NULL;
     if (budget < FEWEST_STEPS || ladder_truncates(self))
         return DECLINED;
-    TRY(sharpen_norm(self));
     if (self->columns.largest > 4 * self->columns.smallest && self->verdict != RANK_DEFICIENT) {
         const precond_request request = ladder_request(self);
         TRY(request.A ? build_diag(&request, &K) : OUT_OF_MEMORY());
     }
     use_precond(self, preconds[K ? PRECOND_DIAG : PRECOND_NONE].name, K, WEAK, K ? budget * 2 / 3 : budget);
-    self->how.extrapolates = true;
+    self->extrapolates = true;
     return KRYLSQ_OK;
 }
 
@@ -41,7 +40,7 @@ static int iterate_solve(ladder *self)
     TRY(solve_by_refinement(self));
     if (!self->K || self->verdict == RANK_FULL)
         return KRYLSQ_OK;
-    TRY(test_rank_with(self, self->K, self->how.budget));
+    TRY(test_rank_with(self, self->K, self->budget));
     self->rank = self->verdict == RANK_FULL ? self->columns.live : -1;
     return self->verdict == RANK_FULL ? KRYLSQ_OK : DECLINED;
 }
@@ -131,7 +130,11 @@ static double dense_flops(const ladder *self)
     return 6 * (double)rows_of(self->T) * square((double)columns_of(self->T));
 }
 
-/* Small enough for the dense rank-revealing route to cost next to nothing. */
+/* Small enough for the dense rank-revealing route to cost next to nothing, or less than sparse QR. */
+static int tiny_setup(ladder *self)
+{
+    return dense_flops(self) < 1e6 ? revealing_route.setup(self) : DECLINED;
+}
 static int small_setup(ladder *self)
 {
     return dense_flops(self) < 2e8 || ladder_truncates(self) ? revealing_route.setup(self) : DECLINED;
@@ -142,7 +145,7 @@ static int small_solve(ladder *self)
     return revealing_route.solve(self);
 }
 
-static const route small_route = {small_setup, small_solve};
+static const route tiny_route = {tiny_setup, small_solve}, small_route = {small_setup, small_solve};
 
 static int orthogonal_setup(ladder *self)
 {
@@ -220,9 +223,17 @@ static int unaided_setup(ladder *self)
 
 const route unaided_route = {unaided_setup, solve_by_refinement};
 
-const route *const sparse_ladder[] = {
-    &before_analysis_route, &before_factor_route, &cholesky_route,   &deficient_route, &small_route,
-    &orthogonal_route,      &affordable_route,    &incomplete_route, &unaided_route,   NULL};
+const route *const sparse_ladder[] = {&before_analysis_route,
+                                      &before_factor_route,
+                                      &cholesky_route,
+                                      &tiny_route,
+                                      &deficient_route,
+                                      &small_route,
+                                      &orthogonal_route,
+                                      &affordable_route,
+                                      &incomplete_route,
+                                      &unaided_route,
+                                      NULL};
 
 const route *const chosen_precond_ladder[] = {&incomplete_route, &unaided_route, NULL};
 
@@ -239,7 +250,7 @@ static int before_storing_setup(ladder *self)
     if (!can_be_stored(self) || !(self->A->can & CAN_ADJOINT) || columns_of(self->T) < FEWEST_STEPS)
         return DECLINED;
     TRY(unaided_setup(self));
-    self->how.budget = columns_of(self->T) + steps_for(self, 0.1 * COST_OF_BLOCKED_FLOP * dense_flops(self));
+    self->budget = columns_of(self->T) + steps_for(self, 0.1 * COST_OF_BLOCKED_FLOP * dense_flops(self));
     return KRYLSQ_OK;
 }
 

@@ -160,7 +160,9 @@ static int analyze_lu(ladder *self)
     double flops = 0, bytes = 0;
     facts->cost = INFINITY;
     TRY(compressed_rows(self->A, &rows));
-    TRY(sparse_lu_analyze(&self->shared, rows, &facts->lu, &flops, &bytes));
+    sparse_lu *lu = NULL;
+    TRY(sparse_lu_analyze(&self->shared, rows, &lu, &flops, &bytes));
+    facts->lu = lu;
     facts->cost = bytes <= self->memory_limit ? COST_OF_SCALAR_FLOP * flops + bytes : INFINITY;
     return KRYLSQ_OK;
 }
@@ -179,7 +181,9 @@ static int weighed_setup(ladder *self)
     if (!self->may_be_regular || !chooses_precond(self))
         return DECLINED;
     if (facts->scale) {
-        TRY(sparse_factor_analyze_hermitian(&self->shared, self->A, &facts->cholesky));
+        sparse_factor *factor = NULL;
+        TRY(sparse_factor_analyze_hermitian(&self->shared, self->A, &factor));
+        facts->cholesky = factor;
         facts->cost =
             facts->cholesky->L.bytes <= self->memory_limit ? cost_of_factor(&facts->cholesky->L) : INFINITY;
     } else {

@@ -1,6 +1,7 @@
 #include "solver/ladder.h"
 
 #include "core/parallel.h"
+#include "krylov/lsqr.h"
 #include "sparse/sparse.h"
 
 int step_over_to(ladder *self, const route *const *other)
@@ -44,22 +45,24 @@ precond_request ladder_request(ladder *self)
 
 void use_precond(ladder *self, const char *name, precond *K, strength trust, int64_t budget)
 {
-    self->method = methods[METHOD_CGLS].name;
+    self->method = methods[trust == WEAK ? METHOD_LSQR : METHOD_CGLS].name;
     self->precond_name = name;
     self->K = K;
-    self->on_left = K && is_wide(self->A);
-    self->how = (refinement){
-        .strength = trust, .scale = is_wide(self->A) ? NULL : self->columns.scale, .budget = budget};
+    self->strength = trust;
+    self->budget = budget;
+    self->extrapolates = false;
 }
 
 int solve_by_refinement(ladder *self)
 {
     run *run = &self->e->run;
-    run->left = self->on_left ? self->K : NULL;
-    run->right = self->on_left ? NULL : self->K;
-    self->how.norm = self->norm;
-    self->how.cut = self->rank_tol;
-    return refine(run, self->how);
+    const bool wide = is_wide(self->A);
+    run->left = wide ? self->K : NULL;
+    run->right = wide ? NULL : self->K;
+    if (self->strength == WEAK)
+        return iterate_to_rounding(run, self->rank_tol, self->budget, self->extrapolates);
+    return refine(run, (refinement){self->strength == SPECTRAL, self->norm, wide ? NULL : self->columns.scale,
+                                    self->budget});
 }
 
 int solve_by_correction(ladder *self)
@@ -85,50 +88,21 @@ int solve_by_correction(ladder *self)
     return DECLINED;
 }
 
-typedef struct inverse_gram {
-    precond *K;
-    bool of_square;
-    const double *scale; /* NULL for the matrix as it is */
-    scalar *first, *second;
-} inverse_gram;
-
-static void inverse_gram_product(void *context, const scalar *v, scalar *w)
-{
-    const inverse_gram *G = context;
-    const int64_t n = G->K->space->length;
-    for (int64_t j = 0; j < n; j++)
-        G->first[j] = !G->scale ? v[j] : G->scale[j] > 0 ? v[j] / G->scale[j] : 0;
-    if (G->of_square)
-        G->K->apply(G->K, true, G->first, G->second);
-    G->K->apply(G->K, false, G->of_square ? G->second : G->first, w);
-    for (int64_t j = 0; G->scale && j < n; j++)
-        w[j] = G->scale[j] > 0 ? w[j] / G->scale[j] : 0;
-}
-
 /* The rank is full if it is so for LAPACK, or if equilibrating the columns clearly makes it so. A cut-off
  * that the caller gave applies to A as it is. */
 int has_full_rank(ladder *self, precond *K, bool of_square, bool *full, double *condition)
 {
-    arena_slot *mark = self->pool.mark;
-    const block vectors = take_block(&self->pool, K->space->length, 4);
-    TRY(arena_status(&self->pool));
-    inverse_gram G = {K, of_square, self->columns.scale, column_of(vectors, 2), column_of(vectors, 3)};
-    const double inverse = sqrt(top_eigenvalue(K->space, inverse_gram_product, &G, 3, self->seed, vectors));
-    const bool ignores_scale = !option_given(self->options, OPT_RANK_TOL);
-    double size = sqrt(2 * (double)self->columns.live); /* the Frobenius norm, at most */
-    if (size * inverse * self->rank_tol >= 0.01 && inverse * self->rank_tol < 0.1)
+    double least = 0, size = sqrt(2 * (double)self->columns.live); /* the Frobenius norm, at most */
+    TRY(estimate_least_singular_value(K, of_square, self->columns.scale, 3, self->seed, &least));
+    if (size * self->rank_tol >= 0.01 * least && self->rank_tol < 0.1 * least)
         TRY(estimate_norm(self->T, self->columns.scale, 3, self->seed, &size));
-    *condition = inverse;
-    *full = ignores_scale && size * inverse * self->rank_tol < 0.01;
-    if (!*full && inverse * EPS < 0.1) {
-        G.scale = NULL;
-        TRY(sharpen_norm(self));
-        *full = self->norm *
-                    sqrt(top_eigenvalue(K->space, inverse_gram_product, &G, 5, self->seed, vectors)) *
-                    self->rank_tol <
-                0.6;
-    }
-    arena_release(&self->pool, mark);
+    *condition = 1 / least;
+    *full = !option_given(self->options, OPT_RANK_TOL) && size * self->rank_tol < 0.01 * least;
+    if (*full || least < 10 * EPS)
+        return KRYLSQ_OK;
+    TRY(sharpen_norm(self));
+    TRY(estimate_least_singular_value(K, of_square, NULL, 5, self->seed, &least));
+    *full = self->norm * self->rank_tol < 0.6 * least;
     return KRYLSQ_OK;
 }
 

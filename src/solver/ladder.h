@@ -11,6 +11,13 @@
 /* The status of a route that passes the problem on. */
 enum { DECLINED = KRYLSQ_STAGNATED };
 
+/* How near a preconditioner is to the inverse. */
+typedef enum strength {
+    WEAK,     /* none, a scaling or an incomplete factor */
+    SPECTRAL, /* within a small factor */
+    EXACT     /* a complete factor */
+} strength;
+
 typedef struct route {
     int (*setup)(ladder *self);
     int (*solve)(ladder *self);
@@ -41,8 +48,9 @@ struct ladder {
     const char *method, *precond_name;
     int64_t rank;
     precond *K;
-    bool on_left;
-    refinement how;
+    strength strength;
+    int64_t budget;      /* of steps */
+    bool extrapolates;   /* give up early if the rate shows that they cannot suffice */
     double perturbation; /* the norm of what was left out of A */
     void *state;
 };
@@ -67,14 +75,14 @@ int step_over_to(ladder *self, const route *const *other) TYPED(step_over_to);
 int ladder_adopt(ladder *self, linop *A) TYPED(ladder_adopt);
 /* Improves self->norm by the power method, once. */
 int sharpen_norm(ladder *self) TYPED(sharpen_norm);
-/* Declares a route that is CGLS with refinement; K acts on the shorter side. */
+/* Declares a route that is LSQR, or CGLS with refinement if K is strong; K acts on the shorter side. */
 void use_precond(ladder *self, const char *name, precond *K, strength trust, int64_t budget)
     TYPED(use_precond);
 int solve_by_refinement(ladder *self) TYPED(solve_by_refinement);
 /* For a regular square A with self->K ≈ A⁻¹: x += K r, with r in doubled precision. */
 int solve_by_correction(ladder *self) TYPED(solve_by_correction);
-/* Whether A is safely of full rank, given K = (TᴴT)⁻¹, or K = A⁻¹ if `of_square`. *condition is that of the
- * equilibrated matrix, or a bound on it. */
+/* Whether A is safely of full rank, given K = (TᴴT)⁻¹, or K = A⁻¹ if `of_square`. *condition is the norm
+ * of the inverse once the columns have unit length. */
 int has_full_rank(ladder *self, precond *K, bool of_square, bool *full, double *condition)
     TYPED(has_full_rank);
 precond_request ladder_request(ladder *self) TYPED(ladder_request);

@@ -1,0 +1,121 @@
+/* The kernels of each instruction set that this machine has, against plain loops; and the products of
+ * blocks, against BLAS. It is compiled for each scalar type. */
+#include "support.h"
+
+#include "dense/blas.h"
+#include "dense/kernels.h"
+#include "sparse/kernels.h"
+
+static block block_from(mat M)
+{
+    const block B = {scratch(((size_t)M.m * M.n) * sizeof(scalar)), M.m, M.n, M.m};
+    for (int k = 0; k < M.m * M.n; k++)
+        B.at[k] = make_scalar(creal(M.a[k]), cimag(M.a[k]));
+    return B;
+}
+
+static mat mat_from(block B)
+{
+    const mat M = zeros((int)B.rows, (int)B.columns);
+    for (int k = 0; k < M.m * M.n; k++)
+        M.a[k] = B.at[k];
+    return M;
+}
+
+/* Each set that the machine lacks is stood in for by the base one. */
+static const dense_kernel_table *dense_set(int which)
+{
+#ifdef __x86_64__
+    if (which > 0 && (which == 1 ? has_avx2() : has_avx512()))
+        return which == 1 ? &dense_kernels_avx2 : &dense_kernels_avx512;
+#endif
+    return &dense_kernels_base;
+}
+
+static const sparse_kernel_table *sparse_set(int which)
+{
+#ifdef __x86_64__
+    if (dense_set(which) != &dense_kernels_base)
+        return which == 1 ? &sparse_kernels_avx2 : &sparse_kernels_avx512;
+#endif
+    return &sparse_kernels_base;
+}
+
+START_TEST(dense_kernels_agree_with_plain_loops)
+{
+    const dense_kernel_table *k = dense_set(_i);
+    for (int m = 1; m < 90; m += 1 + m / 8) {
+        const int n = 1 + (m * 7) % 37;
+        const mat M = random_mat(m, n, IS_COMPLEX), x = random_mat(n, 1, IS_COMPLEX),
+                  y = random_mat(m, 1, IS_COMPLEX), Mx = product(M, x), My = product(adjoint(M), y);
+        block out = block_from(y), z = block_from(zeros(n, 1)), low = block_from(zeros(m, 1));
+        k->combine_then_dots(block_from(M), 2, block_from(x).at, out.at, z.at);
+        assert_near(mat_from(z), product(adjoint(M), combined(1, y, 2, Mx)), 1e-13, "combine, then dots");
+        out = block_from(zeros(m, 1)), z = block_from(zeros(n, 1));
+        k->dots_then_combine(block_from(M), 1, block_from(y).at, z.at, out.at);
+        assert_near(mat_from(out), product(M, My), 1e-13, "dots, then combine");
+        out = block_from(scaled(-1, Mx));
+        k->combine_twofold(block_from(M), block_from(x).at, NULL, out.at, low.at);
+        ck_assert_double_le(norm(combined(1, mat_from(out), 1, mat_from(low))), 1e-14 * norm(M));
+        out = block_from(y);
+        const double squares = k->linear(m, 2, block_from(Mx).at, -1, out.at, out.at);
+        assert_near(mat_from(out), combined(2, Mx, -1, y), 1e-15, "linear");
+        ck_assert_double_eq_tol(sqrt(squares), norm(mat_from(out)), 1e-12);
+        out = block_from(zeros(n, m));
+        k->transpose(block_from(M), out);
+        assert_near(mat_from(out), adjoint(M), 0, "transpose");
+        out = block_from(y);
+        out.at[m - 1] = -3;
+        ck_assert_double_eq(k->largest(m, out.at), 3);
+        out.at[m - 1] = INFINITY;
+        ck_assert_double_nan(k->largest(m, out.at));
+    }
+}
+END_TEST
+
+START_TEST(substitution_by_diagonals_solves_the_triangle)
+{
+    enum { N = 203 };
+    for (int step = -1; step <= 1; step += 2) {
+        const mat values = scaled(0.4, random_mat(N, 3, IS_COMPLEX)), v = random_mat(N, 1, IS_COMPLEX),
+                  T = identity(N);
+        const diagonals D = {block_from(values), {-step, -9L * step, -40L * step}, 40, false};
+        for (int i = 0; i < N; i++)
+            for (int d = 0; d < 3; d++)
+                if (i + D.offset[d] >= 0 && i + D.offset[d] < N)
+                    AT(T, i, i + D.offset[d]) = AT(values, i, d);
+                else
+                    *entry(D.values, i, d) = 0;
+        const block z = block_from(scaled(NAN, v));
+        sparse_set(_i)->substitute_diagonals(&D, (range){0, N}, step < 0, NULL, block_from(v).at, z.at);
+        assert_near(product(T, mat_from(z)), v, 1e-13, "substitution");
+    }
+}
+END_TEST
+
+START_TEST(block_products_agree_with_blas)
+{
+    static const int sizes[][3] = {{1, 1, 1}, {25, 9, 200}, {300, 37, 70}, {7, 400, 193}, {150, 150, 401}};
+    for (int k = 0; k < LENGTH(sizes); k++) {
+        const mat A = random_mat(sizes[k][0], sizes[k][2], IS_COMPLEX),
+                  B = random_mat(sizes[k][2], sizes[k][1], IS_COMPLEX), C = random_mat(A.m, B.n, IS_COMPLEX);
+        const block out = block_from(C), G = block_from(zeros(A.m, A.m));
+        gemm(-2, block_from(_i & 1 ? adjoint(A) : A), _i & 1, block_from(_i & 2 ? adjoint(B) : B), _i & 2,
+             0.5, out);
+        assert_near(mat_from(out), combined(-2, product(A, B), 0.5, C), 1e-14, "gemm");
+        const mat expected = product(A, adjoint(A));
+        herk(1, block_from(_i & 1 ? adjoint(A) : A), _i & 1, 0, G, _i & 2 ? LOWER : UPPER);
+        for (int j = 0; j < A.m; j++)
+            for (int i = 0; i < j; i++)
+                *(_i & 2 ? &AT(expected, i, j) : &AT(expected, j, i)) = 0;
+        assert_near(mat_from(G), expected, 1e-14, "herk");
+    }
+}
+END_TEST
+
+void register_tests(void)
+{
+    add_test(dense_kernels_agree_with_plain_loops, 3);
+    add_test(substitution_by_diagonals_solves_the_triangle, 3);
+    add_test(block_products_agree_with_blas, 4);
+}

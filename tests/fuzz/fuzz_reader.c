@@ -1,0 +1,39 @@
+/* One libFuzzer target for each reader: READER names it. What is accepted must be a usable matrix. */
+#include <stdlib.h>
+
+#include "io/formats.h"
+#include "io/sdpa.h"
+
+enum { MATRIX_MARKET, NPY, HARWELL_BOEING, TABLE, SDPA };
+
+static bool is_for_this_reader(input *in)
+{
+    if (READER == NPY || is_npy(in))
+        return READER == NPY && is_npy(in);
+    return input_decode(in) == KRYLSQ_OK && READER == (is_matrix_market(in)    ? MATRIX_MARKET
+                                                       : is_harwell_boeing(in) ? HARWELL_BOEING
+                                                                               : TABLE);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    input in = {"input", calloc(size + 1, 1), (int64_t)size};
+    krylsq_matrix *A = NULL, *b = NULL;
+    krylsq_sdp *sdp = NULL;
+    int symmetry = 0;
+    int64_t rows = 0, columns = 0;
+    if (!in.bytes)
+        return 0;
+    memcpy(in.bytes, data, size);
+    if (READER == SDPA)
+        read_sdpa(&in, &sdp);
+    else if (is_for_this_reader(&in) && read_matrix(&in, size % 2, &A, &b) == KRYLSQ_OK &&
+             A->info.rows + A->info.columns < 10000 &&
+             krylsq_matrix_structure(A, &symmetry, &rows, &columns) != KRYLSQ_OK)
+        abort();
+    krylsq_matrix_free(A);
+    krylsq_matrix_free(b);
+    krylsq_sdp_free(sdp);
+    free(in.bytes);
+    return 0;
+}

@@ -1,0 +1,79 @@
+check = dependency('check', required: wants_tests)
+test_env = environment()
+localedef = find_program('localedef', required: false)
+test_depends = []
+if localedef.found() and import('fs').exists('/usr/share/i18n/locales/de_DE')
+  test_depends += custom_target(output: 'de_DE.UTF-8', command: [localedef, '-i', 'de_DE', '-f', 'UTF-8', '@OUTPUT@'],
+    build_by_default: true)
+  test_env.set('LOCPATH', meson.current_build_dir())
+endif
+
+if check.found()
+  # The static library shows its internals, and lets the linker route its allocations to the tests.
+  test_includes = [public_include, private_include, include_directories('support')]
+  support = static_library('support', include_directories: test_includes, dependencies: [check, library_deps],
+    sources: files('support/algebra.c', 'support/allocator.c', 'support/bridge.c', 'support/main.c',
+      'support/splitting.c'))
+  suites = {}
+  foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
+      'krylov/test_square', 'direct/test_direct', 'regularize/test_regularize', 'solver/test_cases',
+      'solver/test_auto', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
+    suites += {name.split('/')[1]: [name, []]}
+  endforeach
+  foreach name : ['backend/test_operators', 'backend/test_kernels']
+    suites += {name.split('/')[1]: [name, []], name.split('/')[1] + '_complex': [name, ['-DKRYLSQ_COMPLEX']]}
+  endforeach
+  foreach name, suite : suites
+    test(name, executable(name, suite[0] + '.c', c_args: suite[1], include_directories: test_includes,
+        link_whole: support, link_with: static_krylsq, dependencies: [check, library_deps, dependency('threads')],
+        link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign'),
+      suite: 'library', env: test_env, depends: test_depends, timeout: 900, is_parallel: false)
+  endforeach
+endif
+
+bash = find_program('bash')
+test('command_line', bash, args: [files('programs/command_line.sh'), program], suite: 'programs', timeout: 120)
+test('interface', bash, args: [files('programs/interface.sh'), shared_krylsq, static_krylsq, program], suite: 'programs')
+if has_fortran
+  test('fortran', executable('test_module', 'programs/test_module.f90', dependencies: krylsq_fortran_dep,
+    fortran_args: fortran_args), suite: 'programs')
+endif
+
+mpirun = find_program('mpirun', required: false)
+if mpi.found() and mpirun.found()
+  # For Open MPI: shared memory and loopback only, more ranks than cores, and root in a container. Neither it
+  # nor PETSc frees all that it allocates.
+  mpi_options = {'suite': 'mpi', 'is_parallel': false, 'timeout': 300, 'env': {
+    'OMPI_MCA_pml': 'ob1', 'OMPI_MCA_btl': 'self,vader', 'OMPI_MCA_btl_vader_single_copy_mechanism': 'none',
+    'OMPI_MCA_oob_tcp_if_include': 'lo', 'OMPI_MCA_rmaps_base_oversubscribe': '1', 'OMPI_ALLOW_RUN_AS_ROOT': '1',
+    'OMPI_ALLOW_RUN_AS_ROOT_CONFIRM': '1', 'OMP_NUM_THREADS': '1', 'ASAN_OPTIONS': 'detect_leaks=0'}}
+  distributed = executable('test_distributed', 'mpi/test_distributed.c', dependencies: [krylsq_dep, mpi])
+  foreach ranks : ['1', '2', '4']
+    test('ranks_' + ranks, mpirun, args: ['-n', ranks, distributed], kwargs: mpi_options)
+  endforeach
+  foreach name, example : distributed_examples
+    test(name, mpirun, args: ['-n', '3', example], kwargs: mpi_options)
+  endforeach
+else
+  test('mpi_is_absent', bash, args: ['-c', 'exit 77'], suite: 'mpi')
+endif
+if petsc.found() and mpirun.found()
+  petsc_program = executable('petsc_program', 'mpi/petsc_program.c', dependencies: [petsc, mpi])
+  foreach ranks : ['1', '2', '4']
+    test('petsc_' + ranks, bash, args: [files('mpi/petsc.sh'), petsc_program, plug_in.full_path(), ranks],
+      depends: plug_in, kwargs: mpi_options)
+  endforeach
+else
+  test('petsc_is_absent', bash, args: ['-c', 'exit 77'], suite: 'mpi')
+endif
+
+# Without libFuzzer they are still compiled, so that they keep up with the code.
+fuzzers = {'options': ['fuzz/fuzz_options.c', []]}
+foreach reader : ['matrix_market', 'npy', 'harwell_boeing', 'table', 'sdpa']
+  fuzzers += {reader: ['fuzz/fuzz_reader.c', ['-DREADER=' + reader.to_upper()]]}
+endforeach
+foreach name, fuzzer : fuzzers
+  build_target('fuzz_' + name, fuzzer[0], target_type: get_option('fuzz') ? 'executable' : 'static_library',
+    c_args: fuzzer[1], include_directories: [public_include, private_include], link_with: static_krylsq,
+    dependencies: library_deps, link_args: '-fsanitize=fuzzer')
+endforeach

@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# petsc.sh PROGRAM PLUG-IN RANKS: the plug-in, loaded into a program that does not know of it.
+source "$(dirname "$0")/../support/expect.sh"
+run=(mpirun -n "$3" "$1" -dll_append "$2" -ksp_type krylsq -ksp_converged_reason -ksp_rtol 1e-11)
+
+expect 0 'CONVERGED_RTOL iter.*x is right' "${run[@]}"
+expect 0 'CONVERGED_RTOL iter.*x is right' "${run[@]}" -pc_type none
+expect 0 ' 0 KSP Residual.* 3 KSP Residual.*type: krylsq.*method=cg.*last solve by cg.*x is right' \
+    "${run[@]}" -pc_type jacobi -ksp_krylsq_method cg -ksp_monitor -ksp_view -ksp_initial_guess_nonzero
+expect 0 '2 KSP unpreconditioned resid norm (.{8})[0-9e+-]* true resid norm \1.*DIVERGED_ITS iterations 2.*x is rough' \
+    "${run[@]}" -pc_type jacobi -ksp_monitor_true_residual -ksp_max_it 2
+expect 0 'CONVERGED_ATOL iter.*x is rough' "${run[@]}" -pc_type none -ksp_krylsq_method gmres -ksp_atol 1e-2
+expect 0 'CONVERGED_RTOL_NORMAL.*last solve by ba-gmres.*x is right' "${run[@]}" -extra 25 -pc_type jacobi -ksp_view
+expect 0 'CONVERGED_RTOL_NORMAL iterations [12] .*x is right' \
+    "${run[@]}" -extra 25 -pc_type redundant -ksp_krylsq_method lsmr
+expect 0 'CONVERGED_ITS.*rule auto chose' "${run[@]}" -extra 25 -pc_type none -ksp_krylsq_method hybrid -ksp_view
+expect '[1-9]*' "bad value 'lsqrr' for option method" "${run[@]}" -ksp_krylsq_method lsqrr
+finish

@@ -1,0 +1,52 @@
+#!/usr/bin/env bash
+# interface.sh SHARED STATIC PROGRAM: what is released stays, and its copies agree with the header.
+source "$(dirname "$0")/../support/expect.sh"
+root=$(dirname "$0")/../..
+header=$root/include/krylsq.h module=$root/fortran/krylsq.f90
+export LC_ALL=C
+
+symbols() {
+    nm --defined-only --extern-only "$@" | awk 'NF == 3 && $3 !~ /^(__|\.)/ { print $3 }' | sort -u
+}
+
+constants() {
+    grep -o -E 'KRYLSQ_[A-Z_]+ = -?[0-9]+' "$1" | sort
+}
+
+# The fields of a structure as lines of "type name".
+c_fields() {
+    sed -n "/^typedef struct $1 {/,/^}/p" "$header" | sed -E '1d; $d; s|/\*.*||; s/.*\*/ptr /; s/;//' | awk 'NF { print $1, $2 }'
+}
+
+fortran_fields() {
+    sed -n -E "/^  type, bind\(c\).* :: $1$/,/end type/p" "$module" |
+        sed -E '1d; $d; s/ = 0//g; s/[a-z]+\(c_([a-z0-9_]+)\) ::/\1/; s/,//g' |
+        awk '{ for (k = 2; k <= NF; k++) print $1, $k }'
+}
+
+# The options as the rows of a Markdown table.
+option_rows() {
+    "$1" --help | awk '/^  --/ { name = substr($1, 3); $1 = ""; values = $0; getline; sub(/^ +/, ""); sub(/\.$/, "")
+        split($0, parts, " Default: "); printf "| `%s` |%s | %s | %s |\n", name, values, parts[2], parts[1] }'
+}
+
+expect 0 '^$' diff "$root/tests/programs/symbols.txt" <(symbols --dynamic "$1")
+expect 1 '^$' grep -v '^krylsq_' <(symbols "$2")
+expect 0 '^$' diff <(constants "$header" | grep -v -E 'KRYLSQ_(SCOPE|SDP)_') <(constants "$module")
+for pair in krylsq_info:krylsq_info krylsq_report:c_report krylsq_progress:c_progress krylsq_sdp_report:c_sdp_report; do
+    expect 0 int64_t c_fields "${pair%:*}"
+    expect 0 '^$' diff <(c_fields "${pair%:*}") <(fortran_fields "${pair#*:}")
+done
+expect 0 '^$' diff <(option_rows "$3") <(grep '^| `' "$root/docs/options.md")
+expect 0 '^$' cc -std=c99 -pedantic -Wall -Wextra -Werror -fsyntax-only -x c "$header"
+expect 0 '^$' c++ -std=c++11 -pedantic -Wall -Wextra -Werror -fsyntax-only -x c++ "$header"
+
+# A folder uses only those before it.
+layers=(core backend dense sparse precond krylov direct regularize solver sdp io problems)
+for k in "${!layers[@]}"; do
+    later=$(IFS='|' && echo "${layers[*]:k+1}")
+    expect 1 '^$' grep -r -E "#include \"(${later:-none})/" "$root/src/${layers[k]}"
+done
+expect 0 '^src/dense/blas.c src/sparse/cxsparse.h $' \
+    sh -c 'cd "$0" && grep -r -l -E "#include (<cblas|<lapacke|KRYLSQ_CS_HEADER)" src | sort' "$root"
+finish

@@ -1,0 +1,60 @@
+#!/usr/bin/env bash
+# packaging.sh: uses the committed project as others would, outside the checkout. It installs from a release
+# archive and from a clone, builds programs against each, and builds with clang as a bare subproject.
+source "$(dirname "$0")/../support/expect.sh"
+root=$(realpath "$(dirname "$0")/../..")
+cd "$scratch" || exit 2
+quick=(-Dtests=disabled -Dpetsc=disabled -Dmpi=disabled -Doptimization=0)
+
+install_from() {
+    meson setup "$1/build" "$1" --prefix "$scratch/$1-prefix" --libdir lib "${quick[@]}" && meson install -C "$1/build"
+}
+
+run_built() {
+    "$@" -o program && ./program
+}
+
+through_cmake() {
+    mkdir "$1-cmake" && cat >"$1-cmake/CMakeLists.txt" <<END
+cmake_minimum_required(VERSION 3.16)
+project(user C Fortran)
+find_package(krylsq 1.0 REQUIRED)
+add_executable(in_c $scratch/$1/examples/sparse.c)
+target_link_libraries(in_c krylsq::krylsq m)
+add_executable(in_fortran $scratch/$1/examples/sparse.f90)
+target_link_libraries(in_fortran krylsq::fortran)
+END
+    cmake -S "$1-cmake" -B "$1-cmake/build" -DCMAKE_PREFIX_PATH="$scratch/$1-prefix" && cmake --build "$1-cmake/build" &&
+        "$1-cmake/build/in_c" && "$1-cmake/build/in_fortran"
+}
+
+expect 0 '' git clone --quiet "file://$root" clone
+expect 0 Installing install_from clone
+expect 0 Created meson dist -C clone/build --no-tests --formats gztar
+mkdir archive && tar -xzf clone/build/meson-dist/*.tar.gz -C archive --strip-components 1
+expect 0 Installing install_from archive
+
+for source in clone archive; do
+    prefix=$scratch/$source-prefix
+    expect 0 'heights -2.125.*heights +-2.125' through_cmake $source
+    export PKG_CONFIG_PATH=$prefix/lib/pkgconfig LD_LIBRARY_PATH=$prefix/lib
+    expect 0 '' ls "$prefix"/lib/libkrylsq.{so.1,a} "$prefix"/include/krylsq/krylsq.{mod,f90}
+    expect 0 '^krylsq 1' "$prefix/bin/krylsq" --version
+    expect 0 'y = 0.7' run_built cc $source/examples/dense.c $(pkg-config --cflags --libs krylsq) -lm
+    expect 0 'y = 0.7' run_built gfortran $source/examples/dense.f90 $(pkg-config --cflags --libs krylsq-fortran)
+    unset LD_LIBRARY_PATH
+    expect 0 'rank 1' run_built cc $source/examples/replace_dgelsd.c \
+        $(pkg-config --cflags --libs --static krylsq | sed 's/-lkrylsq/-l:libkrylsq.a/')
+    unset PKG_CONFIG_PATH
+done
+
+mkdir -p user/subprojects && git clone --quiet "file://$root" user/subprojects/krylsq
+cat >user/meson.build <<END
+project('user', 'c')
+test('user', executable('user', 'subprojects/krylsq/examples/sparse.c', dependencies: dependency('krylsq', fallback: 'krylsq')))
+END
+for openmp in enabled disabled; do
+    expect 0 'Ok: +1' sh -c "CC=clang meson setup user/$openmp user -Dkrylsq:openmp=$openmp -Dkrylsq:fortran=disabled \
+        -Dkrylsq:mpi=disabled -Dkrylsq:petsc=disabled -Dkrylsq:werror=true && meson test -C user/$openmp"
+done
+finish

@@ -1,0 +1,232 @@
+! The Fortran module: each wrapper once, real and complex, and the checks that only it can make.
+module fixtures
+  use, intrinsic :: iso_fortran_env, only: dp => real64
+  use krylsq
+  implicit none
+  real(dp), parameter :: t(3, 2) = reshape([1, 0, 1, 0, 2, 1], [3, 2]), t_b(3) = [1, 2, 3], t_x(2) = [13, 10]/9.0_dp
+  complex(dp), parameter :: i = (0, 1), c(2, 2) = reshape([2 + 0*i, 1 + i, i, 3 + 0*i], [2, 2])
+  complex(dp), parameter :: c_b(2) = [1 + 0*i, 1 + 4*i], c_x(2) = [1 + 0*i, i]
+  integer :: passed = 0, failed = 0
+  real(dp) :: seen(2) = 0
+contains
+  subroutine expect(condition, what)
+    logical, intent(in) :: condition
+    character(*), intent(in) :: what
+    if (condition) passed = passed + 1
+    if (condition) return
+    failed = failed + 1
+    print '(4a)', 'FAILED: ', what, ': ', krylsq_last_error()
+  end subroutine
+
+  subroutine times_t(x, y, status)
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(out) :: y(:)
+    integer, intent(out) :: status
+    y = matmul(t, x)
+    status = 0
+  end subroutine
+
+  subroutine times_t_transposed(x, y, status)
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(out) :: y(:)
+    integer, intent(out) :: status
+    y = matmul(x, t)
+    status = 0
+  end subroutine
+
+  subroutine times_c(x, y, status)
+    complex(dp), intent(in) :: x(:)
+    complex(dp), intent(out) :: y(:)
+    integer, intent(out) :: status
+    y = matmul(c, x)
+    status = 0
+  end subroutine
+
+  subroutine times_c_adjoint(x, y, status)
+    complex(dp), intent(in) :: x(:)
+    complex(dp), intent(out) :: y(:)
+    integer, intent(out) :: status
+    y = matmul(x, conjg(c))
+    status = 0
+  end subroutine
+
+  subroutine broken(x, y, status)
+    real(dp), intent(in) :: x(:)
+    real(dp), intent(out) :: y(:)
+    integer, intent(out) :: status
+    y = x
+    status = 5
+  end subroutine
+
+  subroutine stop_after_one(progress, stop)
+    type(krylsq_progress), intent(in) :: progress
+    logical, intent(out) :: stop
+    integer :: status
+    call krylsq_progress_solution(progress, seen, status)
+    stop = progress%iteration == 1 .and. status == KRYLSQ_OK
+  end subroutine
+
+  real(dp) function kernel(s, u)
+    real(dp), intent(in) :: s, u
+    kernel = 1 + s*u
+  end function
+end module
+
+program test_module
+  use fixtures
+  implicit none
+  type(krylsq_matrix) :: a, b
+  type(krylsq_solver) :: solver
+  type(krylsq_report) :: report
+  integer :: status
+
+  call stored_real()
+  call stored_complex()
+  call procedures()
+  call regularised()
+  call semidefinite()
+  print '("cases passed ", i0, " failed ", i0, " skipped 0")', passed, failed
+  if (failed > 0) error stop 1
+
+contains
+
+  subroutine finish()
+    call krylsq_free(solver)
+    call krylsq_free(a)
+  end subroutine
+
+  subroutine solves_t(what)
+    character(*), intent(in) :: what
+    real(dp) :: x(4)
+    x = 0
+    call krylsq_solver_new(solver, a, status)
+    call krylsq_solve(solver, t_b, x(1:4:2), status)
+    call expect(status == KRYLSQ_OK .and. norm2(x(1:4:2) - t_x) < 1e-14_dp, what)
+    call finish()
+  end subroutine
+
+  subroutine solves_c(what)
+    character(*), intent(in) :: what
+    complex(dp) :: x(2)
+    call krylsq_solve(solver, c_b, x, status, x0=c_b)
+    call expect(status == KRYLSQ_OK .and. sum(abs(x - c_x)) < 1e-7_dp, what)
+    call finish()
+  end subroutine
+
+  subroutine stored_real()
+    real(dp), target :: larger(0:6, 4), values(4)
+    integer, target :: start(4), index(4)
+    real(dp) :: x(2), both(2, 2)
+    integer :: rank
+    larger = huge(x)
+    larger(1:3, 2:4:2) = t
+    call krylsq_matrix_dense(a, larger(1:3, 2:4:2), status)
+    call solves_t('a section, in place')
+    call krylsq_matrix_dense(a, larger(0:6:2, :), status)
+    call expect(status == KRYLSQ_ERROR_ARGUMENT, 'strided columns are refused')
+    start = [1, 2, 3, 5]
+    index = [1, 2, 1, 2]
+    values = [2, 4, 2, 2]
+    call krylsq_matrix_csr(a, 3, 2, start, index, values, status)
+    values = values/2
+    call krylsq_matrix_changed(a, status)
+    call solves_t('CSR is borrowed')
+    call krylsq_matrix_csr(a, 3, 2, start, index, values(:3), status)
+    call expect(status == KRYLSQ_ERROR_ARGUMENT, 'short values are refused')
+    call krylsq_matrix_csr(a, 4, 2, start, index, values, status)
+    call expect(status == KRYLSQ_ERROR_ARGUMENT, 'short starts are refused')
+    call krylsq_matrix_triplets(a, 3, 2, [1, 2, 3, 3], index, values, status)
+    call solves_t('triplets')
+    call krylsq_lstsq(t, reshape([t_b, 2*t_b], [3, 2]), both, status, rank=rank)
+    call expect(rank == 2 .and. norm2(both(:, 2) - 2*t_x) < 1e-14_dp, 'lstsq')
+    call krylsq_lstsq(t, t_b(:2), x, status)
+    call expect(krylsq_last_error() == 'b has length 2, and 3 is needed', 'a wrong length is named')
+    call krylsq_solve(solver, t_b, x, status)
+    call expect(status < 0, 'a freed solver is refused')
+  end subroutine
+
+  subroutine stored_complex()
+    complex(dp), target :: dense(2, 2), values(4)
+    integer, target :: start(3), index(4)
+    complex(dp) :: x(2)
+    dense = c
+    call krylsq_matrix_dense(a, dense, status)
+    call krylsq_matrix_apply(a, c_x, x, status)
+    call expect(sum(abs(x - c_b)) < 1e-15_dp, 'apply')
+    call krylsq_solver_new(solver, a, status)
+    call solves_c('complex dense')
+    start = [1, 3, 5]
+    index = [1, 2, 1, 2]
+    values = reshape(c, [4])
+    call krylsq_matrix_csc(a, 2, 2, start, index, values, status)
+    call krylsq_solver_new(solver, a, status)
+    call solves_c('complex CSC')
+    call krylsq_lstsq(c, c_b, x, status, rcond=1e-10_dp)
+    call expect(sum(abs(x - c_x)) < 1e-14_dp, 'complex lstsq')
+  end subroutine
+
+  subroutine procedures()
+    real(dp) :: x(2)
+    call krylsq_matrix_callback(a, 3, 2, times_t, status, times_t_transposed)
+    call solves_t('matrix-free')
+    call krylsq_matrix_callback(a, 3, 2, times_t, status)
+    call krylsq_solver_new(solver, a, status)
+    call krylsq_set_mapping(solver, times_t_transposed, status)
+    call krylsq_set_monitor(solver, stop_after_one, status)
+    call krylsq_solve(solver, t_b, x, status)
+    report = krylsq_solver_report(solver)
+    call expect(status == KRYLSQ_STOPPED .and. norm2(x - seen) < 1e-15_dp .and. report%method == 'ba-gmres', 'monitor')
+    call finish()
+    call krylsq_matrix_callback(a, 3, 2, times_t, status, times_t_transposed)
+    call krylsq_solver_new(solver, a, status)
+    call krylsq_set_preconditioner(solver, broken, status, side=KRYLSQ_LEFT)
+    call krylsq_solve(solver, t_b, x, status)
+    call expect(krylsq_status_name(status) == 'callback-failed', 'a failing preconditioner')
+    call finish()
+    call krylsq_matrix_callback_z(a, 2, 2, times_c, status, times_c_adjoint)
+    call krylsq_solver_new(solver, a, status)
+    call krylsq_set(solver, 'method  ', 'bicg  ', status)
+    call krylsq_set(solver, 'max-iter', 10, status)
+    call krylsq_set_preconditioner_z(solver, times_c_adjoint, status, times_c)
+    call solves_c('complex procedures')
+  end subroutine
+
+  subroutine regularised()
+    real(dp), allocatable :: rhs(:, :), v(:, :), entries(:, :)
+    real(dp) :: x(100)
+    call krylsq_generate('hosoda', 'size=100', a, status, b=b)
+    call krylsq_matrix_get_dense(b, rhs, status)
+    call krylsq_solver_new(solver, a, status)
+    call krylsq_set(solver, 'method', 'qr2', status)
+    call krylsq_set(solver, 'pivot-tol', 1e-15_dp, status)
+    call krylsq_set(solver, 'noise', 1e-13_dp, status)
+    call krylsq_solve(solver, rhs(:, 1), x, status)
+    report = krylsq_solver_report(solver)
+    call krylsq_solver_factor(solver, KRYLSQ_FACTOR_V, v, status)
+    call expect(report%rank == 5 .and. all(shape(v) == [100, 9]) .and. abs(norm2(v) - 3) < 1e-13_dp, 'Hosoda')
+    call krylsq_free(b)
+    call finish()
+    call krylsq_matrix_fredholm(a, 5, [0.0_dp, 1.0_dp], 4, [0.0_dp, 2.0_dp], kernel, status)
+    call krylsq_matrix_get_dense(a, entries, status)
+    call expect(abs(norm2(entries) - sqrt(44/9.0_dp)) < 1e-14_dp, 'fredholm')
+    call finish()
+    call krylsq_matrix_read(a, 'no such file', status)
+    call expect(status == KRYLSQ_ERROR_FILE, 'read')
+  end subroutine
+
+  ! The largest eigenvalue of [0 1; 1 0].
+  subroutine semidefinite()
+    type(krylsq_sdp) :: sdp
+    real(dp), target :: x(4), y(1), w(4)
+    call krylsq_sdp_new(sdp, [2], [1.0_dp], [0, 1, 1], [1, 1, 1], [1, 1, 2], [2, 1, 2], [1, 1, 1]*1.0_dp, status)
+    call krylsq_set(sdp, 'tol', 1e-8_dp, status)
+    call krylsq_sdp_solve(sdp, status, x=x, y=y)
+    call expect(status == KRYLSQ_OK .and. abs(y(1) - 1) < 1e-7_dp .and. norm2(x - 0.5_dp) < 1e-6_dp, 'sdp')
+    w = [4, 0, 0, 4]
+    call krylsq_matrix_schur(a, sdp, x, w, status)
+    call krylsq_matrix_apply(a, [1.0_dp], y, status)
+    call expect(abs(y(1) - 4) < 1e-6_dp, 'schur')
+    call finish()
+    call krylsq_free(sdp)
+  end subroutine
+end program
