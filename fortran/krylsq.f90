@@ -197,116 +197,214 @@ module krylsq
     module procedure free_matrix, free_solver, free_sdp
   end interface
 
-  ! The C functions, by signature. Arrays go as addresses, so real and complex share one.
-  abstract interface
-    type(c_ptr) function get_text() bind(c)
+  ! The C functions. Each has its own body: gfortran 12 loses VALUE in a bind(c) PROCEDURE statement.
+  interface
+    type(c_ptr) function c_version() bind(c, name='krylsq_version')
       import
     end function
-    type(c_ptr) function name_status(status) bind(c)
+    type(c_ptr) function c_last_error() bind(c, name='krylsq_last_error')
+      import
+    end function
+    type(c_ptr) function c_status_name(status) bind(c, name='krylsq_status_name')
       import
       integer(c_int), value, intent(in) :: status
     end function
-    integer(c_size_t) function measure_text(text) bind(c)
+    integer(c_size_t) function c_strlen(text) bind(c, name='strlen')
       import
       type(c_ptr), value, intent(in) :: text
     end function
-    integer(c_int) function fail(status, message) bind(c)
+    integer(c_int) function c_fail(status, message) bind(c, name='krylsq_fail')
       import
       integer(c_int), value, intent(in) :: status
       character(kind=c_char), intent(in) :: message(*)
     end function
-    type(c_ptr) function get_structure(handle) bind(c)
+    type(c_ptr) function c_info(handle) bind(c, name='krylsq_matrix_info')
       import
       type(c_ptr), value, intent(in) :: handle
     end function
-    subroutine release(handle) bind(c)
+    type(c_ptr) function c_solver_report(handle) bind(c, name='krylsq_solver_report')
+      import
+      type(c_ptr), value, intent(in) :: handle
+    end function
+    type(c_ptr) function c_sdp_get_report(handle) bind(c, name='krylsq_sdp_get_report')
+      import
+      type(c_ptr), value, intent(in) :: handle
+    end function
+    subroutine c_free_matrix(handle) bind(c, name='krylsq_matrix_free')
       import
       type(c_ptr), value, intent(in) :: handle
     end subroutine
-    integer(c_int) function act(handle) bind(c)
+    subroutine c_free_solver(handle) bind(c, name='krylsq_solver_free')
+      import
+      type(c_ptr), value, intent(in) :: handle
+    end subroutine
+    subroutine c_free_sdp(handle) bind(c, name='krylsq_sdp_free')
+      import
+      type(c_ptr), value, intent(in) :: handle
+    end subroutine
+    integer(c_int) function c_changed(handle) bind(c, name='krylsq_matrix_changed')
       import
       type(c_ptr), value, intent(in) :: handle
     end function
-    integer(c_int) function act_on_one(handle, x) bind(c)
+    integer(c_int) function c_setup(handle) bind(c, name='krylsq_solver_setup')
+      import
+      type(c_ptr), value, intent(in) :: handle
+    end function
+    integer(c_int) function c_guess_d(handle, x) bind(c, name='krylsq_set_guess')
       import
       type(c_ptr), value, intent(in) :: handle, x
     end function
-    integer(c_int) function act_on_two(handle, x, y) bind(c)
+    integer(c_int) function c_guess_z(handle, x) bind(c, name='krylsq_set_guess_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_iterate_d(handle, x) bind(c, name='krylsq_progress_solution')
+      import
+      type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_iterate_z(handle, x) bind(c, name='krylsq_progress_solution_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_solve_d(handle, x, y) bind(c, name='krylsq_solve')
       import
       type(c_ptr), value, intent(in) :: handle, x, y
     end function
-    integer(c_int) function act_on_three(handle, x, y, z) bind(c)
+    integer(c_int) function c_solve_z(handle, x, y) bind(c, name='krylsq_solve_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y
+    end function
+    integer(c_int) function c_schur_update(handle, x, y) bind(c, name='krylsq_matrix_schur_update')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y
+    end function
+    integer(c_int) function c_sdp_solve(handle, x, y, z) bind(c, name='krylsq_sdp_solve')
       import
       type(c_ptr), value, intent(in) :: handle, x, y, z
     end function
-    integer(c_int) function new_dense(handle, layout, m, n, a, lda) bind(c)
+    integer(c_int) function c_dense_d(handle, layout, m, n, a, lda) bind(c, name='krylsq_matrix_dense')
       import
       type(c_ptr), intent(out) :: handle
       integer(c_int), value, intent(in) :: layout
       integer(c_int64_t), value, intent(in) :: m, n, lda
       type(c_ptr), value, intent(in) :: a
     end function
-    integer(c_int) function new_compressed(handle, m, n, start, index, values, base) bind(c)
+    integer(c_int) function c_dense_z(handle, layout, m, n, a, lda) bind(c, name='krylsq_matrix_dense_z')
+      import
+      type(c_ptr), intent(out) :: handle
+      integer(c_int), value, intent(in) :: layout
+      integer(c_int64_t), value, intent(in) :: m, n, lda
+      type(c_ptr), value, intent(in) :: a
+    end function
+    integer(c_int) function c_csr_d(handle, m, n, start, index, values, base) bind(c, name='krylsq_matrix_csr')
       import
       type(c_ptr), intent(out) :: handle
       integer(c_int64_t), value, intent(in) :: m, n
       type(c_ptr), value, intent(in) :: start, index, values
       integer(c_int), value, intent(in) :: base
     end function
-    integer(c_int) function new_triplets(handle, m, n, count, row, column, values, base) bind(c)
+    integer(c_int) function c_csr_z(handle, m, n, start, index, values, base) bind(c, name='krylsq_matrix_csr_z')
+      import
+      type(c_ptr), intent(out) :: handle
+      integer(c_int64_t), value, intent(in) :: m, n
+      type(c_ptr), value, intent(in) :: start, index, values
+      integer(c_int), value, intent(in) :: base
+    end function
+    integer(c_int) function c_csc_d(handle, m, n, start, index, values, base) bind(c, name='krylsq_matrix_csc')
+      import
+      type(c_ptr), intent(out) :: handle
+      integer(c_int64_t), value, intent(in) :: m, n
+      type(c_ptr), value, intent(in) :: start, index, values
+      integer(c_int), value, intent(in) :: base
+    end function
+    integer(c_int) function c_csc_z(handle, m, n, start, index, values, base) bind(c, name='krylsq_matrix_csc_z')
+      import
+      type(c_ptr), intent(out) :: handle
+      integer(c_int64_t), value, intent(in) :: m, n
+      type(c_ptr), value, intent(in) :: start, index, values
+      integer(c_int), value, intent(in) :: base
+    end function
+    integer(c_int) function c_triplets_d(handle, m, n, count, row, column, values, base) &
+      bind(c, name='krylsq_matrix_triplets')
       import
       type(c_ptr), intent(out) :: handle
       integer(c_int64_t), value, intent(in) :: m, n, count
       type(c_ptr), value, intent(in) :: row, column, values
       integer(c_int), value, intent(in) :: base
     end function
-    integer(c_int) function new_callback(handle, m, n, plain, adjoint, context) bind(c)
+    integer(c_int) function c_triplets_z(handle, m, n, count, row, column, values, base) &
+      bind(c, name='krylsq_matrix_triplets_z')
+      import
+      type(c_ptr), intent(out) :: handle
+      integer(c_int64_t), value, intent(in) :: m, n, count
+      type(c_ptr), value, intent(in) :: row, column, values
+      integer(c_int), value, intent(in) :: base
+    end function
+    integer(c_int) function c_callback_d(handle, m, n, plain, adjoint, context) bind(c, name='krylsq_matrix_callback')
       import
       type(c_ptr), intent(out) :: handle
       integer(c_int64_t), value, intent(in) :: m, n
       type(c_funptr), value, intent(in) :: plain, adjoint
       type(c_ptr), value, intent(in) :: context
     end function
-    integer(c_int) function distribute(handle, rank, ranks, sum, context) bind(c)
+    integer(c_int) function c_callback_z(handle, m, n, plain, adjoint, context) bind(c, name='krylsq_matrix_callback_z')
+      import
+      type(c_ptr), intent(out) :: handle
+      integer(c_int64_t), value, intent(in) :: m, n
+      type(c_funptr), value, intent(in) :: plain, adjoint
+      type(c_ptr), value, intent(in) :: context
+    end function
+    integer(c_int) function c_distribute(handle, rank, ranks, sum, context) bind(c, name='krylsq_matrix_distribute')
       import
       type(c_ptr), value, intent(in) :: handle, context
       integer(c_int), value, intent(in) :: rank, ranks
       type(c_funptr), value, intent(in) :: sum
     end function
-    integer(c_int) function multiply(handle, product, x, y) bind(c)
+    integer(c_int) function c_apply_d(handle, product, x, y) bind(c, name='krylsq_matrix_apply')
       import
       type(c_ptr), value, intent(in) :: handle, x, y
       integer(c_int), value, intent(in) :: product
     end function
-    integer(c_int) function get_array(handle, a, lda) bind(c)
+    integer(c_int) function c_apply_z(handle, product, x, y) bind(c, name='krylsq_matrix_apply_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y
+      integer(c_int), value, intent(in) :: product
+    end function
+    integer(c_int) function c_get_dense_d(handle, a, lda) bind(c, name='krylsq_matrix_get_dense')
       import
       type(c_ptr), value, intent(in) :: handle, a
       integer(c_int64_t), value, intent(in) :: lda
     end function
-    integer(c_int) function read_matrix(handle, b, path) bind(c)
+    integer(c_int) function c_get_dense_z(handle, a, lda) bind(c, name='krylsq_matrix_get_dense_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, a
+      integer(c_int64_t), value, intent(in) :: lda
+    end function
+    integer(c_int) function c_read(handle, b, path) bind(c, name='krylsq_matrix_read')
       import
       type(c_ptr), intent(out) :: handle
       type(c_ptr), value, intent(in) :: b
       character(kind=c_char), intent(in) :: path(*)
     end function
-    integer(c_int) function write_matrix(handle, path) bind(c)
+    integer(c_int) function c_write(handle, path) bind(c, name='krylsq_matrix_write')
       import
       type(c_ptr), value, intent(in) :: handle
       character(kind=c_char), intent(in) :: path(*)
     end function
-    integer(c_int) function generate(name, options, handle, b, x) bind(c)
+    integer(c_int) function c_generate(name, options, handle, b, x) bind(c, name='krylsq_generate')
       import
       character(kind=c_char), intent(in) :: name(*), options(*)
       type(c_ptr), intent(out) :: handle
       type(c_ptr), value, intent(in) :: b, x
     end function
-    integer(c_int) function gauss_legendre(n, lower, upper, nodes, weights) bind(c)
+    integer(c_int) function c_gauss_legendre(n, lower, upper, nodes, weights) bind(c, name='krylsq_gauss_legendre')
       import
       integer(c_int64_t), value, intent(in) :: n
       real(c_double), value, intent(in) :: lower, upper
       type(c_ptr), value, intent(in) :: nodes, weights
     end function
-    integer(c_int) function fredholm(handle, m, s_lower, s_upper, n, t_lower, t_upper, kernel, context) bind(c)
+    integer(c_int) function c_fredholm(handle, m, s_lower, s_upper, n, t_lower, t_upper, kernel, context) &
+      bind(c, name='krylsq_matrix_fredholm')
       import
       type(c_ptr), intent(out) :: handle
       integer(c_int64_t), value, intent(in) :: m, n
@@ -314,46 +412,80 @@ module krylsq
       type(c_funptr), value, intent(in) :: kernel
       type(c_ptr), value, intent(in) :: context
     end function
-    integer(c_int) function new_solver(handle, matrix) bind(c)
+    integer(c_int) function c_solver_new(handle, matrix) bind(c, name='krylsq_solver_new')
       import
       type(c_ptr), intent(out) :: handle
       type(c_ptr), value, intent(in) :: matrix
     end function
-    integer(c_int) function set_string(handle, name, text) bind(c)
+    integer(c_int) function c_set(handle, name, text) bind(c, name='krylsq_set_string')
       import
       type(c_ptr), value, intent(in) :: handle, text
       character(kind=c_char), intent(in) :: name(*)
     end function
-    integer(c_int) function set_pair(handle, side, plain, adjoint, context) bind(c)
+    integer(c_int) function c_sdp_set(handle, name, text) bind(c, name='krylsq_sdp_set_string')
+      import
+      type(c_ptr), value, intent(in) :: handle, text
+      character(kind=c_char), intent(in) :: name(*)
+    end function
+    integer(c_int) function c_preconditioner_d(handle, side, plain, adjoint, context) &
+      bind(c, name='krylsq_set_preconditioner')
       import
       type(c_ptr), value, intent(in) :: handle, context
       integer(c_int), value, intent(in) :: side
       type(c_funptr), value, intent(in) :: plain, adjoint
     end function
-    integer(c_int) function set_procedure(handle, callback, context) bind(c)
+    integer(c_int) function c_preconditioner_z(handle, side, plain, adjoint, context) &
+      bind(c, name='krylsq_set_preconditioner_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, context
+      integer(c_int), value, intent(in) :: side
+      type(c_funptr), value, intent(in) :: plain, adjoint
+    end function
+    integer(c_int) function c_mapping_d(handle, callback, context) bind(c, name='krylsq_set_mapping')
       import
       type(c_ptr), value, intent(in) :: handle, context
       type(c_funptr), value, intent(in) :: callback
     end function
-    integer(c_int) function set_columns(handle, count, w, ldw) bind(c)
+    integer(c_int) function c_mapping_z(handle, callback, context) bind(c, name='krylsq_set_mapping_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, context
+      type(c_funptr), value, intent(in) :: callback
+    end function
+    integer(c_int) function c_monitor(handle, callback, context) bind(c, name='krylsq_set_monitor')
+      import
+      type(c_ptr), value, intent(in) :: handle, context
+      type(c_funptr), value, intent(in) :: callback
+    end function
+    integer(c_int) function c_augment_d(handle, count, w, ldw) bind(c, name='krylsq_set_augmentation')
       import
       type(c_ptr), value, intent(in) :: handle, w
       integer(c_int64_t), value, intent(in) :: count, ldw
     end function
-    integer(c_int) function get_factor(handle, factor, a, lda) bind(c)
+    integer(c_int) function c_augment_z(handle, count, w, ldw) bind(c, name='krylsq_set_augmentation_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, w
+      integer(c_int64_t), value, intent(in) :: count, ldw
+    end function
+    integer(c_int) function c_factor_d(handle, factor, a, lda) bind(c, name='krylsq_solver_factor')
       import
       type(c_ptr), value, intent(in) :: handle, a
       integer(c_int), value, intent(in) :: factor
       integer(c_int64_t), value, intent(in) :: lda
     end function
-    integer(c_int) function get_series(handle, series, values, count) bind(c)
+    integer(c_int) function c_factor_z(handle, factor, a, lda) bind(c, name='krylsq_solver_factor_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, a
+      integer(c_int), value, intent(in) :: factor
+      integer(c_int64_t), value, intent(in) :: lda
+    end function
+    integer(c_int) function c_series(handle, series, values, count) bind(c, name='krylsq_solver_series')
       import
       type(c_ptr), value, intent(in) :: handle
       integer(c_int), value, intent(in) :: series
       type(c_ptr), intent(out) :: values
       integer(c_int64_t), intent(out) :: count
     end function
-    integer(c_int) function least_squares(layout, m, n, nrhs, a, lda, b, ldb, rcond, rank) bind(c)
+    integer(c_int) function c_lstsq_d(layout, m, n, nrhs, a, lda, b, ldb, rcond, rank) bind(c, name='krylsq_dlstsq')
       import
       integer(c_int), value, intent(in) :: layout
       integer(c_int64_t), value, intent(in) :: m, n, nrhs, lda, ldb
@@ -361,84 +493,33 @@ module krylsq
       real(c_double), value, intent(in) :: rcond
       integer(c_int32_t), intent(out) :: rank
     end function
-    integer(c_int) function new_sdp(handle, m, blocks, sizes, c, count, matrix, block, row, column, values, base) bind(c)
+    integer(c_int) function c_lstsq_z(layout, m, n, nrhs, a, lda, b, ldb, rcond, rank) bind(c, name='krylsq_zlstsq')
+      import
+      integer(c_int), value, intent(in) :: layout
+      integer(c_int64_t), value, intent(in) :: m, n, nrhs, lda, ldb
+      type(c_ptr), value, intent(in) :: a, b
+      real(c_double), value, intent(in) :: rcond
+      integer(c_int32_t), intent(out) :: rank
+    end function
+    integer(c_int) function c_sdp_new(handle, m, blocks, sizes, c, count, matrix, block, row, column, values, base) &
+      bind(c, name='krylsq_sdp_new')
       import
       type(c_ptr), intent(out) :: handle
       integer(c_int64_t), value, intent(in) :: m, blocks, count
       type(c_ptr), value, intent(in) :: sizes, c, matrix, block, row, column, values
       integer(c_int), value, intent(in) :: base
     end function
-    integer(c_int) function read_sdp(handle, path) bind(c)
+    integer(c_int) function c_sdp_read(handle, path) bind(c, name='krylsq_sdp_read')
       import
       type(c_ptr), intent(out) :: handle
       character(kind=c_char), intent(in) :: path(*)
     end function
-    integer(c_int) function new_schur(handle, sdp, x, z_inverse) bind(c)
+    integer(c_int) function c_schur(handle, sdp, x, z_inverse) bind(c, name='krylsq_matrix_schur')
       import
       type(c_ptr), intent(out) :: handle
       type(c_ptr), value, intent(in) :: sdp, x, z_inverse
     end function
   end interface
-
-  procedure(get_text), bind(c, name='krylsq_version') :: c_version
-  procedure(get_text), bind(c, name='krylsq_last_error') :: c_last_error
-  procedure(name_status), bind(c, name='krylsq_status_name') :: c_status_name
-  procedure(measure_text), bind(c, name='strlen') :: c_strlen
-  procedure(fail), bind(c, name='krylsq_fail') :: c_fail
-  procedure(get_structure), bind(c, name='krylsq_matrix_info') :: c_info
-  procedure(get_structure), bind(c, name='krylsq_solver_report') :: c_solver_report
-  procedure(get_structure), bind(c, name='krylsq_sdp_get_report') :: c_sdp_get_report
-  procedure(release), bind(c, name='krylsq_matrix_free') :: c_free_matrix
-  procedure(release), bind(c, name='krylsq_solver_free') :: c_free_solver
-  procedure(release), bind(c, name='krylsq_sdp_free') :: c_free_sdp
-  procedure(act), bind(c, name='krylsq_matrix_changed') :: c_changed
-  procedure(act), bind(c, name='krylsq_solver_setup') :: c_setup
-  procedure(act_on_one), bind(c, name='krylsq_set_guess') :: c_guess_d
-  procedure(act_on_one), bind(c, name='krylsq_set_guess_z') :: c_guess_z
-  procedure(act_on_one), bind(c, name='krylsq_progress_solution') :: c_iterate_d
-  procedure(act_on_one), bind(c, name='krylsq_progress_solution_z') :: c_iterate_z
-  procedure(act_on_two), bind(c, name='krylsq_solve') :: c_solve_d
-  procedure(act_on_two), bind(c, name='krylsq_solve_z') :: c_solve_z
-  procedure(act_on_two), bind(c, name='krylsq_matrix_schur_update') :: c_schur_update
-  procedure(act_on_three), bind(c, name='krylsq_sdp_solve') :: c_sdp_solve
-  procedure(new_dense), bind(c, name='krylsq_matrix_dense') :: c_dense_d
-  procedure(new_dense), bind(c, name='krylsq_matrix_dense_z') :: c_dense_z
-  procedure(new_compressed), bind(c, name='krylsq_matrix_csr') :: c_csr_d
-  procedure(new_compressed), bind(c, name='krylsq_matrix_csr_z') :: c_csr_z
-  procedure(new_compressed), bind(c, name='krylsq_matrix_csc') :: c_csc_d
-  procedure(new_compressed), bind(c, name='krylsq_matrix_csc_z') :: c_csc_z
-  procedure(new_triplets), bind(c, name='krylsq_matrix_triplets') :: c_triplets_d
-  procedure(new_triplets), bind(c, name='krylsq_matrix_triplets_z') :: c_triplets_z
-  procedure(new_callback), bind(c, name='krylsq_matrix_callback') :: c_callback_d
-  procedure(new_callback), bind(c, name='krylsq_matrix_callback_z') :: c_callback_z
-  procedure(distribute), bind(c, name='krylsq_matrix_distribute') :: c_distribute
-  procedure(multiply), bind(c, name='krylsq_matrix_apply') :: c_apply_d
-  procedure(multiply), bind(c, name='krylsq_matrix_apply_z') :: c_apply_z
-  procedure(get_array), bind(c, name='krylsq_matrix_get_dense') :: c_get_dense_d
-  procedure(get_array), bind(c, name='krylsq_matrix_get_dense_z') :: c_get_dense_z
-  procedure(read_matrix), bind(c, name='krylsq_matrix_read') :: c_read
-  procedure(write_matrix), bind(c, name='krylsq_matrix_write') :: c_write
-  procedure(generate), bind(c, name='krylsq_generate') :: c_generate
-  procedure(gauss_legendre), bind(c, name='krylsq_gauss_legendre') :: c_gauss_legendre
-  procedure(fredholm), bind(c, name='krylsq_matrix_fredholm') :: c_fredholm
-  procedure(new_solver), bind(c, name='krylsq_solver_new') :: c_solver_new
-  procedure(set_string), bind(c, name='krylsq_set_string') :: c_set
-  procedure(set_string), bind(c, name='krylsq_sdp_set_string') :: c_sdp_set
-  procedure(set_pair), bind(c, name='krylsq_set_preconditioner') :: c_preconditioner_d
-  procedure(set_pair), bind(c, name='krylsq_set_preconditioner_z') :: c_preconditioner_z
-  procedure(set_procedure), bind(c, name='krylsq_set_mapping') :: c_mapping_d
-  procedure(set_procedure), bind(c, name='krylsq_set_mapping_z') :: c_mapping_z
-  procedure(set_procedure), bind(c, name='krylsq_set_monitor') :: c_monitor
-  procedure(set_columns), bind(c, name='krylsq_set_augmentation') :: c_augment_d
-  procedure(set_columns), bind(c, name='krylsq_set_augmentation_z') :: c_augment_z
-  procedure(get_factor), bind(c, name='krylsq_solver_factor') :: c_factor_d
-  procedure(get_factor), bind(c, name='krylsq_solver_factor_z') :: c_factor_z
-  procedure(get_series), bind(c, name='krylsq_solver_series') :: c_series
-  procedure(least_squares), bind(c, name='krylsq_dlstsq') :: c_lstsq_d
-  procedure(least_squares), bind(c, name='krylsq_zlstsq') :: c_lstsq_z
-  procedure(new_sdp), bind(c, name='krylsq_sdp_new') :: c_sdp_new
-  procedure(read_sdp), bind(c, name='krylsq_sdp_read') :: c_sdp_read
-  procedure(new_schur), bind(c, name='krylsq_matrix_schur') :: c_schur
 
 contains
 
@@ -637,7 +718,7 @@ contains
   end function
 
   subroutine compressed_d(create, matrix, m, n, lines, start, index, values, status)
-    procedure(new_compressed) :: create
+    procedure(c_csr_d) :: create
     type(krylsq_matrix), intent(out) :: matrix
     integer, intent(in) :: m, n, lines
     integer(i4), pointer, intent(in) :: start(:), index(:)
@@ -652,7 +733,7 @@ contains
   end subroutine
 
   subroutine compressed_z(create, matrix, m, n, lines, start, index, values, status)
-    procedure(new_compressed) :: create
+    procedure(c_csr_d) :: create
     type(krylsq_matrix), intent(out) :: matrix
     integer, intent(in) :: m, n, lines
     integer(i4), pointer, intent(in) :: start(:), index(:)
@@ -927,7 +1008,7 @@ contains
 
   !> Empty text restores the default.
   integer function set_option(setter, handle, name, value) result(status)
-    procedure(set_string) :: setter
+    procedure(c_set) :: setter
     type(c_ptr), intent(in) :: handle
     character(*), intent(in) :: name, value
     character(len(value) + 1, c_char), target :: text

@@ -79,6 +79,14 @@ static int sum(void *self, double *values, int64_t count)
                          PetscObjectComm((PetscObject)((context *)self)->ksp));
 }
 
+/* A rule, and method hybrid, decide for themselves when to stop. */
+static PetscBool regularizes(const context *self)
+{
+    const char *rule = given(self, "rule");
+    return (*rule && strcmp(rule, "none") != 0) || *given(self, "noise") ||
+           strcmp(given(self, "method"), "hybrid") == 0;
+}
+
 /* PETSc's monitors and history. Its test of divergence, or the user's own test, may stop the solve. */
 static PetscErrorCode report_step(context *self, PetscInt step, PetscReal norm)
 {
@@ -89,7 +97,7 @@ static PetscErrorCode report_step(context *self, PetscInt step, PetscReal norm)
     PetscCall(KSPMonitor(ksp, step, norm));
     if (ksp->converged != KSPConvergedDefault)
         PetscCall(ksp->converged(ksp, step, norm, &ksp->reason, ksp->cnvP));
-    else if (norm > ksp->divtol * PetscMax(self->reference, self->first_norm))
+    else if (!regularizes(self) && norm > ksp->divtol * PetscMax(self->reference, self->first_norm))
         ksp->reason = KSP_DIVERGED_DTOL;
     return 0;
 }
@@ -163,14 +171,6 @@ static PetscErrorCode stops_on_normal(const context *self, PetscBool *normal)
         *normal = m != n || strstr(method, "ls") || strstr(method, "-gmres") ||
                   strtod(given(self, "damp"), NULL) > 0;
     return 0;
-}
-
-/* A rule, and method hybrid, decide for themselves when to stop. */
-static PetscBool regularizes(const context *self)
-{
-    const char *rule = given(self, "rule");
-    return (*rule && strcmp(rule, "none") != 0) || *given(self, "noise") ||
-           strcmp(given(self, "method"), "hybrid") == 0;
 }
 
 static PetscErrorCode pass_settings(context *self, PetscBool normal)

@@ -12,6 +12,17 @@ struct arena_slot {
     size_t offset; /* of the buffer, from this header */
 };
 
+void prefer_huge_pages(void *memory, size_t bytes)
+{
+#ifdef MADV_HUGEPAGE
+    const size_t skipped = -(uintptr_t)memory % HUGE_PAGE;
+    if (bytes >= 2 * (size_t)HUGE_PAGE)
+        madvise((char *)memory + skipped, bytes - skipped, MADV_HUGEPAGE);
+#else
+    (void)memory, (void)bytes;
+#endif
+}
+
 static arena_slot *new_slot(size_t bytes, const arena_slot *previous)
 {
     const bool huge = bytes >= 2 * (size_t)HUGE_PAGE;
@@ -20,10 +31,7 @@ static arena_slot *new_slot(size_t bytes, const arena_slot *previous)
     void *memory = NULL;
     if (posix_memalign(&memory, huge ? HUGE_PAGE : CACHE_LINE, offset + bytes) != 0)
         return NULL;
-#ifdef MADV_HUGEPAGE
-    if (huge)
-        madvise(memory, offset + bytes, MADV_HUGEPAGE);
-#endif
+    prefer_huge_pages(memory, offset + bytes);
     arena_slot *slot = memory;
     *slot = (arena_slot){.capacity = bytes, .offset = offset};
     return slot;

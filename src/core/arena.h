@@ -37,6 +37,8 @@ static inline int arena_finish(arena *pool, int status)
     return status;
 }
 
+/* Spares a large buffer most of its page faults, where the system can. */
+void prefer_huge_pages(void *memory, size_t bytes) INTERNAL(prefer_huge_pages);
 /* Half of the machine's memory. */
 double default_memory_limit(void) INTERNAL(default_memory_limit);
 /* An error naming `what` if it would take more than `limit` bytes. */

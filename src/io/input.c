@@ -29,6 +29,7 @@ static int read_all(gzFile file, int64_t capacity, input *in)
         if (!grown)
             return OUT_OF_MEMORY();
         in->bytes = grown;
+        prefer_huge_pages(grown, (size_t)capacity);
         int got = 1, code = Z_OK;
         while (in->size < capacity &&
                (got = gzread(file, in->bytes + in->size, (unsigned)min64(capacity - in->size, 1 << 30))) > 0)
@@ -85,13 +86,23 @@ static uint32_t next_character(const unsigned char *b, int64_t *at, int64_t size
     return code;
 }
 
+static inline unsigned char is_unusual(char byte)
+{
+    const unsigned char c = (unsigned char)byte;
+    return (unsigned char)(((unsigned char)(c - ' ') > '~' - ' ') & (c != '\n') & (c != '\t'));
+}
+
+/* In stretches of a fixed length, which compilers vectorise. */
 static bool is_plain(const input *in)
 {
+    enum { STRETCH = 256 };
     unsigned char unusual = 0;
-    for (int64_t i = 0; i < in->size; i++) {
-        const unsigned char c = (unsigned char)in->bytes[i];
-        unusual |= (unsigned char)((c < ' ' && c != '\n' && c != '\t') || c > '~');
-    }
+    int64_t i = 0;
+    for (; i + STRETCH <= in->size && !unusual; i += STRETCH)
+        for (int k = 0; k < STRETCH; k++)
+            unusual |= is_unusual(in->bytes[i + k]);
+    for (; i < in->size && !unusual; i++)
+        unusual = is_unusual(in->bytes[i]);
     return !unusual;
 }
 

@@ -29,11 +29,38 @@ static int32_t *rebased(arena *scratch, int64_t count, const int32_t *index, int
     return copy;
 }
 
+/* Without duplicates, and listed by rows or by columns as most files are. */
+static bool is_ordered(int64_t count, const int32_t *major, const int32_t *minor)
+{
+    for (int64_t k = 1; k < count; k++)
+        if (major[k] < major[k - 1] || (major[k] == major[k - 1] && minor[k] <= minor[k - 1]))
+            return false;
+    return true;
+}
+
+/* One counting sort, which keeps the order within each row. */
+static void fill_ordered(int64_t count, const int32_t *row, const int32_t *column, const scalar *value,
+                         int base, csr M)
+{
+    for (int64_t k = 0; k < count; k++)
+        M.start[row[k] - base + 1]++;
+    accumulate_starts(M.rows, M.start);
+    for (int64_t k = 0; k < count; k++) {
+        const int32_t to = M.start[row[k] - base]++;
+        M.index[to] = column[k] - base;
+        M.value[to] = value[k];
+    }
+    restore_starts(M.rows, M.start);
+}
+
 int csr_from_triplets(arena *pool, int64_t rows, int64_t columns, int64_t count, const int32_t *row,
                       const int32_t *column, const scalar *value, int base, csr *out)
 {
-    if (count == 0)
-        return take_csr(pool, rows, columns, 0, out);
+    if (is_ordered(count, row, column) || is_ordered(count, column, row)) {
+        TRY(take_csr(pool, rows, columns, count, out));
+        fill_ordered(count, row, column, value, base, *out);
+        return KRYLSQ_OK;
+    }
     arena scratch = {0};
     const cs triplets = {.nzmax = (int)count,
                          .m = (int)rows,

@@ -16,7 +16,8 @@ expect 0 '^status method precond rule iterations rank residual_norm normal_resid
     keys "$krylsq" solve T.csv row.txt -o x.txt
 expect 0 '^1\.44444444444444[0-9]* 1\.1111111111111[0-9]* $' cat x.txt
 expect 0 'no b given.*converged' "$krylsq" solve T.csv
-expect 0 'residual_norm +0\.745355992 ' "$krylsq" solve T.csv two.txt -o X.csv --method=ba-gmres --x0 guess.txt --history h.csv
+# The residuals are 2/3 and 4/3, together 2 sqrt(5) / 3.
+expect 0 'residual_norm +1\.49071198 ' "$krylsq" solve T.csv two.txt -o X.csv --method=ba-gmres --x0 guess.txt --history h.csv
 expect 0 '^1\.4444[0-9]*,2\.8888[0-9]* 1\.1111[0-9]*,2\.2222[0-9]* $' cat X.csv
 expect 0 '^iteration,estimate 0,.* 2,' cat h.csv
 printf '1+2j\n2+4j\n3+6j\n' >complex.txt
