@@ -21,9 +21,6 @@ endif
 cxsparse = dependency('CXSparse', required: false, method: 'pkg-config')
 if not cxsparse.found()
   cxsparse = cc.find_library('cxsparse')
-  cs_header = cc.has_header('suitesparse/cs.h') ? '<suitesparse/cs.h>' : '<cs.h>'
-else
-  cs_header = '<cs.h>'
 endif
 
 public_include = include_directories('include')

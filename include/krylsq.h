@@ -212,7 +212,7 @@ int krylsq_solve_z(krylsq_solver *solver, const krylsq_complex *b, krylsq_comple
 
 const krylsq_report *krylsq_solver_report(const krylsq_solver *solver);
 /* Valid until the next call that changes the solver. *count is 0 if the method has no such series. */
-int krylsq_solver_series(const krylsq_solver *solver, int series, const double **values, int64_t *count);
+int krylsq_solver_series(const krylsq_solver *solver, int which, const double **values, int64_t *count);
 /* Forms U (m x k), R (k x k) or V (n x k), column-major; k is the length of KRYLSQ_SERIES_DIAGONAL. */
 int krylsq_solver_factor(krylsq_solver *solver, int factor, double *out, int64_t ld);
 int krylsq_solver_factor_z(krylsq_solver *solver, int factor, krylsq_complex *out, int64_t ld);
@@ -247,8 +247,8 @@ typedef struct krylsq_option {
 /* NULL past the last option. */
 const krylsq_option *krylsq_option_at(int64_t index);
 
-/* Test problems. `options` is "name=value name=value ...", or NULL. b and x are dense columns. */
-int krylsq_generate(const char *name, const char *options, krylsq_matrix **A, krylsq_matrix **b,
+/* Test problems. `text` holds the options as "name=value ...", or is NULL. b and x are dense columns. */
+int krylsq_generate(const char *name, const char *text, krylsq_matrix **A, krylsq_matrix **b,
                     krylsq_matrix **x);
 
 typedef int (*krylsq_kernel_fn)(void *context, double s, double t, double *value);

@@ -44,7 +44,7 @@ endif
 library_deps = [openblas, lapacke, cxsparse, zlib, openmp, math]
 private_include = include_directories('.')
 # Contraction would spoil the exact sums of doubled precision; the kernels ask for each FMA by name.
-library_args = strict + ['-ffp-contract=off', '-fno-math-errno', '-DKRYLSQ_CS_HEADER=' + cs_header,
+library_args = strict + ['-ffp-contract=off', '-fno-math-errno',
   '-DKRYLSQ_VERSION="@0@"'.format(meson.project_version())]
 library_args += cc.get_supported_arguments('-fcx-fortran-rules', '-Wno-psabi')
 

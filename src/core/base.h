@@ -13,7 +13,7 @@
 
 #define QUOTE_(text) #text
 #define QUOTE(text) QUOTE_(text)
-#define LINK_NAME(name) __asm__(QUOTE(__USER_LABEL_PREFIX__) name)
+#define LINK_NAME(name) __asm__(QUOTE(__USER_LABEL_PREFIX__) name) /* NOLINT(bugprone-macro-parentheses) */
 
 /* Ends the declaration of an internal function. The linker sees a prefixed name, so short names in the
  * source cannot collide with those of a program that links the static library. */

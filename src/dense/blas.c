@@ -205,14 +205,14 @@ static int call_gesdd(block A, double *sigma, block U, block V_adjoint, scalar *
 int gesdd(arena *pool, block A, double *sigma, block U, block V_adjoint)
 {
     const int64_t k = min64(A.rows, A.columns), longer = max64(A.rows, A.columns);
-    const int64_t real_length = max64(5 * k * k + 5 * k, 2 * longer * k + 2 * k * k + k);
+    const int64_t real_length = IS_COMPLEX ? max64(5 * k * k + 5 * k, 2 * longer * k + 2 * k * k + k) : 0;
     if (k == 0)
         return KRYLSQ_OK;
     if ((IS_COMPLEX ? real_length : 4 * k * k + 7 * k + longer) > INT32_MAX)
         return FAIL(KRYLSQ_ERROR_MEMORY, "the workspace of this SVD is too large for LAPACK's 32-bit sizes");
     arena_slot *mark = pool->mark;
     scalar length = 0;
-    double *real_work = TAKE(pool, double, IS_COMPLEX ? real_length : 0);
+    double *real_work = TAKE(pool, double, real_length);
     int32_t *integer_work = TAKE(pool, int32_t, 8 * k);
     TRY(arena_status(pool));
     call_gesdd(A, sigma, U, V_adjoint, &length, -1, real_work, integer_work);

@@ -69,7 +69,7 @@ static void dots(block M, double alpha, const scalar *x, scalar *y)
 INLINE void overlap_group(block sums, const scalar *x, double sum_alpha, scalar *y_sum, block dotted,
                           const scalar *x_dots, double dots_alpha, scalar *y_dots, const scalar *fresh)
 {
-    const int64_t ahead = 2 * GROUP * sums.stride * (int64_t)sizeof(scalar);
+    const int64_t ahead = sums.stride * 2 * GROUP * (int64_t)sizeof(scalar);
     multiplier f[GROUP];
     lanes sum[GROUP] = {{0}};
     UNROLLED

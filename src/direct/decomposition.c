@@ -3,6 +3,9 @@
 #include "dense/dense.h"
 #include "precond/estimate.h"
 
+/* There is a gap if the cut-off is below this share of the smallest value kept. */
+static const double GAP = 0.2;
+
 decomposition_request request_from_options(const options *set, method_id method, const linop *A, int exponent)
 {
     const cutoff cut = {
@@ -134,7 +137,7 @@ static int settle_rank(arena *pool, linop *A, decomposition_request request, dec
         const double largest = top_eigenvalue(&core, core_gram_product, F, 4, request.how.seed, vectors);
         const double condition =
             sqrt(largest * top_eigenvalue(&core, core_gram_inverse, F, 4, request.how.seed, vectors));
-        F->has_gap = condition * cut.relative < 0.01;
+        F->has_gap = condition * cut.relative < GAP;
         /* A named method keeps its own form unless that hides a value far below the cut-off. */
         if (condition * cut.relative < (request.method == METHOD_AUTO ? 0.5 : 100))
             return KRYLSQ_OK;
@@ -165,7 +168,7 @@ int decompose(arena *pool, linop *A, decomposition_request request, decompositio
     if (F->R.at && F->rank > 0)
         TRY(settle_rank(pool, A, request, F));
     if (!F->R.at && F->rank > 0)
-        F->has_gap = F->D[0] * request.how.cut.relative < 0.01 * F->D[F->rank - 1];
+        F->has_gap = F->D[0] * request.how.cut.relative < GAP * F->D[F->rank - 1];
     for (int64_t j = 0; j < F->rank; j++) {
         const space core = local_space(A->domain.team, F->rank);
         F->norm = hypot(F->norm, F->D[j] * (F->R.at ? norm(&core, column_of(F->R, j)) : 1));

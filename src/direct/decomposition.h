@@ -32,7 +32,7 @@ typedef struct decomposition_request {
 
 decomposition_request request_from_options(const options *set, method_id method, const linop *A, int exponent)
     TYPED(request_from_options);
-int decompose(arena *pool, linop *A, decomposition_request request, decomposition *out) TYPED(decompose);
+int decompose(arena *pool, linop *A, decomposition_request request, decomposition *F) TYPED(decompose);
 
 /* x = W c, over the first `count` columns. */
 void expand(const orthonormal *W, int64_t count, const scalar *c, scalar *x) TYPED(expand);

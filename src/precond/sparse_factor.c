@@ -53,7 +53,8 @@ int sparse_factor_analyze(arena *pool, linop *T, bool split_dense_rows, double m
     csr lower;
     sparse_factor *self = *K = new_factor(pool, &T->domain);
     bool *skipped = TAKE(pool, bool, rows_of(T));
-    TRY(arena_status(pool));
+    if (!self || !skipped)
+        return OUT_OF_MEMORY();
     TRY(compressed_rows(T, &self->T));
     TRY(compressed_adjoint(T, &columns));
     self->border.columns = split_dense_rows ? mark_dense_rows(self->T, skipped) : 0;

@@ -19,7 +19,7 @@ typedef struct tikhonov {
     block null_image;       /* M null */
 } tikhonov;
 
-int tikhonov_setup(arena *pool, team *t, const decomposition *F, int64_t order, tikhonov *out)
+int tikhonov_setup(arena *pool, team *t, const decomposition *F, int64_t order, tikhonov *form)
     TYPED(tikhonov_setup);
 /* With RULE_NONE, lambda is chosen->parameter. */
 int solve_tikhonov(arena *work, const tikhonov *form, const scalar *b, rule_request request, path *p,

@@ -93,7 +93,7 @@ static double least_eigenvalue(block R, block D, block scratch)
         size = fmax(size, fabs(diagonal[k]));
         exhausted = !(beside[k] > 1e-12 * size);
     }
-    return isfinite(size + beside[k - 1]) ? smallest_eigenvalue(k, diagonal, beside) : -INFINITY;
+    return k > 0 && isfinite(size + beside[k - 1]) ? smallest_eigenvalue(k, diagonal, beside) : -INFINITY;
 }
 
 double blocks_longest_step(const krylsq_sdp *sdp, const double *R, const double *D, double most,

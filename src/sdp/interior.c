@@ -147,12 +147,13 @@ static int find_direction(interior *ip, double target, bool corrects, double all
 /* M += t dM, with t shortened until M is positive definite; `factor` then is its factor. Returns t. */
 static double move(const interior *ip, double *M, const double *dM, double t, double *factor)
 {
-    for (int attempt = 0; attempt < 40; attempt++, t *= 0.8) {
+    for (int attempt = 0; attempt < 40; attempt++) {
         linear(&ip->matrices, t, dM, 1, M, ip->scratch);
         if (blocks_cholesky(ip->sdp, ip->scratch, factor)) {
             copy(&ip->matrices, ip->scratch, M);
             return t;
         }
+        t *= 0.8;
     }
     blocks_cholesky(ip->sdp, M, factor);
     return 0;
@@ -292,7 +293,7 @@ int krylsq_sdp_solve(krylsq_sdp *sdp, double *X, double *y, double *Z)
     ip.constraints = local_space(&ip.alone, sdp->m);
     report->iterations = report->krylov_iterations = 0;
     report->status = solve(&ip, &pool);
-    if (report->status >= 0) {
+    if (report->status >= 0 && ip.best.X) {
         copy_scalars(X ? report->length : 0, ip.best.X, X);
         copy_scalars(y ? sdp->m : 0, ip.best.y, y);
         copy_scalars(Z ? report->length : 0, ip.best.Z, Z);

@@ -72,10 +72,11 @@ static int factor(newton *self)
         self->square[1] = take_block(self->pool, largest, largest);
         TRY(arena_status(self->pool));
     }
-    for (double shift = 0; shift < 1; shift = fmax(100 * shift, 1e-15)) { /* NOLINT(cert-flp30-c) */
+    for (int attempt = 0; attempt <= 8; attempt++) {
+        const double shift = attempt ? 1e-17 * pow(100, attempt) : 0;
         schur_form(&self->point, self->square, self->formed);
-        double largest_entry =
-            DBL_MIN; /* stands in for one that has cancelled, and so leaves its dy near 0 */
+        /* The largest entry stands in for one that has cancelled, and so leaves its dy near 0. */
+        double largest_entry = DBL_MIN;
         for (int64_t i = 0; i < m; i++)
             largest_entry = fmax(largest_entry, *entry(self->formed, i, i));
         for (int64_t i = 0; i < m; i++) {

@@ -150,7 +150,7 @@ static void *make_operator(const void *description, arena *pool, team *t)
         .blocks = TAKE(pool, schur_block, sdp->block_count),
         .sum = TAKE(pool, double, sdp->slots),
         .product = TAKE(pool, double, sdp->slots),
-        .room = take_aligned(pool, 2 * (STRIP_ROWS + 8) * padded(largest), thread_count()),
+        .room = take_aligned(pool, padded(largest) * 2 * (STRIP_ROWS + 8), thread_count()),
         .square = {take_block(pool, largest, largest), take_block(pool, largest, largest)},
     };
     for (int64_t k = 0; k < sdp->block_count && !pool->failed; k++) {

@@ -50,7 +50,7 @@ typedef struct engine {
 } engine;
 
 /* Brings the solver's engine up to date with its settings. */
-int engine_setup(krylsq_solver *solver, engine **e) TYPED(engine_setup);
+int engine_setup(krylsq_solver *solver, engine **result) TYPED(engine_setup);
 /* Marks the solver busy and sets its threads; returns what `engine_leave` restores. */
 int engine_enter(krylsq_solver *solver) TYPED(engine_enter);
 void engine_leave(krylsq_solver *solver, int threads) TYPED(engine_leave);

@@ -15,7 +15,7 @@ int ladder_adopt(ladder *self, linop *A)
     self->A = A;
     self->T = A ? tall_view(A) : NULL;
     TRY(team_agree(&self->e->team, self->T ? KRYLSQ_OK : OUT_OF_MEMORY()));
-    if (!(A->can & CAN_ENTRIES))
+    if (!A || !(A->can & CAN_ENTRIES))
         return KRYLSQ_OK;
     TRY(scale_columns(&self->shared, self->T, &self->columns));
     self->norm = fmax(self->norm, self->columns.largest);

@@ -46,7 +46,7 @@ typedef struct plan {
 } plan;
 
 /* Resolves the defaults, and refuses settings that are invalid together or would be ignored. */
-int make_plan(const krylsq_solver *solver, const linop *A, plan *out) TYPED(make_plan);
+int make_plan(const krylsq_solver *solver, const linop *A, plan *p) TYPED(make_plan);
 const char *rule_name(rule_id rule) TYPED(rule_name);
 
 #endif

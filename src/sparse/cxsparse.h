@@ -7,7 +7,11 @@
 #ifdef KRYLSQ_COMPLEX
 #define CS_COMPLEX
 #endif
-#include KRYLSQ_CS_HEADER
+#if __has_include(<suitesparse/cs.h>)
+#include <suitesparse/cs.h>
+#else
+#include <cs.h>
+#endif
 
 /* The CSR of M is the CSC of Mᵀ: no copy. */
 static inline cs transposed_cs(const csr *M)

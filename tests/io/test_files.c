@@ -90,7 +90,7 @@ START_TEST(right_hand_sides)
     static const char *const forms[] = {"1.5 2 3\n",
                                         "b\n1,5\n2\n3\n",
                                         "1,5e0\n2,0e0\n3,0e0\n",
-                                        BANNER "coordinate real general\n3 1 3\n1 1 1.5\n2 1 2\n3 1 3\n",
+                                        (BANNER "coordinate real general\n3 1 3\n1 1 1.5\n2 1 2\n3 1 3\n"),
                                         "1,5\n2,0\n3,0\n",
                                         "1\n2\n",
                                         "1\nnan\n3\n"};

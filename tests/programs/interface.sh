@@ -48,5 +48,5 @@ for k in "${!layers[@]}"; do
     expect 1 '^$' grep -r -E "#include \"(${later:-none})/" "$root/src/${layers[k]}"
 done
 expect 0 '^src/dense/blas.c src/sparse/cxsparse.h $' \
-    sh -c 'cd "$0" && grep -r -l -E "#include (<cblas|<lapacke|KRYLSQ_CS_HEADER)" src | sort' "$root"
+    sh -c 'cd "$0" && grep -r -l -E "#include (<cblas|<lapacke|<cs.h)" src | sort' "$root"
 finish

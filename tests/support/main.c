@@ -74,7 +74,8 @@ static int remove_entry(const char *path, const struct stat *about, int kind, st
 
 static void begin_test(void)
 {
-    seed = getenv("KRYLSQ_TEST_SEED") ? strtoull(getenv("KRYLSQ_TEST_SEED"), NULL, 10) : 1;
+    const char *given = getenv("KRYLSQ_TEST_SEED");
+    seed = given ? strtoull(given, NULL, 10) : 1;
 }
 
 static void end_test(void)
@@ -105,7 +106,8 @@ void add_test_if(bool condition, const TTest *test, int count)
 
 void add_data_test(const TTest *test, int count)
 {
-    add_test_if(getenv("KRYLSQ_DATA") && *getenv("KRYLSQ_DATA"), test, count);
+    const char *data = getenv("KRYLSQ_DATA");
+    add_test_if(data && *data, test, count);
 }
 
 int main(int argc, char **argv)

@@ -27,7 +27,7 @@ mat preconditioner_of(const krylsq_matrix *A, int n, const char *options, int ki
     krylsq_solver *solver = solver_for(A, options);
     const mat K = zeros(n, n), units = identity(n);
     double *v = scratch(n * sizeof *v), *z = scratch(n * sizeof *z);
-    for (int j = 0; j < n; v[j++] = 0) {
+    for (int j = 0; j < n; j++) {
         v[j] = 1;
         const bool is_complex = krylsq_matrix_info(A)->is_complex;
         const int status = is_complex
@@ -36,6 +36,7 @@ mat preconditioner_of(const krylsq_matrix *A, int n, const char *options, int ki
         ck_assert_msg(status == KRYLSQ_OK, "%s: %s", options, krylsq_last_error());
         for (int i = 0; i < n && !is_complex; i++)
             AT(K, i, j) = z[i];
+        v[j] = 0;
     }
     return K;
 }
