@@ -13,7 +13,7 @@ double spqr_least_squares(int64_t m, int64_t n, const int32_t *start, const int3
 bool eigen_least_squares(int64_t m, int64_t n, const int32_t *start, const int32_t *index,
                          const double *value, const double *b, double tol, int64_t steps, double *x);
 
-enum { MOST_STEPS = 20000, ORDERINGS = 3 };
+enum { MOST_STEPS = 3000, ORDERINGS = 3 };
 static const double ITERATIVE_TOL = 1e-12;
 
 typedef struct tally {

@@ -46,10 +46,15 @@ static inline block as_column(scalar *x, int64_t n)
     return packed_block(x, n, 1);
 }
 
+/* A stride of whole pages would put every column in the same cache set. */
+static inline int64_t stride_for(int64_t rows)
+{
+    return max64(rows, 1) + (rows % 256 == 0 ? 8 : 0);
+}
+
 static inline block take_block(arena *pool, int64_t rows, int64_t columns)
 {
-    /* A stride of whole pages would put every column in the same cache set. */
-    const int64_t stride = max64(rows, 1) + (rows % 256 == 0 ? 8 : 0);
+    const int64_t stride = stride_for(rows);
     const bool representable = scalar_bytes(stride, columns) < 0x1p60;
     return (block){TAKE(pool, scalar, representable ? stride * columns : -1), rows, columns, stride};
 }

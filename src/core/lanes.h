@@ -31,6 +31,13 @@ INLINE void prefetch(const void *at, int64_t bytes)
         (const void *)((uintptr_t)at + (uintptr_t)bytes)); /* NOLINT(performance-no-int-to-ptr) */
 }
 
+/* Only as far as the second-level cache, which can have more requests under way. */
+INLINE void prefetch_far(const void *at, int64_t bytes)
+{
+    const uintptr_t address = (uintptr_t)at + (uintptr_t)bytes;
+    __builtin_prefetch((const void *)address, 0, 2); /* NOLINT(performance-no-int-to-ptr) */
+}
+
 INLINE lanes load(const scalar *from, int64_t left)
 {
     lanes v = {0};

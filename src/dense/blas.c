@@ -125,9 +125,31 @@ void trtri(block T, triangle part)
         LAPACK(trtri)(LAPACK_COL_MAJOR, "UL"[part], 'N', (int)T.rows, ARRAY(T));
 }
 
-bool getrf(block A, int32_t *pivots)
+static void swap_rows(block M, const int32_t *pivots, int64_t begin, int64_t end)
 {
-    return is_empty(A) || LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(A), ARRAY(A), pivots) == 0;
+    if (!is_empty(M) && begin < end)
+        LAPACK(laswp)(LAPACK_COL_MAJOR, (int)M.columns, ARRAY(M), (int)begin + 1, (int)end, pivots, 1);
+}
+
+bool getrf(block A, int64_t done, int32_t *pivots)
+{
+    enum { STEP = 128 };
+    const block panel = some_columns(A, done, A.columns - done), rest = some_rows(panel, done, A.rows - done);
+    swap_rows(panel, pivots, 0, done);
+    for (int64_t i = 0; i < done; i += STEP) {
+        const int64_t count = min64(STEP, done - i), next = i + count;
+        const block L = sub_block(A, i, i, count, count), U = some_rows(panel, i, count);
+        BLAS(trsm)
+        (CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, SHAPE(U), FACTOR(1), ARRAY(L),
+         ARRAY(U));
+        gemm(-1, sub_block(A, next, i, A.rows - next, count), false, U, false, 1,
+             some_rows(panel, next, A.rows - next));
+    }
+    const int info = LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(rest), ARRAY(rest), pivots + done);
+    for (int64_t j = done; j < A.columns; j++)
+        pivots[j] += (int32_t)done;
+    swap_rows(some_columns(A, 0, done), pivots, done, A.columns);
+    return info == 0;
 }
 
 void getrs(block LU, const int32_t *pivots, bool adjoint, scalar *x)

@@ -24,8 +24,8 @@ void trmm(block T, triangle part, bool adjoint, bool from_right, block B) TYPED(
 bool potrf(block A, triangle part) TYPED(potrf);
 /* The inverse of a triangular matrix, in place. */
 void trtri(block T, triangle part) TYPED(trtri);
-/* LU in place; false at a zero pivot. */
-bool getrf(block A, int32_t *pivots) TYPED(getrf);
+/* Extends the LU of the first `done` columns of a tall A to the others; false at a zero pivot. */
+bool getrf(block A, int64_t done, int32_t *pivots) TYPED(getrf);
 void getrs(block LU, const int32_t *pivots, bool adjoint, scalar *x) TYPED(getrs);
 
 /* The reflector H = I - tau v vᴴ with Hᴴ x = beta e₁. x gets beta, then v without its leading 1. */

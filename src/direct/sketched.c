@@ -184,6 +184,10 @@ int sketched_qr_factor(arena *pool, linop *M, pivoting how, pivoted_qr *out)
     TRY(check_memory("pivoted QR", scalar_bytes(2 * (p + q), FIRST_BLOCK + OVERSAMPLING + WITNESSES),
                      how.memory_limit));
     arena scratch = {0};
+    /* One buffer for the four large blocks, which then can have huge pages. */
+    const int64_t p_stride = stride_for(p), q_stride = stride_for(q);
+    scalar *room = TAKE(&scratch, scalar, (2 * q_stride + p_stride) * MOST_SKETCH + p_stride * LATER_BLOCK);
+    TRY(arena_status(&scratch));
     sketched_qr f = {
         .M = M,
         .how = how,
@@ -192,10 +196,10 @@ int sketched_qr_factor(arena *pool, linop *M, pivoting how, pivoted_qr *out)
         .tau = TAKE(pool, scalar, steps),
         .pivot = TAKE(pool, double, steps),
         .taken = ZEROS(&scratch, bool, q),
-        .omega = take_block(&scratch, p, MOST_SKETCH),
-        .sketch = take_block(&scratch, q, MOST_SKETCH),
-        .trial = take_block(&scratch, MOST_SKETCH, q),
-        .Q_new = take_block(&scratch, p, LATER_BLOCK),
+        .sketch = {room, q, MOST_SKETCH, q_stride},
+        .trial = packed_block(room + q_stride * MOST_SKETCH, MOST_SKETCH, q),
+        .omega = {room + 2 * q_stride * MOST_SKETCH, p, MOST_SKETCH, p_stride},
+        .Q_new = {room + (2 * q_stride + p_stride) * MOST_SKETCH, p, LATER_BLOCK, p_stride},
         .small = take_block(&scratch, LATER_BLOCK, LATER_BLOCK),
         .order = TAKE(&scratch, int32_t, q),
         .taken_columns = TAKE(&scratch, int32_t, steps),

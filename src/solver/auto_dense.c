@@ -158,6 +158,28 @@ static void lu_apply(precond *K, bool adjoint, const scalar *v, scalar *z)
     getrs(self->LU, self->pivots, adjoint, z);
 }
 
+/* Panel by panel, so that a singular A costs only the work up to its first dependent column. What is left of
+ * column j has the norm |u_jj| ‖l_j‖, which bounds the least singular value. */
+static bool factor_if_regular(const ladder *self, const dense_lu *lu)
+{
+    enum { PANEL = 256 };
+    const int64_t n = lu->LU.rows;
+    for (int64_t done = 0; done < n; done += PANEL) {
+        const int64_t end = min64(done + PANEL, n);
+        copy_window(self->A, 0, done, some_columns(lu->LU, done, end - done));
+        if (!getrf(some_columns(lu->LU, 0, end), done, lu->pivots))
+            return false;
+        for (int64_t j = done; j < end; j++) {
+            const scalar *pivot = entry(lu->LU, j, j);
+            const space below = local_space(self->A->domain.team, n - j - 1);
+            if (magnitude(*pivot) * self->columns.scale[j] * hypot(1, norm(&below, pivot + 1)) <
+                self->rank_tol)
+                return false;
+        }
+    }
+    return true;
+}
+
 static int lu_setup(ladder *self)
 {
     const int64_t n = rows_of(self->A);
@@ -170,9 +192,9 @@ static int lu_setup(ladder *self)
                            TAKE(&self->pool, int32_t, n)};
     TRY(arena_status(&self->pool));
     *lu = made;
-    copy_window(self->A, 0, 0, lu->LU);
     double condition = INFINITY;
-    if (getrf(lu->LU, lu->pivots))
+    self->is_regular = false;
+    if (factor_if_regular(self, lu))
         TRY(has_full_rank(self, &lu->base, true, &self->is_regular, &condition));
     self->verdict = self->is_regular ? RANK_FULL : RANK_DEFICIENT;
     self->method = "lu";

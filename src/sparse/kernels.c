@@ -4,7 +4,7 @@
 #include "core/twofold.h"
 
 /* Entries ahead that a row asks for: short rows hide the stream from the hardware's prefetcher. */
-enum { PREFETCH = 768, LONG_ROW = 12 };
+enum { PREFETCH = 768, FAR_PREFETCH = 3072, LONG_ROW = 12 };
 
 INLINE scalar plus_product(scalar sum, scalar a, scalar b)
 {
@@ -23,8 +23,8 @@ INLINE scalar row_dot(bool is_short, const stored_rows *A, int64_t k, int64_t en
     const int32_t *index = A->M.index;
     const int16_t *offset = A->offset;
     scalar even = 0, odd = 0;
-    prefetch(value, (k + PREFETCH) * (int64_t)sizeof *value);
-    prefetch(is_short ? (const void *)offset : index, (k + PREFETCH) * (is_short ? 2 : 4));
+    prefetch_far(value, (k + FAR_PREFETCH) * (int64_t)sizeof *value);
+    prefetch_far(is_short ? (const void *)offset : index, (k + FAR_PREFETCH) * (is_short ? 2 : 4));
     if (end - k >= LONG_ROW) /* short rows overlap each other; a long one needs two chains of its own */
         for (; k + 4 <= end; k += 4) {
             prefetch(value, (k + PREFETCH) * (int64_t)sizeof *value);
