@@ -4,7 +4,7 @@
 #include "core/twofold.h"
 
 /* Entries ahead that a row asks for: short rows hide the stream from the hardware's prefetcher. */
-enum { PREFETCH = 768, FAR_PREFETCH = 3072, LONG_ROW = 12 };
+enum { PREFETCH = 768, FAR_PREFETCH = 3072, PAIRS_AHEAD = 64, LONG_ROW = 12 };
 
 INLINE scalar plus_product(scalar sum, scalar a, scalar b)
 {
@@ -85,6 +85,28 @@ __attribute__((nonnull)) static void gather_scatter(const stored_rows *A, range 
         gather_rows(1, false, *A, rows, product, z);
     else
         gather_rows(0, false, *A, rows, product, z);
+}
+
+static void gather_scatter_paired(const stored_rows *A, range rows, row_product product, scalar *pairs)
+{
+    const csr M = A->M;
+    const int64_t base = A->base, entries = M.start[M.rows] - base;
+    for (int64_t i = rows.begin; i < rows.end; i++) {
+        const int64_t begin = M.start[i] - base, end = M.start[i + 1] - base;
+        scalar sum = 0;
+        prefetch_far(M.value, (begin + PREFETCH) * (int64_t)sizeof *M.value);
+        prefetch_far(M.index, (begin + PREFETCH) * (int64_t)sizeof *M.index);
+        const int64_t ahead = end + PAIRS_AHEAD <= entries ? PAIRS_AHEAD : 0;
+        for (int64_t k = begin; k < end; k++) {
+            prefetch(pairs + 2 * (M.index[k + ahead] - base), 0);
+            sum = plus_product(sum, M.value[k], pairs[2 * (M.index[k] - base)]);
+        }
+        const scalar y = finish_row(product, i, sum);
+        for (int64_t k = begin; k < end; k++) {
+            scalar *z = pairs + 2 * (M.index[k] - base) + 1;
+            *z = plus_product(*z, conjugate(M.value[k]), y);
+        }
+    }
 }
 
 static void scatter(const stored_rows *A, range rows, double alpha, const scalar *y, scalar *z)
@@ -292,6 +314,7 @@ const sparse_kernel_table THIS_ISA(sparse_kernels) = {
     .gather_diagonals = gather_diagonals,
     .scatter = scatter,
     .gather_scatter = gather_scatter,
+    .gather_scatter_paired = gather_scatter_paired,
     .add_twofold = add_twofold,
     .substitute = substitute,
     .substitute_diagonals = substitute_diagonals,

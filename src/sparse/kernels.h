@@ -39,6 +39,8 @@ typedef struct sparse_kernel_table {
     void (*scatter)(const stored_rows *A, range rows, double alpha, const scalar *y, scalar *z);
     /* The product, and z += Aᴴ y while each row is at hand. */
     void (*gather_scatter)(const stored_rows *A, range rows, row_product product, scalar *z);
+    /* The same with x_j and z_j side by side in `pairs`. */
+    void (*gather_scatter_paired)(const stored_rows *A, range rows, row_product product, scalar *pairs);
     /* y + y_low += A (x + x_low), or Aᴴ; x_low may be NULL. */
     void (*add_twofold)(const stored_rows *A, range rows, bool adjoint, const scalar *x, const scalar *x_low,
                         scalar *y, scalar *y_low);

@@ -5,12 +5,15 @@
 #include "sparse/cxsparse.h"
 #include "sparse/structure.h"
 
+enum { CACHE_BYTES = 1 << 20, REUSE = 16 };
+
 typedef struct sparse {
     linop base;
     stored_rows stored;
     diagonals banded;  /* if values.at is set */
     csr compressed[2]; /* of base 0: A and Aᴴ, once asked for */
     block partial;     /* a column for each thread's share of Aᴴ y */
+    block pairs;       /* if at is set, a column for each thread's x and share of Aᴴ A x, interleaved */
     bool baseline, tuned;
 } sparse;
 
@@ -37,7 +40,7 @@ typedef struct sparse_job {
     const stored_rows *A;
     const diagonals *banded;
     row_product product;
-    block partial;
+    block partial, pairs;
     scalar *z;
     bool gathers; /* before it scatters */
     const scalar *x_low;
@@ -72,6 +75,18 @@ static scalar gather(const sparse *self, const stored_rows *A, row_product produ
     return dot;
 }
 
+/* Where x and z outgrow the cache, interleaving them halves the misses. */
+static void gather_scatter_paired(const sparse_job *job, range rows, scalar *pairs, scalar *z)
+{
+    for (int64_t j = 0; j < job->A->M.columns; j++) {
+        pairs[2 * j] = job->product.x[j];
+        pairs[2 * j + 1] = z[j];
+    }
+    sparse_kernels()->gather_scatter_paired(job->A, rows, job->product, pairs);
+    for (int64_t j = 0; j < job->A->M.columns; j++)
+        z[j] = pairs[2 * j + 1];
+}
+
 /* The first part adds to z itself, each other one to a vector of its own. */
 static void scatter_part(void *context, int part, int parts)
 {
@@ -80,7 +95,9 @@ static void scatter_part(void *context, int part, int parts)
     scalar *z = part == 0 ? job->z : column_of(job->partial, part - 1);
     if (part > 0)
         zero_scalars(job->A->M.columns, z);
-    if (job->gathers)
+    if (job->gathers && job->pairs.at)
+        gather_scatter_paired(job, mine, column_of(job->pairs, part), z);
+    else if (job->gathers)
         sparse_kernels()->gather_scatter(job->A, mine, job->product, z);
     else
         sparse_kernels()->scatter(job->A, mine, job->product.alpha, job->product.x, z);
@@ -90,6 +107,7 @@ static void scatter(const sparse *self, const space *s, sparse_job job)
 {
     const int parts = (int)min64(product_parts(self), self->partial.columns + 1);
     job.partial = self->partial;
+    job.pairs = self->pairs;
     run_parts(parts, scatter_part, &job);
     for (int part = 1; part < parts; part++)
         axpy(s, 1, column_of(self->partial, part - 1), job.z);
@@ -281,5 +299,12 @@ linop *sparse_operator(arena *pool, team *t, csr M, int base, bool baseline)
         .partial = partial,
         .baseline = baseline,
     };
+    /* Pairing pays for its two copies when each thread meets every column many times. */
+    if (!baseline && scalar_bytes(M.columns, 2) > CACHE_BYTES &&
+        self->base.entries > REUSE * M.columns * (partial.columns + 1)) {
+        self->pairs = take_block(pool, 2 * M.columns, partial.columns + 1);
+        if (pool->failed)
+            return NULL;
+    }
     return !baseline || sparse_compress(&self->base, true, &unused) == KRYLSQ_OK ? &self->base : NULL;
 }

@@ -145,8 +145,37 @@ START_TEST(tuned_storage_gives_the_same_product)
 }
 END_TEST
 
+/* So many columns and entries that the fused product interleaves x and z. */
+START_TEST(a_large_fused_product_equals_its_definition)
+{
+    enum { PER_ROW = 10 };
+    const int n = 66000, m = 4 * n;
+    const mat x = random_mat(n, 1, IS_COMPLEX), y = zeros(m, 1), z = zeros(n, 1);
+    arena pool = {0};
+    team alone = {0};
+    csr M;
+    ck_assert_int_eq(take_csr(&pool, m, n, (int64_t)m * PER_ROW, &M), KRYLSQ_OK);
+    for (int i = 0; i < m; i++) {
+        M.start[i + 1] = (i + 1) * PER_ROW;
+        for (int k = M.start[i]; k < M.start[i + 1]; k++) {
+            M.index[k] = (int)((uniform() + 1) / 2 * n);
+            M.value[k] = make_scalar(uniform(), uniform());
+            y.a[i] += M.value[k] * x.a[M.index[k]];
+        }
+        for (int k = M.start[i]; k < M.start[i + 1]; k++)
+            z.a[M.index[k]] += conj(M.value[k]) * y.a[i];
+    }
+    scalar *our_y = to_scalars(scaled(NAN, y)), *our_z = to_scalars(scaled(NAN, z));
+    apply_twice(sparse_operator(&pool, &alone, M, 0, false), 1, to_scalars(x), 0, our_y, our_z);
+    assert_near(from_scalars(m, 1, our_y), y, 1e-14, "fused y");
+    assert_near(from_scalars(n, 1, our_z), z, 1e-14, "fused z");
+    arena_free(&pool);
+}
+END_TEST
+
 void register_tests(void)
 {
     add_test(backends_conform, BACKENDS + 1); /* the last is cs_gaxpy */
     add_test(tuned_storage_gives_the_same_product, 3);
+    add_test(a_large_fused_product_equals_its_definition, 1);
 }

@@ -69,6 +69,14 @@ START_TEST(very_tall_matrices_take_the_cheap_routes)
 }
 END_TEST
 
+/* Wider than a panel of LU, which stops at a dependent column wherever that is. */
+START_TEST(square_matrices_of_several_panels)
+{
+    const int n = 300, ranks[] = {n, n - 1, 140};
+    compare_with_lapack(plant(n, n, ranks[_i / 2], 1e4, _i & 1), 1, DENSE);
+}
+END_TEST
+
 /* Pivoting leaves Kahan's matrix as it is, and shows no small pivot. */
 START_TEST(kahan_s_matrix_loses_one_rank)
 {
@@ -232,6 +240,7 @@ void register_tests(void)
 {
     add_test(auto_matches_lapack, 4 * LENGTH(shapes));
     add_test(very_tall_matrices_take_the_cheap_routes, 6);
+    add_test(square_matrices_of_several_panels, 6);
     add_test(kahan_s_matrix_loses_one_rank, 4);
     add_test(badly_scaled_columns_are_not_lost_rank, 4);
     add_test(sparse_routes_agree_with_lapack, 16);
