@@ -38,7 +38,7 @@ program = executable('krylsq',
 install_headers('include/krylsq.h')
 pkgconfig = import('pkgconfig')
 pkgconfig.generate(shared_krylsq, description: 'Ill-conditioned, rank-deficient and ill-posed least squares',
-  libraries_private: openmp.found() ? ['-fopenmp'] : [])
+  libraries_private: [openblas, lapacke, cxsparse, zlib, math] + (openmp.found() ? ['-fopenmp'] : []))
 
 has_fortran = add_languages('fortran', required: get_option('fortran'), native: false)
 if has_fortran

@@ -68,5 +68,5 @@ foreach name, variant : variants
 endforeach
 
 shared_krylsq = shared_library('krylsq', objects: objects, dependencies: library_deps, link_language: 'c',
-  version: meson.project_version(), install: true)
+  link_args: cc.get_supported_link_arguments('-Wl,--exclude-libs,ALL'), version: meson.project_version(), install: true)
 static_krylsq = static_library('krylsq', objects: objects, dependencies: library_deps, install: true)

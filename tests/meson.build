@@ -1,5 +1,6 @@
 check = dependency('check', required: wants_tests)
-test_env = environment()
+# The suites run side by side, so a thread that waits must not spin.
+test_env = environment({'OMP_WAIT_POLICY': 'passive'})
 localedef = find_program('localedef', required: false)
 test_depends = []
 if localedef.found() and import('fs').exists('/usr/share/i18n/locales/de_DE')
@@ -27,7 +28,8 @@ if check.found()
     test(name, executable(name, suite[0] + '.c', c_args: suite[1], include_directories: test_includes,
         link_whole: support, link_with: static_krylsq, dependencies: [check, library_deps, dependency('threads')],
         link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign'),
-      suite: 'library', env: test_env, depends: test_depends, timeout: 900, is_parallel: false)
+      suite: 'library', env: test_env, depends: test_depends, timeout: 900,
+      priority: name in ['test_auto', 'test_faults'] ? 1 : 0)
   endforeach
 endif
 

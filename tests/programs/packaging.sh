@@ -48,10 +48,10 @@ for source in clone archive; do
     unset PKG_CONFIG_PATH
 done
 
-mkdir -p user/subprojects && git clone --quiet "file://$root" user/subprojects/krylsq
+mkdir -p user/subprojects && git clone --quiet "file://$root" user/subprojects/krylsq && cp clone/examples/sparse.c user
 cat >user/meson.build <<END
 project('user', 'c')
-test('user', executable('user', 'subprojects/krylsq/examples/sparse.c', dependencies: dependency('krylsq', fallback: 'krylsq')))
+test('user', executable('user', 'sparse.c', dependencies: dependency('krylsq', fallback: 'krylsq')))
 END
 for openmp in enabled disabled; do
     expect 0 'Ok: +1' sh -c "CC=clang meson setup user/$openmp user -Dkrylsq:openmp=$openmp -Dkrylsq:fortran=disabled \
