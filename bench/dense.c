@@ -1,5 +1,6 @@
 /* The dense solvers against LAPACK's, on the same OpenBLAS. LAPACK's time leaves out the copy of A that it
  * overwrites; ours includes everything from the arrays to x. */
+#include <cblas.h>
 #include <float.h>
 #include <lapacke.h>
 
@@ -39,13 +40,13 @@ static void compare(const char *title, problem p, int runs, const char *const *o
                     driver last)
 {
     static const char *const names[] = {"dgelsd", "dgelsy", "dgels"};
-    double *x = allocate(p.n, sizeof *x), seconds[3];
+    double *x = allocate(p.n, sizeof *x), *peer = allocate(p.n, sizeof *peer), seconds[3];
     printf("%s\n", title);
     for (driver d = first; d <= last; d++) {
         int rank = 0;
-        seconds[d] = run_lapack(&p, d, runs, x, &rank);
+        seconds[d] = run_lapack(&p, d, runs, peer, &rank);
         printf("  %-22s %9.3f ms  error %.1e  rank %4d\n", names[d], 1e3 * seconds[d],
-               relative_error(p.n, x, p.x), rank);
+               relative_error(p.n, peer, p.x), rank);
     }
     for (; *ours; ours++) {
         reset_peak_memory();
@@ -58,16 +59,31 @@ static void compare(const char *title, problem p, int runs, const char *const *o
                krylsq_status_name(r.status), (long long)r.iterations,
                12800 * (memory_status("VmHWM") - before) / (double)(p.m * p.n));
         for (driver d = first; d <= last; d++)
-            printf(" %.1fx %s", seconds[d] / r.seconds_solve, names[d]);
-        putchar('\n');
+            printf(" %.2fx %s", seconds[d] / r.seconds_solve, names[d]);
+        printf("; %.0e from %s's x\n", relative_error(p.n, x, peer), names[last]);
     }
-    free(x);
+    free(x), free(peer);
     problem_free(&p);
+}
+
+/* A residual costs an iteration more steps, so each tall problem also runs with noise in b. The noise is then
+ * most of the error. */
+static void compare_tall(double condition, const char *const *ours)
+{
+    for (int noisy = 0; noisy < 2; noisy++) {
+        char title[80];
+        snprintf(title, sizeof title, "50000 x 1000, condition %.0e, %s b", condition,
+                 noisy ? "noisy" : "exact");
+        compare(title,
+                generated("dense", "rows=50000 cols=1000 cond=%g noise-level=%g", condition, noisy * 1e-3), 3,
+                ours, DGELS, DGELS);
+    }
 }
 
 int main(int argc, char **argv)
 {
     static const char *const both[] = {"qr2", "auto", NULL}, *const automatic[] = {"auto", NULL};
+    printf("OpenBLAS runs its %s kernels.\n", openblas_get_corename());
     if (wants(argc, argv, "gravity"))
         compare("gravity, n = 2048", generated("gravity", "size=2048"), 5, both, DGELSD, DGELSY);
     if (wants(argc, argv, "hosoda"))
@@ -78,10 +94,8 @@ int main(int argc, char **argv)
         compare("2048 x 2048, rank 1024", generated("dense", "size=2048 rank=1024 cond=1e3"), 5, automatic,
                 DGELSD, DGELSY);
     if (wants(argc, argv, "tall6"))
-        compare("50000 x 1000, condition 1e6", generated("dense", "rows=50000 cols=1000 cond=1e6"), 3,
-                automatic, DGELS, DGELS);
+        compare_tall(1e6, automatic);
     if (wants(argc, argv, "tall10"))
-        compare("50000 x 1000, condition 1e10", generated("dense", "rows=50000 cols=1000 cond=1e10"), 3,
-                automatic, DGELS, DGELS);
+        compare_tall(1e10, automatic);
     return 0;
 }

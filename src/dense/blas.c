@@ -49,19 +49,27 @@ bool blas_has_own_threads(void)
     return openblas_get_parallel() == OPENBLAS_THREAD && openblas_get_num_threads() > 1;
 }
 
-/* Does the product with our kernel, if that is wider than the one that OpenBLAS has chosen. */
+#if defined(__x86_64__) && !defined(KRYLSQ_COMPLEX)
+static bool blas_is_narrow(void)
+{
+    static const char *const narrow[] = {"Haswell", "Zen", "Sandybridge", "Nehalem", "Prescott"};
+    for (int k = 0; k < COUNT_OF(narrow); k++)
+        if (strcasecmp(openblas_get_corename(), narrow[k]) == 0)
+            return true;
+    return false;
+}
+#endif
+
+/* Does the product with our kernel where that is the faster. */
 static bool multiplied_wide(matrix_product product)
 {
 #if defined(__x86_64__) && !defined(KRYLSQ_COMPLEX)
-    static const char *const narrow[] = {"Haswell", "Zen", "Sandybridge", "Nehalem", "Prescott"};
     const int64_t inner = product.transposed_a ? product.A.rows : product.A.columns;
-    if (!has_avx512() || inner == 0 || blas_has_own_threads())
-        return false;
-    for (int k = 0; k < COUNT_OF(narrow); k++)
-        if (strcasecmp(openblas_get_corename(), narrow[k]) == 0) {
-            wide_multiply(&product);
-            return true;
-        }
+    const bool is_long_gram = product.part != FILL_ALL && inner > 4 * product.C.rows;
+    if (has_avx512() && inner > 0 && !blas_has_own_threads() && (is_long_gram || blas_is_narrow())) {
+        wide_multiply(&product);
+        return true;
+    }
 #endif
     (void)product;
     return false;
@@ -164,12 +172,6 @@ scalar larfg(int64_t n, scalar *x)
     scalar tau = 0;
     LAPACK(larfg)((int)n, x, x + 1, 1, &tau);
     return tau;
-}
-
-void larft(block V, const scalar *tau, block T)
-{
-    if (!is_empty(V))
-        LAPACK(larft)(LAPACK_COL_MAJOR, 'F', 'C', SHAPE(V), ARRAY(V), tau, ARRAY(T));
 }
 
 /* The unit triangle on top of V goes by trmm, and all below it by our gemm. */

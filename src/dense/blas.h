@@ -30,9 +30,8 @@ void getrs(block LU, const int32_t *pivots, bool adjoint, scalar *x) TYPED(getrs
 
 /* The reflector H = I - tau v vᴴ with Hᴴ x = beta e₁. x gets beta, then v without its leading 1. */
 scalar larfg(int64_t n, scalar *x) TYPED(larfg);
-/* The triangle T of the product I - V T Vᴴ of the reflectors below the diagonal of V. */
-void larft(block V, const scalar *tau, block T) TYPED(larft);
-/* C = Q C or Qᴴ C for that product; work has room for C.columns × V.columns. */
+/* C = Q C or Qᴴ C, for Q = I - V T Vᴴ with its reflectors below the diagonal of V; work has room for
+ * C.columns × V.columns. */
 void larfb(block V, block T, bool adjoint, block C, scalar *work) TYPED(larfb);
 /* Unpivoted QR in panels of T.rows columns, each panel's triangle in T; work has room for T.rows × A.columns.
  */

@@ -1,5 +1,6 @@
 /* A product of real matrices for AVX-512. An OpenBLAS that does not know the processor runs its AVX2
- * kernels on it, at half the rate; this takes over there. */
+ * kernels on it, at half the rate; this takes over there. It also forms the Gram matrix of a tall block,
+ * where it is faster than dsyrk. */
 #ifndef KRYLSQ_DENSE_MULTIPLY_H
 #define KRYLSQ_DENSE_MULTIPLY_H
 

@@ -125,22 +125,52 @@ static void core_gram_inverse(void *context, const scalar *v, scalar *w)
     solve_core_gram(context, w);
 }
 
+/* An estimate of the least singular value of the first `count` columns of R D. */
+static double least_value(const decomposition *F, int64_t count, team *t, uint64_t seed, block vectors)
+{
+    decomposition leading = *F;
+    const space core = local_space(t, count);
+    leading.rank = count;
+    return 1 / sqrt(top_eigenvalue(&core, core_gram_inverse, &leading, 4, seed, vectors));
+}
+
+/* Drops the last columns that bring a singular value below `cut`, if their own pivots are near it. */
+static void trim_rank(decomposition *F, double cut, team *t, uint64_t seed, block vectors)
+{
+    int64_t kept = F->rank, too_many = F->rank;
+    while (kept > 1 && F->D[kept - 1] < 10 * cut)
+        kept--;
+    while (too_many - kept > 1) {
+        const int64_t middle = (kept + too_many) / 2;
+        if (least_value(F, middle, t, seed, vectors) > cut)
+            kept = middle;
+        else
+            too_many = middle;
+    }
+    F->rank = kept;
+    F->R = sub_block(F->R, 0, 0, kept, kept);
+}
+
 /* Pivoting can miss a small singular value (Kahan's matrix). So unless R D is clearly above the cut-off,
  * its own SVD, which is small when the rank is, decides as LAPACK's would. */
 static int settle_rank(arena *pool, linop *A, decomposition_request request, decomposition *F)
 {
     const cutoff cut = request.how.cut;
+    const uint64_t seed = request.how.seed;
     const space core = local_space(A->domain.team, F->rank);
     if (cut.pivot < 0 && !request.singular_values) {
         const block vectors = take_block(pool, F->rank, 2);
         TRY(arena_status(pool));
-        const double largest = top_eigenvalue(&core, core_gram_product, F, 4, request.how.seed, vectors);
-        const double condition =
-            sqrt(largest * top_eigenvalue(&core, core_gram_inverse, F, 4, request.how.seed, vectors));
-        F->has_gap = condition * cut.relative < GAP;
+        const double level =
+            cut.relative * sqrt(top_eigenvalue(&core, core_gram_product, F, 4, seed, vectors));
+        const double least = least_value(F, F->rank, core.team, seed, vectors);
+        F->has_gap = level < GAP * least;
         /* A named method keeps its own form unless that hides a value far below the cut-off. */
-        if (condition * cut.relative < (request.method == METHOD_AUTO ? 0.5 : 100))
+        if (level < (request.method == METHOD_AUTO ? 0.5 : 100) * least) {
+            if (least <= level)
+                trim_rank(F, level, core.team, seed, vectors);
             return KRYLSQ_OK;
+        }
     } else if (!request.singular_values) {
         return KRYLSQ_OK;
     }

@@ -3,6 +3,7 @@
  *
  * A few more rows of the sketch have no say in that choice. At the end they name the columns with the most
  * left in them, whose exact remainders must also fall below the cut-off. */
+#include "core/parallel.h"
 #include "core/random.h"
 #include "dense/dense.h"
 #include "dense/kernels.h"
@@ -52,7 +53,7 @@ static int reserve(sketched_qr *f, int64_t needed)
     return KRYLSQ_OK;
 }
 
-/* C = Q C, or Qᴴ C, with the first k reflectors. */
+/* C = Q C with the first k reflectors; or Qᴴ C, but only below row k, as S holds the rest. */
 static void apply_q(const sketched_qr *f, bool adjoint, block C)
 {
     const block V = some_columns(f->V, 0, f->k), W = sub_block(f->coefficients, 0, 0, f->k, C.columns);
@@ -60,7 +61,8 @@ static void apply_q(const sketched_qr *f, bool adjoint, block C)
         return;
     gemm(1, V, true, C, false, 0, W);
     trmm(sub_block(f->T, 0, 0, f->k, f->k), UPPER, adjoint, false, W);
-    gemm(-1, V, false, W, false, 1, C);
+    const int64_t first = adjoint ? f->k : 0;
+    gemm(-1, some_rows(V, first, V.rows - first), false, W, false, 1, some_rows(C, first, C.rows - first));
 }
 
 /* Ω = Q [0; G] is orthogonal to what is taken already, so Mᴴ Ω needs no correction. */
@@ -94,14 +96,46 @@ static int64_t choose(const sketched_qr *f, bool by_witnesses)
     return pivot_in_place(some_columns(trial, 0, left), count, NULL, f->order, tau, f->squares);
 }
 
+typedef struct fetch_job {
+    const sketched_qr *f;
+    block panel;
+} fetch_job;
+
+/* In short pieces: where M is stored by rows, the chosen columns then share pages and cache lines. */
+static void fetch_part(void *context, int part, int parts)
+{
+    const fetch_job *job = context;
+    const int64_t piece = job->f->M->is_sparse ? job->panel.rows : 32;
+    const range mine = share_of(job->panel.rows, part, parts);
+    for (int64_t i = mine.begin; i < mine.end; i += piece)
+        for (int64_t j = 0; j < job->panel.columns; j++)
+            copy_window(job->f->M, i, job->f->order[j],
+                        sub_block(job->panel, i, j, min64(piece, mine.end - i), 1));
+}
+
+/* With G = Vᴴ V, column j of T is -tau_j T G_j above its diagonal entry tau_j. */
+static void extend_triangle(const sketched_qr *f, int64_t count)
+{
+    const int64_t k = f->k;
+    const block V = sub_block(f->V, k, 0, f->V.rows - k, k + count);
+    const block T_new = sub_block(f->T, k, k, count, count), coupling = sub_block(f->T, 0, k, k, count);
+    gemm(-1, V, true, some_columns(V, k, count), false, 0, sub_block(f->T, 0, k, k + count, count));
+    for (int64_t j = 0; j < count; j++) {
+        trmv(sub_block(T_new, 0, 0, j, j), UPPER, false, column_of(T_new, j));
+        *entry(T_new, j, j) = 1;
+        for (int64_t i = 0; i <= j; i++)
+            *entry(T_new, i, j) *= f->tau[k + j];
+    }
+    trmm(sub_block(f->T, 0, 0, k, k), UPPER, false, false, coupling);
+    trmm(T_new, UPPER, false, true, coupling);
+}
+
 /* Reduces the chosen columns into V and T, with their triangle of S in f->small. */
 static void reduce_panel(const sketched_qr *f, int64_t count)
 {
     const int64_t k = f->k, p = rows_of(f->M);
     const block panel = some_columns(f->V, k, count), lower = some_rows(panel, k, p - k);
-    const block T_new = sub_block(f->T, k, k, count, count), coupling = sub_block(f->T, 0, k, k, count);
-    for (int64_t j = 0; j < count; j++)
-        copy_window(f->M, 0, f->order[j], some_columns(panel, j, 1));
+    run_parts(parts_for(4 * p * count), fetch_part, &(fetch_job){f, panel});
     apply_q(f, true, panel);
     pivot_in_place(lower, count, NULL, f->order, f->tau + k, f->squares);
     for (int64_t j = 0; j < count; j++) {
@@ -109,10 +143,7 @@ static void reduce_panel(const sketched_qr *f, int64_t count)
         zero_scalars(k + j, column_of(panel, j));
         *entry(lower, j, j) = 1;
     }
-    larft(lower, f->tau + k, T_new);
-    gemm(-1, sub_block(f->V, k, 0, p - k, k), true, lower, false, 0, coupling);
-    trmm(sub_block(f->T, 0, 0, k, k), UPPER, false, false, coupling);
-    trmm(T_new, UPPER, false, true, coupling);
+    extend_triangle(f, count);
 }
 
 /* The new columns of Q, and from them the new rows of S. */

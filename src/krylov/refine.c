@@ -9,12 +9,12 @@ typedef struct refiner {
     run *run;
     refinement how;
     bool is_left;
-
     const space *inner, *outer; /* of y, and of T y */
     scalar *r, *r_low, *g, *y, *p, *z, *t, *q, *spare;
     double x_norm, reference;
-    double energy; /* ‖T y‖² */
-
+    double energy;      /* ‖T y‖² */
+    double last_change; /* of x, relative, in the round before */
+    bool took_one_step; /* in that round */
     int64_t last_step;
 } refiner;
 
@@ -24,7 +24,6 @@ void accurate_residual(linop *A, const scalar *b, const scalar *x, scalar *negat
 {
     copy(&A->range, b, r);
     zero(&A->range, r_low);
-
     scale_into(&A->domain, -1, x, negated);
     A->table->add_twofold(A, false, negated, NULL, r, r_low);
     for (int64_t i = 0; i < rows_of(A); i++) {
@@ -36,7 +35,6 @@ void accurate_residual(linop *A, const scalar *b, const scalar *x, scalar *negat
 
 void accurate_adjoint(linop *A, const scalar *r, const scalar *r_low, scalar *s, scalar *s_low)
 {
-
     zero(&A->domain, s);
     zero(&A->domain, s_low);
     A->table->add_twofold(A, true, r, r_low, s, s_low);
@@ -63,12 +61,33 @@ static void multiply(const refiner *self)
     }
 }
 
-/* With a costly K: whether the error that is left is less than rounding A and b would cause. */
-static bool is_accurate(const refiner *self, double g_norm, double gamma, double y_norm)
+static double scaled_norm(const refiner *self, const scalar *x)
 {
-    const double x_norm = fmax(self->x_norm, self->is_left ? sqrt(self->energy) : y_norm),
-                 rounding = EPS * self->how.norm * x_norm;
-    return self->how.is_costly && (self->is_left ? g_norm <= rounding / 4 : sqrt(gamma) <= rounding / 16);
+    const space *domain = &self->run->A->domain;
+    const double *scale = self->is_left ? NULL : self->how.scale;
+    double sum = 0;
+    for (int64_t j = 0; j < domain->length; j++)
+        sum += !scale ? squared(x[j]) : scale[j] > 0 ? squared(x[j] / scale[j]) : 0;
+    return sqrt(summed(domain, sum));
+}
+
+/* With a costly K: whether the error that is left is less than rounding A and b would cause. */
+static bool is_accurate(const refiner *self, double g_norm, double gamma)
+{
+    const space *domain = &self->run->A->domain;
+    if (!self->how.is_costly)
+        return false;
+    if (self->is_left)
+        return g_norm <= EPS / 4 * self->how.norm * fmax(self->x_norm, sqrt(self->energy));
+    const double x_norm = sqrt(summed(domain, linear(domain, 1, self->run->x, 1, self->y, self->spare)));
+    return sqrt(gamma) <= EPS / 16 * self->how.norm * x_norm;
+}
+
+/* An unshifted K that needed one step, and whose corrections shrink fast, needs no line search. */
+static bool can_take_as_is(const refiner *self, const scalar *z)
+{
+    return self->took_one_step && !self->is_left && self->run->right && self->run->right->shift == 0 &&
+           scaled_norm(self, z) <= 1e-3 * self->last_change * scaled_norm(self, self->run->x);
 }
 
 /* Flexible CG, so that K need be only nearly Hermitian. */
@@ -77,7 +96,7 @@ static outcome correct(refiner *self)
     run *run = self->run;
     const space *s = self->inner;
     const double reduction = self->how.is_costly ? 1e-6 : 1e-4;
-    double first_gamma = 0, curvature = 0, y_norm = 0;
+    double first_gamma = 0, curvature = 0;
     self->energy = 0;
     zero(s, self->y);
     for (int64_t step = 0;; step++) {
@@ -89,19 +108,27 @@ static outcome correct(refiner *self)
             return GAVE_UP;
         if (step > 0)
             run_count_step(run, g_norm / self->reference);
-        if (gamma == 0 || is_accurate(self, g_norm, gamma, y_norm))
+        if (gamma == 0 || is_accurate(self, g_norm, gamma))
             return DONE;
-        if (gamma <= square(reduction) * first_gamma)
+        if (gamma <= square(reduction) * first_gamma) {
+            self->took_one_step = step == 1;
             return REDUCED;
+        }
         if (run->status != KRYLSQ_OK || run->steps >= self->last_step)
             return GAVE_UP;
+        if (step == 0 && can_take_as_is(self, z)) {
+            copy(s, z, self->y);
+            self->energy = gamma;
+            run_count_step(run, g_norm / self->reference);
+            return REDUCED;
+        }
         xpby(s, z, step ? -real_dot(s, z, self->t) / curvature : 0, self->p);
         multiply(self);
         curvature = real_dot(self->outer, self->q, self->q);
         if (!(curvature > 0 && curvature < INFINITY))
             return GAVE_UP;
         const double alpha = real_dot(s, self->p, self->g) / curvature;
-        y_norm = sqrt(axpy(s, alpha, self->p, self->y));
+        axpy(s, alpha, self->p, self->y);
         axpy(s, -alpha, self->t, self->g);
         self->energy += square(alpha) * curvature;
     }
@@ -116,25 +143,13 @@ static void find_gradient(const refiner *self, bool at_zero)
         accurate_residual(run->A, run->b, run->x, self->spare, self->r, self->r_low);
     if (self->is_left)
         copy(self->inner, self->r, self->g);
-
     else
         accurate_adjoint(run->A, self->r, at_zero ? NULL : self->r_low, self->g, self->spare);
-}
-
-static double scaled_norm(const refiner *self, const scalar *x)
-{
-    const space *domain = &self->run->A->domain;
-    const double *scale = self->is_left ? NULL : self->how.scale;
-    double sum = 0;
-    for (int64_t j = 0; j < domain->length; j++)
-        sum += !scale ? squared(x[j]) : scale[j] > 0 ? squared(x[j] / scale[j]) : 0;
-    return sqrt(summed(domain, sum));
 }
 
 static bool refine_rounds(refiner *self)
 {
     run *run = self->run;
-    double last_change = INFINITY;
     for (int round = 0; round < MOST_ROUNDS; round++) {
         find_gradient(self, round == 0 && !run->has_guess);
         const outcome result = correct(self);
@@ -147,16 +162,16 @@ static bool refine_rounds(refiner *self)
             return result == DONE;
         const double change = scaled_norm(self, dx) / scaled_norm(self, run->x);
         /* The next change would be smaller by the same factor; the margin is for that guess. */
-        if (!self->how.is_costly && round > 0 && change * fmin(1, 100 * change / last_change) <= EPS)
+        if (!self->how.is_costly && round > 0 && change * fmin(1, 100 * change / self->last_change) <= EPS)
             return true;
         /* Stalled: fine, if what still changes is the rounding of x. */
         const double image = self->is_left ? norm(&run->A->range, self->g) : sqrt(self->energy);
         const bool at_floor = image <= 16 * EPS * self->how.norm * self->x_norm || change <= 16 * EPS;
-        if (round > 1 && !(change < 0.5 * last_change) && (at_floor || !self->how.is_costly))
+        if (round > 1 && !(change < 0.5 * self->last_change) && (at_floor || !self->how.is_costly))
             return at_floor;
         if (run->status != KRYLSQ_OK || run->steps >= self->last_step)
             return false;
-        last_change = change;
+        self->last_change = change;
     }
     return false;
 }
@@ -168,7 +183,7 @@ int refine(run *run, refinement how)
     refiner self = {.run = run,
                     .how = how,
                     .is_left = run->left != NULL,
-
+                    .last_change = INFINITY,
                     .last_step = run->steps + how.budget};
     self.inner = self.is_left ? &A->range : &A->domain;
     self.outer = self.is_left ? &A->domain : &A->range;

@@ -20,10 +20,11 @@ int dense_factor_new(arena *pool, const space *s, const double *scale, double me
 bool dense_factor_cholesky(dense_factor *K, block G, double shift) TYPED(dense_factor_cholesky);
 /* By Householder QR, a few rows of T at a time. */
 int dense_factor_qr(dense_factor *K, linop *T, double shift) TYPED(dense_factor_qr);
-/* By Householder QR of a random sketch of T, with `height` rows. */
-int dense_factor_sketch(dense_factor *K, linop *T, int64_t height, double shift, uint64_t seed,
-                        double memory_limit) TYPED(dense_factor_sketch);
-int64_t sketch_height(const linop *T) TYPED(sketch_height);
+/* From the QR of T, or of a sketch of it, whose triangle is on top of `QR`; that may be K->R itself. */
+int dense_factor_adopt(dense_factor *K, block QR, double shift) TYPED(dense_factor_adopt);
+/* ‖T D‖₂, or ‖T‖₂ if not `scaled`, by the power method on the triangle. */
+int dense_factor_norm(const dense_factor *K, bool scaled, uint64_t seed, double *estimate)
+    TYPED(dense_factor_norm);
 
 /* The factor of a sparse matrix: of TᴴT without T's few dense rows, which return by Woodbury's formula; or
  * of a Hermitian matrix itself. */

@@ -2,6 +2,7 @@
  * extra rows keep R regular with no decision on rank; the null space is then found through R. */
 #include "precond/null_space.h"
 #include "precond/orthogonal.h"
+#include "precond/sketch.h"
 
 static int factor_sparse(const precond_request *request, const double *scale, double shift, precond **K)
 {
@@ -24,10 +25,12 @@ static int factor_dense(const precond_request *request, bool sketched, const dou
     dense_factor *factor = NULL;
     TRY(dense_factor_new(request->pool, &T->domain, scale, request->memory_limit / 5, &factor));
     *K = &factor->base;
-    if (sketched && sketch_height(T) < rows_of(T))
-        return dense_factor_sketch(factor, T, sketch_height(T), shift, option_seed(request->options),
-                                   request->memory_limit);
-    return dense_factor_qr(factor, T, shift);
+    if (!sketched || sketch_height(T) >= rows_of(T))
+        return dense_factor_qr(factor, T, shift);
+    arena scratch = {0};
+    row_sketch S;
+    const int status = sketch_factor(&scratch, T, option_seed(request->options), request->memory_limit, &S);
+    return arena_finish(&scratch, status == KRYLSQ_OK ? dense_factor_adopt(factor, S.QR, shift) : status);
 }
 
 static int factor(const precond_request *request, bool sketched, const double *scale, double shift,

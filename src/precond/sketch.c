@@ -1,12 +1,12 @@
-/* R from the QR of S T, where S adds each row of T, with random signs, to a few rows of a short matrix.
- * Whatever the condition of T, that of T R⁻¹ is about (1 + √(n/s)) / (1 - √(n/s)) for s rows. */
+#include "precond/sketch.h"
+
 #include "core/parallel.h"
 #include "core/random.h"
+#include "dense/blas.h"
 #include "dense/dense.h"
 #include "dense/kernels.h"
-#include "precond/gram.h"
 
-enum { BATCH_ROWS = 1024 };
+enum { BATCH_ROWS = 1024, QR_PANEL = 64 };
 
 /* A taller sketch saves steps, which cost m n each, and costs s n² to factor. */
 int64_t sketch_height(const linop *T)
@@ -43,22 +43,40 @@ static void sketch_part(void *context, int part, int parts)
     }
 }
 
-int dense_factor_sketch(dense_factor *K, linop *T, int64_t height, double shift, uint64_t seed,
-                        double memory_limit)
+int sketch_factor(arena *pool, linop *T, uint64_t seed, double memory_limit, row_sketch *S)
 {
-    TRY(check_memory("precond sketch", scalar_bytes(2 * height, columns_of(T)), memory_limit));
-    const int parts = parts_for(rows_of(T) * columns_of(T));
-    const int64_t band = height / SKETCH_SPREAD;
-    arena scratch = {0};
-    int32_t *targets = TAKE(&scratch, int32_t, rows_of(T) * SKETCH_SPREAD);
-    sketch_job job = {T, targets, take_block(&scratch, height, columns_of(T)),
-                      take_block(&scratch, (height + BATCH_ROWS + 8) * STRIP, parts)};
-    linop *sketch = scratch.failed ? NULL : dense_operator(&scratch, T->domain.team, job.sketch);
-    if (!sketch)
-        return arena_finish(&scratch, OUT_OF_MEMORY());
+    const int64_t n = columns_of(T), height = sketch_height(T), band = height / SKETCH_SPREAD;
+    TRY(check_memory("precond sketch", scalar_bytes(height + n, n), memory_limit));
+    const int parts = parts_for(rows_of(T) * n);
+    *S = (row_sketch){T, TAKE(pool, int32_t, rows_of(T) * SKETCH_SPREAD), take_block(pool, height, n),
+                      take_block(pool, QR_PANEL, n)};
+    TRY(arena_status(pool));
+    arena_slot *mark = pool->mark;
+    sketch_job job = {T, S->targets, S->QR, take_block(pool, (height + BATCH_ROWS + 8) * STRIP, parts)};
+    scalar *work = TAKE(pool, scalar, QR_PANEL * n);
+    TRY(arena_status(pool));
     random_stream stream = random_start(seed, 0);
     for (int64_t k = 0; k < rows_of(T) * SKETCH_SPREAD; k++) /* one row from each band, so that they differ */
-        targets[k] = (int32_t)(2 * band * (k % SKETCH_SPREAD) + random_below(&stream, 2 * band));
+        S->targets[k] = (int32_t)(2 * band * (k % SKETCH_SPREAD) + random_below(&stream, 2 * band));
     run_parts(parts, sketch_part, &job);
-    return arena_finish(&scratch, dense_factor_qr(K, sketch, shift));
+    geqrt(S->QR, S->triangles, work);
+    arena_release(pool, mark);
+    return KRYLSQ_OK;
+}
+
+int sketch_solve(const row_sketch *S, arena *work, const scalar *b, scalar *x)
+{
+    const int64_t height = S->QR.rows, n = S->QR.columns;
+    scalar *c = ZEROS(work, scalar, height), room[QR_PANEL];
+    TRY(arena_status(work));
+    for (int64_t k = 0; k < rows_of(S->T) * SKETCH_SPREAD; k++)
+        c[S->targets[k] >> 1] += (S->targets[k] & 1 ? -1 : 1) / sqrt(SKETCH_SPREAD) * b[k / SKETCH_SPREAD];
+    for (int64_t j = 0; j < n; j += QR_PANEL) {
+        const int64_t width = min64(QR_PANEL, n - j);
+        larfb(sub_block(S->QR, j, j, height - j, width), some_columns(S->triangles, j, width), true,
+              as_column(c + j, height - j), room);
+    }
+    copy_scalars(n, c, x);
+    solve_triangle(some_rows(S->QR, 0, n), UPPER, false, x);
+    return KRYLSQ_OK;
 }

@@ -1,5 +1,6 @@
 /* The routes for a dense matrix. */
 #include "dense/dense.h"
+#include "precond/sketch.h"
 #include "solver/ladder.h"
 
 /* Refinement gains condition² eps a round with the Gram matrix. */
@@ -210,6 +211,7 @@ static int adopt_factor(ladder *self, precond_id kind, dense_factor *K, double m
 {
     bool full = false;
     double condition = INFINITY;
+    self->triangle = K;
     TRY(has_full_rank(self, &K->base, false, &full, &condition));
     use_precond(self, preconds[kind].name, &K->base, kind == PRECOND_SKETCH ? SPECTRAL : EXACT,
                 (kind == PRECOND_SKETCH ? 5 : 1) * (int64_t)REFINEMENT_STEPS);
@@ -238,10 +240,10 @@ static int sample_suits_gram(ladder *self, dense_factor *K, bool *suits)
                     some_rows(rows, k * batch, batch));
     herk((double)rows_of(self->T) / (double)rows.rows, rows, true, 0, K->R, UPPER);
     arena_release(&self->pool, mark);
-    double condition = INFINITY;
+    double least = 0;
     if (dense_factor_cholesky(K, K->R, 0))
-        TRY(has_full_rank(self, &K->base, false, suits, &condition));
-    *suits = condition < 2 * MOST_CONDITION_FOR_GRAM;
+        TRY(estimate_least_singular_value(&K->base, false, K->scale, 3, self->seed, &least));
+    *suits = 2 * MOST_CONDITION_FOR_GRAM * least > 1;
     return KRYLSQ_OK;
 }
 
@@ -268,11 +270,25 @@ static int sketch_setup(ladder *self)
     if (!is_very_tall(self))
         return DECLINED;
     TRY(dense_factor_new(&self->pool, &self->T->domain, self->columns.scale, self->memory_limit, &K));
-    TRY(dense_factor_sketch(K, self->T, sketch_height(self->T), 0, self->seed, self->memory_limit));
+    row_sketch *S = self->state = TAKE(&self->pool, row_sketch, 1);
+    TRY(arena_status(&self->pool));
+    TRY(sketch_factor(&self->pool, self->T, self->seed, self->memory_limit, S));
+    TRY(dense_factor_adopt(K, S->QR, 0));
     return adopt_factor(self, PRECOND_SKETCH, K, INFINITY);
 }
 
-static const route sketch_route = {sketch_setup, solve_by_refinement};
+/* From the sketched problem's solution, the error starts at the size of the residual instead of that of b. */
+static int sketch_route_solve(ladder *self)
+{
+    run *run = &self->e->run;
+    if (!run->has_guess && !is_wide(self->A) && self->columns.live == columns_of(self->A)) {
+        TRY(sketch_solve(self->state, run->work, run->b, run->x));
+        run->has_guess = true;
+    }
+    return solve_by_refinement(self);
+}
+
+static const route sketch_route = {sketch_setup, sketch_route_solve};
 
 static int qr_setup(ladder *self)
 {

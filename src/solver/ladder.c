@@ -22,12 +22,18 @@ int ladder_adopt(ladder *self, linop *A)
     return KRYLSQ_OK;
 }
 
+static int estimate_size(const ladder *self, bool scaled, double *size)
+{
+    return self->triangle ? dense_factor_norm(self->triangle, scaled, self->seed, size)
+                          : estimate_norm(self->T, scaled ? self->columns.scale : NULL, 3, self->seed, size);
+}
+
 int sharpen_norm(ladder *self)
 {
     double estimate = 0;
     if (self->norm_is_sharp)
         return KRYLSQ_OK;
-    TRY(estimate_norm(self->T, NULL, 3, self->seed, &estimate));
+    TRY(estimate_size(self, false, &estimate));
     self->norm = fmax(self->norm, estimate);
     self->norm_is_sharp = true;
     return KRYLSQ_OK;
@@ -95,7 +101,7 @@ int has_full_rank(ladder *self, precond *K, bool of_square, bool *full, double *
     double least = 0, size = sqrt(2 * (double)self->columns.live); /* the Frobenius norm, at most */
     TRY(estimate_least_singular_value(K, of_square, self->columns.scale, 3, self->seed, &least));
     if (size * self->rank_tol >= 0.01 * least && self->rank_tol < 0.1 * least)
-        TRY(estimate_norm(self->T, self->columns.scale, 3, self->seed, &size));
+        TRY(estimate_size(self, true, &size));
     *condition = 1 / least;
     *full = !option_given(self->options, OPT_RANK_TOL) && size * self->rank_tol < 0.01 * least;
     if (*full || least < 10 * EPS)
@@ -124,6 +130,7 @@ static const route *const *first_ladder(const ladder *self)
 static void leave_route(ladder *self)
 {
     arena_free(&self->pool);
+    self->triangle = NULL;
     self->shared.failed = self->e->setup.failed = false;
     self->is_set_up = false;
 }

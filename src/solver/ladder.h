@@ -35,7 +35,7 @@ struct ladder {
     /* What is known of A, for every route. */
     arena shared;
     column_scaling columns;
-    double norm; /* a lower bound on ‖A‖₂ */
+    double norm; /* ‖A‖₂, roughly, and seldom more */
     bool norm_is_sharp;
     sparse_factor *analysis;
     bool tried_analysis;
@@ -48,6 +48,7 @@ struct ladder {
     const char *method, *precond_name;
     int64_t rank;
     precond *K;
+    const dense_factor *triangle; /* K, if it is one; norms then cost no pass over A */
     strength strength;
     int64_t budget;      /* of steps */
     bool extrapolates;   /* give up early if the rate shows that they cannot suffice */

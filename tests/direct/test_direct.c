@@ -37,6 +37,17 @@ START_TEST(hosoda_s_errors_to_three_digits)
 }
 END_TEST
 
+/* The ninth pivot passes the default cut-off, and the ninth singular value does not. */
+START_TEST(the_default_cut_off_is_on_singular_values)
+{
+    const problem p = generate("hosoda", NULL);
+    const outcome reference = solve_with(solver_for(p.A, "method=svd"), p.A, p.b),
+                  result = solve_with(solver_for(p.A, text("method=%s", methods[_i + 1])), p.A, p.b);
+    ck_assert_int_eq(result.report.rank, reference.report.rank);
+    ck_assert_double_le(norm(combined(1, result.x, -1, p.x)), 1e-3);
+}
+END_TEST
+
 static mat factor_of(krylsq_solver *solver, int which, int m, int n)
 {
     const mat F = zeros(m, n);
@@ -148,6 +159,7 @@ END_TEST
 void register_tests(void)
 {
     add_test(hosoda_s_errors_to_three_digits, 3);
+    add_test(the_default_cut_off_is_on_singular_values, 3);
     add_test(the_factors_multiply_to_the_matrix, 4);
     add_test(fast_pivoting_finds_a_lone_small_direction, 3);
     add_test(one_call_replaces_gelsd, 4);

@@ -69,6 +69,17 @@ START_TEST(very_tall_matrices_take_the_cheap_routes)
 }
 END_TEST
 
+/* The sketched problem's solution is a far start where the residual is large, and a near one where it is 0.
+ */
+START_TEST(the_sketch_route_is_accurate_at_any_residual)
+{
+    const planted p = plant(4000, 100, 100, _i & 1 ? 1e11 : 1e9, _i == 2);
+    for (int digits = 0; digits <= 16; digits += 4)
+        compare_with_lapack(p, pow(10, -digits), _i == 3 ? ROW_MAJOR : DENSE);
+    ck_assert_int_le(solve(p.A, DENSE, product(p.A, random_mat(100, 1, false)), "").report.iterations, 10);
+}
+END_TEST
+
 /* Wider than a panel of LU, which stops at a dependent column wherever that is. */
 START_TEST(square_matrices_of_several_panels)
 {
@@ -240,6 +251,7 @@ void register_tests(void)
 {
     add_test(auto_matches_lapack, 4 * LENGTH(shapes));
     add_test(very_tall_matrices_take_the_cheap_routes, 6);
+    add_test(the_sketch_route_is_accurate_at_any_residual, 4);
     add_test(square_matrices_of_several_panels, 6);
     add_test(kahan_s_matrix_loses_one_rank, 4);
     add_test(badly_scaled_columns_are_not_lost_rank, 4);
