@@ -294,6 +294,7 @@ const dense_kernel_table THIS_ISA(dense_kernels) = {
     .gather_combine = gather_combine,
     .gather_dots = gather_dots,
     .four_dots = four_dots,
+    .two_weighted_dots = two_weighted_dots,
     .two_updates = two_updates,
     .transpose = transpose,
 };

@@ -47,8 +47,12 @@ typedef struct dense_kernel_table {
     void (*gather_dots)(block M, int64_t count, const int32_t *index, const scalar *x, scalar *y);
     /* Σ left[k]ᴴ right[k] */
     scalar (*four_dots)(int64_t n, const scalar *const left[4], const scalar *const right[4]);
-    /* y += a x, then w += a v */
-    void (*two_updates)(int64_t n, scalar a, const scalar *x, scalar *y, const scalar *v, scalar *w);
+    /* Σ (d ∘ left[k])ᴴ right[k], for real d */
+    scalar (*two_weighted_dots)(int64_t n, const scalar *d, const scalar *const left[2],
+                                const scalar *const right[2]);
+    /* y += a x, then w += a v. Meanwhile requests the vectors that start `ahead` entries past x and v. */
+    void (*two_updates)(int64_t n, scalar a, const scalar *x, scalar *y, const scalar *v, scalar *w,
+                        int64_t ahead);
     /* to = fromᴴ */
     void (*transpose)(block from, block to);
 } dense_kernel_table;

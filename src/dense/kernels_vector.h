@@ -102,10 +102,26 @@ static scalar four_dots(int64_t n, const scalar *const left[4], const scalar *co
     return total((sum[0] + sum[1]) + (sum[2] + sum[3]));
 }
 
-static void two_updates(int64_t n, scalar a, const scalar *x, scalar *y, const scalar *v, scalar *w)
+static scalar two_weighted_dots(int64_t n, const scalar *d, const scalar *const left[2],
+                                const scalar *const right[2])
+{
+    lanes sum[2] = {{0}};
+    for (int64_t i = 0; i < n; i += WIDTH) {
+        UNROLLED
+        for (int k = 0; k < 2; k++)
+            sum[k] = multiply_add(times_each_conjugate(weighted(d, i, n, load(left[k] + i, n - i))),
+                                  load(right[k] + i, n - i), sum[k]);
+    }
+    return total(sum[0] + sum[1]);
+}
+
+static void two_updates(int64_t n, scalar a, const scalar *x, scalar *y, const scalar *v, scalar *w,
+                        int64_t ahead)
 {
     const multiplier f = times_scalar(a);
     for (int64_t i = 0; i < n; i += WIDTH) {
+        prefetch(x + i, ahead * (int64_t)sizeof *x);
+        prefetch(v + i, ahead * (int64_t)sizeof *v);
         store(y + i, n - i, multiply_add(f, load(x + i, n - i), load(y + i, n - i)));
         store(w + i, n - i, multiply_add(f, load(v + i, n - i), load(w + i, n - i)));
     }

@@ -114,7 +114,7 @@ static void add_by_product(const form_job *job, const sdp_segment *s, const bloc
     zero_block(XF);
     for (const sdp_entry *e = entries + s->begin; e < entries + s->end; e++)
         dense_kernels()->two_updates(n, e->half, column_of(X, e->row), column_of(XF, e->column - low),
-                                     column_of(X, e->column), column_of(XF, e->row - low));
+                                     column_of(X, e->column), column_of(XF, e->row - low), 0);
     gemm(1, XF, false, some_columns(W, low, high - low), true, 0, product);
     for (const sdp_segment *other = s; other < end_of_partners(job, s); other++)
         for (const sdp_entry *f = entries + other->begin; f < entries + other->end; f++)

@@ -155,7 +155,7 @@ static void *make_operator(const void *description, arena *pool, team *t)
     };
     for (int64_t k = 0; k < sdp->block_count && !pool->failed; k++) {
         const block X = block_in(&sdp->blocks[k], point->X),
-                    all = take_aligned(pool, X.rows, 4 * X.columns + 2);
+                    all = take_aligned(pool, X.rows, 4 * X.columns + 3);
         if (pool->failed)
             break;
         schur_block *b = &made.blocks[k];
@@ -164,7 +164,8 @@ static void *make_operator(const void *description, arena *pool, team *t)
                            {.XU = some_columns(all, 2 * X.columns, X.columns),
                             .WU = some_columns(all, 3 * X.columns, X.columns),
                             .Xu = column_of(all, 4 * X.columns),
-                            .Wu = column_of(all, 4 * X.columns + 1)}};
+                            .Wu = column_of(all, 4 * X.columns + 1),
+                            .diagonal = column_of(all, 4 * X.columns + 2)}};
         copy_block(X, false, b->X);
         copy_block(block_in(&sdp->blocks[k], point->W), false, b->W);
     }

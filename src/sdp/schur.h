@@ -16,6 +16,8 @@ typedef struct sweep_state {
     int64_t low, high; /* the rows that are in use */
     int64_t open;      /* the row that is being summed in the two vectors; -1 if none */
     double *Xu, *Wu;
+    double *diagonal; /* of P */
+    bool has_diagonal;
 } sweep_state;
 
 typedef struct schur_block {

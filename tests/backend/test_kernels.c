@@ -73,6 +73,30 @@ START_TEST(dense_kernels_agree_with_plain_loops)
 }
 END_TEST
 
+START_TEST(the_kernels_of_a_schur_sweep_agree_with_plain_loops)
+{
+    const dense_kernel_table *k = dense_set(_i);
+    for (int n = 1; n < 40; n += 3) {
+        const mat M = random_mat(n, 8, IS_COMPLEX), d = random_mat(n, 1, false), updated = scaled(1, M);
+        const block B = block_from(M);
+        const scalar *left[4], *right[4];
+        number plain = 0, weighted = 0;
+        for (int j = 0; j < 4; j++) {
+            left[j] = column_of(B, j), right[j] = column_of(B, 4 + j);
+            for (int i = 0; i < n; i++) {
+                plain += conj(AT(M, i, j)) * AT(M, i, 4 + j);
+                weighted += j < 2 ? d.a[i] * conj(AT(M, i, j)) * AT(M, i, 4 + j) : 0;
+                AT(updated, i, 4 + j) += j < 2 ? 3 * AT(M, i, j) : 0;
+            }
+        }
+        ck_assert_double_le(cabs(k->four_dots(n, left, right) - plain), 1e-13);
+        ck_assert_double_le(cabs(k->two_weighted_dots(n, block_from(d).at, left, right) - weighted), 1e-13);
+        k->two_updates(n, 3, left[0], column_of(B, 4), left[1], column_of(B, 5), 1000);
+        assert_near(mat_from(B), updated, 1e-15, "two updates");
+    }
+}
+END_TEST
+
 START_TEST(substitution_by_diagonals_solves_the_triangle)
 {
     enum { N = 203 };
@@ -116,6 +140,7 @@ END_TEST
 void register_tests(void)
 {
     add_test(dense_kernels_agree_with_plain_loops, 3);
+    add_test(the_kernels_of_a_schur_sweep_agree_with_plain_loops, 3);
     add_test(substitution_by_diagonals_solves_the_triangle, 3);
     add_test(block_products_agree_with_blas, 4);
 }
