@@ -103,7 +103,7 @@ static void sweep_cost(void)
             seconds[k] = time_of(precondition, &a, 201);
             krylsq_solver_free(a.solver);
         }
-        printf("theta6, threads %d: a product %.3f ms; one SOR sweep %.3f ms = %.1f products; each further "
+        printf("theta6, threads %d: a product %.3f ms; one SOR sweep %.3f ms = %.2f products; each further "
                "sweep %.1f\n",
                threads, 1e3 * seconds[0], 1e3 * seconds[1], seconds[1] / seconds[0],
                (seconds[2] - seconds[1]) / seconds[0]);
@@ -130,11 +130,13 @@ static void report_solve(krylsq_sdp *sdp, const char *schur, const char *precond
 static void preconditioners(void)
 {
     krylsq_sdp *sdp = read_theta6();
-
     report_solve(sdp, "cg", "none", NULL, "1e-5");
     report_solve(sdp, "cg", "diag", NULL, "1e-5");
     report_solve(sdp, "cr", "diag", NULL, "1e-5");
     report_solve(sdp, "cg", "jacobi", "2", "1e-5");
+    report_solve(sdp, "cg", "ssor", "1", "1e-5");
+    puts("with omega 0.1:");
+    must(krylsq_sdp_set_string(sdp, "omega", "0.1"));
     report_solve(sdp, "cg", "ssor", "1", "1e-5");
     krylsq_sdp_free(sdp);
 }

@@ -56,6 +56,29 @@ INLINE lanes load(const scalar *from, int64_t left)
 #endif
 }
 
+/* Scalars from `at` to the next multiple of a vector's size; 0 where loads across one cost little. */
+INLINE int64_t until_aligned(const scalar *at)
+{
+    return LANE_DOUBLES > 2 ? (int64_t)(-(uintptr_t)at % sizeof(lanes) / sizeof *at) : 0;
+}
+
+/* `count` scalars, in the last lanes. A sum that starts so has its lanes rotated, which `total` ignores; its
+ * bits then do not depend on where the array lies. */
+INLINE lanes load_last(const scalar *from, int64_t count)
+{
+    const int64_t skipped = LANE_DOUBLES - count * DOUBLES_PER_SCALAR;
+    const double *start =
+        (const double *)((uintptr_t)from - 8 * (uintptr_t)skipped); /* NOLINT(performance-no-int-to-ptr) */
+#if LANE_DOUBLES == 8
+    return _mm512_maskz_loadu_pd((__mmask8)(0xFFU << skipped), start);
+#elif LANE_DOUBLES == 4
+    return _mm256_maskload_pd(
+        start, _mm256_cmpgt_epi64(_mm256_setr_epi64x(1, 2, 3, 4), _mm256_set1_epi64x(skipped)));
+#else
+    return (lanes){skipped < 1 ? start[0] : 0, skipped < 2 ? start[1] : 0};
+#endif
+}
+
 INLINE void store(scalar *to, int64_t left, lanes v)
 {
     if (__builtin_expect(left >= WIDTH, 1)) {

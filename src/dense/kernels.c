@@ -75,7 +75,19 @@ INLINE void overlap_group(block sums, const scalar *x, double sum_alpha, scalar 
     UNROLLED
     for (int k = 0; k < GROUP; k++)
         f[k] = times_scalar(sum_alpha * x[k]);
-    for (int64_t i = 0; i < sums.rows; i += WIDTH) {
+    const int64_t head = sums.stride % WIDTH == 0 && sums.rows >= WIDTH ? until_aligned(fresh) : 0;
+    if (head > 0) { /* the loads that follow stay within cache lines */
+        const multiplier g = times_each_conjugate(load_last(x_dots, head));
+        lanes v = load(y_sum, head);
+        UNROLLED
+        for (int k = 0; k < GROUP; k++) {
+            prefetch(fresh + k * sums.stride, ahead);
+            v = multiply_add(f[k], load(column_of(sums, k), head), v);
+            sum[k] = multiply_add(g, load_last(column_of(dotted, k), head), sum[k]);
+        }
+        store(y_sum, head, v);
+    }
+    for (int64_t i = head; i < sums.rows; i += WIDTH) {
         const int64_t left = sums.rows - i;
         const multiplier g = times_each_conjugate(load(x_dots + i, left));
         lanes v = load(y_sum + i, left);

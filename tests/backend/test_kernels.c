@@ -73,6 +73,24 @@ START_TEST(dense_kernels_agree_with_plain_loops)
 }
 END_TEST
 
+START_TEST(fused_products_give_the_same_bits_wherever_the_matrix_lies)
+{
+    const mat M = random_mat(4200, 40, IS_COMPLEX), x = random_mat(M.m, 1, IS_COMPLEX);
+    const block given = block_from(M), room = block_from(zeros(M.m, M.n + 1)), in = block_from(x);
+    mat first = {0};
+    for (int shift = 0; shift < 8; shift++) {
+        const block moved = {room.at + shift, M.m, M.n, M.m}, out = block_from(zeros(M.m, 4));
+        copy_scalars((int64_t)M.m * M.n, given.at, moved.at);
+        dense_set(_i)->combine_then_dots(moved, 1, in.at, column_of(out, 0), column_of(out, 1));
+        dense_set(_i)->dots_then_combine(moved, 1, in.at, column_of(out, 2), column_of(out, 3));
+        first = shift ? first : mat_from(out);
+        assert_near(mat_from(out), first, 0, "shifted");
+    }
+    assert_near((mat){.m = M.m, .n = 1, .a = &AT(first, 0, 3)}, product(M, product(adjoint(M), x)), 1e-13,
+                "fused");
+}
+END_TEST
+
 START_TEST(the_kernels_of_a_schur_sweep_agree_with_plain_loops)
 {
     const dense_kernel_table *k = dense_set(_i);
@@ -140,6 +158,7 @@ END_TEST
 void register_tests(void)
 {
     add_test(dense_kernels_agree_with_plain_loops, 3);
+    add_test(fused_products_give_the_same_bits_wherever_the_matrix_lies, 3);
     add_test(the_kernels_of_a_schur_sweep_agree_with_plain_loops, 3);
     add_test(substitution_by_diagonals_solves_the_triangle, 3);
     add_test(block_products_agree_with_blas, 4);
