@@ -34,8 +34,14 @@ INLINE scalar row_dot(bool is_short, const stored_rows *A, int64_t k, int64_t en
                 odd = plus_product(odd, value[p + 1], x[(is_short ? offset[p + 1] : index[p + 1]) + shift]);
             }
         }
-    for (; k < end; k++)
-        even = plus_product(even, value[k], x[(is_short ? offset[k] : index[k]) + shift]);
+    const int64_t left = end - k;
+    UNROLLED /* in full, as a loop's own instructions would outnumber the useful ones */
+        for (int64_t p = 0; p < LONG_ROW - 1; p++)
+    {
+        if (p >= left)
+            break;
+        even = plus_product(even, (value + k)[p], x[(is_short ? (offset + k)[p] : (index + k)[p]) + shift]);
+    }
     return even + odd;
 }
 
@@ -70,12 +76,20 @@ INLINE scalar gather_rows(int64_t base, bool is_short, stored_rows A, range rows
     return dot;
 }
 
-static scalar gather(const stored_rows *A, range rows, row_product product)
+INLINE scalar gather_as_stored(const stored_rows *A, range rows, row_product product)
 {
     if (A->offset)
         return gather_rows(A->base, true, *A, rows, product, NULL);
     return A->base ? gather_rows(1, false, *A, rows, product, NULL)
                    : gather_rows(0, false, *A, rows, product, NULL);
+}
+
+/* The plain product gets a copy with no tests in its loop. */
+static scalar gather(const stored_rows *A, range rows, row_product product)
+{
+    if (product.alpha == 1 && product.beta == 0 && !product.wants_dot)
+        return gather_as_stored(A, rows, (row_product){.alpha = 1, .x = product.x, .y = product.y});
+    return gather_as_stored(A, rows, product);
 }
 
 __attribute__((nonnull)) static void gather_scatter(const stored_rows *A, range rows, row_product product,

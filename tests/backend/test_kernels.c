@@ -86,8 +86,8 @@ START_TEST(fused_products_give_the_same_bits_wherever_the_matrix_lies)
         first = shift ? first : mat_from(out);
         assert_near(mat_from(out), first, 0, "shifted");
     }
-    assert_near((mat){.m = M.m, .n = 1, .a = &AT(first, 0, 3)}, product(M, product(adjoint(M), x)), 1e-13,
-                "fused");
+    const mat last = {.m = M.m, .n = 1, .a = &AT(first, 0, 3)};
+    assert_near(last, product(M, product(adjoint(M), x)), 1e-13, "fused");
 }
 END_TEST
 
