@@ -12,7 +12,8 @@ static int read_text(arena *scratch, input *in, bool as_columns, krylsq_matrix *
     if (is_harwell_boeing(in))
         return read_harwell_boeing(scratch, in, A, b);
     /* As a table, its sizes and indices would pass for entries. */
-    if (strstr(in->path, ".mtx") && !strchr(strstr(in->path, ".mtx"), '/'))
+    const char *slash = strrchr(in->path, '/');
+    if (strstr(slash ? slash : in->path, ".mtx") || strstr(in->bytes, "%%MatrixMarket"))
         return BAD_LINE(&((cursor){in, in->bytes, 1}), "expected the banner %%%%MatrixMarket");
     return read_table(scratch, in, as_columns, A);
 }

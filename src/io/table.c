@@ -178,7 +178,12 @@ int read_table(arena *scratch, const input *in, bool as_columns, krylsq_matrix *
             double value[2];
             if (f.length == 0)
                 return BAD_LINE(&c, "column %" PRId64 " is empty", column);
-            if (parse_field(f, t.point, value) == 0)
+            const int parts = parse_field(f, t.point, value);
+            if (parts == 1 && f.parenthesized)
+                return BAD_LINE(
+                    &c, "the brackets in column %" PRId64 " may mean a negative number; write its sign",
+                    column);
+            if (parts == 0)
                 return BAD_LINE(&c, "'%.*s' in column %" PRId64 " is not a number that fits a double",
                                 (int)min64(f.length, 40), f.at, column);
             memcpy(to, value, (size_t)t.parts * sizeof *to);
