@@ -77,6 +77,35 @@ static void compare_methods(bool wide)
     putchar('\n');
 }
 
+/* Beyond the paper: each preconditioner, to a tolerance at which the error in x is worth printing. */
+static void compare_preconditioners(void)
+{
+    static const char *const contenders[] = {"lsmr precond=diag",
+                                             "lsmr precond=ssor",
+                                             "lsmr precond=ic",
+                                             "ba-gmres precond=diag",
+                                             "ba-gmres precond=sor",
+                                             "ba-gmres precond=imgs-drop",
+                                             "ba-gmres precond=imgs-fill",
+                                             "lsmr precond=sketch",
+                                             "lsmr precond=qr",
+                                             "lsmr precond=cholesky",
+                                             "auto"};
+    for (int which = 0; which < 7; which += 3) {
+        problem p = tall(true, RANDL_CONDITIONS[which]);
+        double *x = allocate(p.n, sizeof *x);
+        solve_once(&p, "method=svd", p.x);
+        printf("\nRANDL%d, tol 1e-8: steps, seconds, distance from the SVD's x\n", which + 1);
+        for (size_t k = 0; k < sizeof contenders / sizeof *contenders; k++) {
+            const krylsq_report r = solve_timed(&p, x, 3, "method=%s max-iter=10000", contenders[k]);
+            printf("  %-28s %6lld%c %7.3f  %.0e\n", contenders[k], (long long)r.iterations,
+                   r.status == KRYLSQ_OK ? ' ' : '*', r.seconds_solve, relative_error(p.n, x, p.x));
+        }
+        free(x);
+        problem_free(&p);
+    }
+}
+
 static void race(void)
 {
     problem p = tall(true, RANDL_CONDITIONS[6]);
@@ -101,6 +130,8 @@ int main(int argc, char **argv)
         compare_methods(false);
         compare_methods(true);
     }
+    if (wants(argc, argv, "preconditioners"))
+        compare_preconditioners();
     if (wants(argc, argv, "race"))
         race();
     return 0;
