@@ -35,8 +35,12 @@ int main(int argc, char **argv)
     }
     if (wants(argc, argv, "large")) {
         puts("2,000,000 x 200,000 with 20 million entries, to 1e-10");
-        const double alone = run_ranks("1", "large", "lsmr");
-        printf("  %.2fx\n", alone / run_ranks("2", "large", "lsmr"));
+        double ratios[5]; /* in turns, so that other load on the machine falls on both alike */
+        for (int round = 0; round < 5; round++) {
+            const double alone = run_ranks("1", "large", "lsmr");
+            ratios[round] = alone / run_ranks("2", "large", "lsmr");
+        }
+        printf("  %.2fx in the median\n", median(ratios, 5));
     }
     return 0;
 }

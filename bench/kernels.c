@@ -81,12 +81,19 @@ static void baseline_product(void *context)
 static void sparse_product(void)
 {
     double *stream = random_array(3 * (int64_t)STREAM_LENGTH);
-    const double bandwidth = 24e-9 * STREAM_LENGTH / time_of(triad, stream, 11);
-    free(stream);
     product job = {.p = generated("poisson", "size=200"), .kind = KRYLSQ_PLAIN};
     job.A = matrix_of(&job.p);
     job.x = random_array(job.p.n), job.y = random_array(job.p.m), job.z = random_array(job.p.m);
-    const double peer = time_of(baseline_product, &job, 11), ours = time_of(our_product, &job, 11);
+    enum { ROUNDS = 31 };
+    double seconds[3][ROUNDS]; /* in turns, so that other load on the machine falls on all alike */
+    for (int round = 0; round < ROUNDS; round++) {
+        seconds[0][round] = time_of(baseline_product, &job, 1);
+        seconds[1][round] = time_of(triad, stream, 3);
+        seconds[2][round] = time_of(our_product, &job, 3);
+    }
+    free(stream);
+    const double peer = median(seconds[0], ROUNDS), ours = median(seconds[2], ROUNDS);
+    const double bandwidth = 24e-9 * STREAM_LENGTH / median(seconds[1], ROUNDS);
     const double bytes = 12.0 * job.p.start[job.p.m] + 20 * (double)job.p.m;
     printf("CSR product, %.0f MB: %.1f ms, %.1f GB/s = %.0f%% of the triad's %.1f GB/s; cs_gaxpy %.1f ms: "
            "%.2fx; difference %.0e\n",
