@@ -177,6 +177,46 @@ static int predict(interior *ip, double allowed, double *centring, double *lengt
     return KRYLSQ_OK;
 }
 
+/* Goes on by `lengths` along the step, and leaves in them how far it got. */
+static void advance_by(interior *ip, double lengths[2])
+{
+    lengths[0] = move(ip, ip->now.X, ip->step.X, lengths[0], ip->X_factor);
+    lengths[1] = move(ip, ip->now.Z, ip->step.Z, lengths[1], ip->Z_factor);
+    axpy(&ip->constraints, lengths[1], ip->step.y, ip->now.y);
+}
+
+/* A Krylov solve leaves yᵀ(𝒜(X) - c) in the gap, which a slight scaling of X removes. Returns whether the
+ * tolerance is met, with that scaling or without. */
+static bool meets_tolerance(interior *ip)
+{
+    measure(ip);
+    if (worst_of(&ip->measured) <= ip->tol)
+        return true;
+    const double excess = dot(&ip->constraints, ip->now.y, ip->rhs) / ip->measured.objective;
+    if (!(fabs(excess) < fmin(0.5, 10 * ip->tol)))
+        return false;
+    scale(&ip->matrices, 1 / (1 + excess), ip->now.X);
+    measure(ip);
+    if (worst_of(&ip->measured) <= ip->tol)
+        return true;
+    scale(&ip->matrices, 1 + excess, ip->now.X);
+    return false;
+}
+
+/* The last iterate need not stay central. So if going nearly to the boundary ends the run, that saves a step
+ * which could cost more than all before it. */
+static void try_to_finish(interior *ip, const double taken[2], const double longest[2])
+{
+    double further[2];
+    if (meets_tolerance(ip))
+        return;
+    for (int k = 0; k < 2; k++)
+        further[k] = fmin(1, 0.999 * longest[k]) - taken[k];
+    advance_by(ip, further);
+    if (!meets_tolerance(ip))
+        advance_by(ip, (double[]){-further[0], -further[1]});
+}
+
 static int take_step(interior *ip)
 {
     const krylsq_sdp *sdp = ip->sdp;
@@ -195,17 +235,15 @@ static int take_step(interior *ip)
     TRY(newton_update(&ip->newton));
     if (!is_near)
         TRY(predict(ip, 10 * allowed, &centring, &length));
-
     centring = fmax(centring, fmin(0.9, 0.7 * ip->tol / gap));
     TRY(find_direction(ip, centring * ip->mu, !is_near, allowed));
     const double share = 0.9 + 0.09 * length;
-    move(ip, ip->now.X, ip->step.X,
-         share * blocks_longest_step(sdp, ip->X_factor, ip->step.X, 1 / share, ip->lanczos), ip->X_factor);
-    const double taken = move(
-        ip, ip->now.Z, ip->step.Z,
-        share * blocks_longest_step(sdp, ip->Z_factor, ip->step.Z, 1 / share, ip->lanczos), ip->Z_factor);
-    axpy(&ip->constraints, taken, ip->step.y, ip->now.y);
-
+    const double longest[2] = {blocks_longest_step(sdp, ip->X_factor, ip->step.X, 1 / share, ip->lanczos),
+                               blocks_longest_step(sdp, ip->Z_factor, ip->step.Z, 1 / share, ip->lanczos)};
+    double taken[2] = {share * longest[0], share * longest[1]};
+    advance_by(ip, taken);
+    if (!ip->newton.forms && centring * gap <= ip->tol)
+        try_to_finish(ip, taken, longest);
     return KRYLSQ_OK;
 }
 
