@@ -181,7 +181,7 @@ int main(int argc, char **argv)
               LIST("method=ba-gmres tol=1e-12", "method=lsmr tol=1e-12", "method=lsqr tol=1e-12 damp=0.3",
                    "method=cgls tol=1e-12", "method=cr-ls tol=1e-12", "method=ab-gmres tol=1e-12",
                    "precond=none", "precond=none damp=0.5"),
-              1e-9, LIST("method=ba-gmres"));
+              1e-9, LIST("method=ba-gmres", "method=cgls", "method=lsqr", "method=lsmr"));
     check_all("sparse", "rows=90 cols=300 cond=10",
               LIST("method=ab-gmres tol=1e-12", "precond=none damp=0.5"), 1e-9,
               LIST("method=ab-gmres stop=residual"));
