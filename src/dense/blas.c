@@ -5,6 +5,7 @@
 #include <strings.h>
 
 #include "core/isa.h"
+#include "core/parallel.h"
 #include "dense/dense.h"
 #include "dense/multiply.h"
 
@@ -44,6 +45,17 @@ static enum CBLAS_UPLO half(triangle part)
     return part == UPPER ? CblasUpper : CblasLower;
 }
 
+/* OpenBLAS wakes its team for work that is over before that pays. Returns the team size to restore. */
+static int alone_unless(bool is_large)
+{
+    return use_threads(is_large ? 0 : 1);
+}
+
+static bool is_large_product(block C, int64_t inner)
+{
+    return (double)C.rows * (double)C.columns * (double)inner > 4e6;
+}
+
 bool blas_has_own_threads(void)
 {
     return openblas_get_parallel() == OPENBLAS_THREAD && openblas_get_num_threads() > 1;
@@ -78,13 +90,16 @@ static bool multiplied_wide(matrix_product product)
 void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double beta, block C)
 {
     const int64_t inner = adjoint_a ? A.rows : A.columns;
-    if (inner == 0 && beta == 0)
+    if (inner == 0 && beta == 0) {
         zero_block(C);
-    else if (!is_empty(C) &&
-             !multiplied_wide((matrix_product){alpha, beta, A, B, C, adjoint_a, adjoint_b, FILL_ALL}))
+    } else if (!is_empty(C) &&
+               !multiplied_wide((matrix_product){alpha, beta, A, B, C, adjoint_a, adjoint_b, FILL_ALL})) {
+        const int threads = alone_unless(is_large_product(C, 4 * inner));
         BLAS(gemm)
-    (CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner, FACTOR(alpha), ARRAY(A), ARRAY(B),
-     FACTOR(beta), ARRAY(C));
+        (CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner, FACTOR(alpha), ARRAY(A),
+         ARRAY(B), FACTOR(beta), ARRAY(C));
+        use_threads(threads);
+    }
 }
 
 void herk(double alpha, block A, bool adjoint, double beta, block C, triangle part)
@@ -103,10 +118,13 @@ void trmv(block T, triangle part, bool adjoint, scalar *x)
 
 void trsm(block T, triangle part, bool adjoint, bool from_right, block B)
 {
-    if (!is_empty(B))
-        BLAS(trsm)
+    if (is_empty(B))
+        return;
+    const int threads = alone_unless(is_large_product(B, T.rows));
+    BLAS(trsm)
     (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit, SHAPE(B),
      FACTOR(1), ARRAY(T), ARRAY(B));
+    use_threads(threads);
 }
 
 void trmm(block T, triangle part, bool adjoint, bool from_right, block B)
@@ -119,7 +137,10 @@ void trmm(block T, triangle part, bool adjoint, bool from_right, block B)
 
 bool potrf(block A, triangle part)
 {
-    if (!is_empty(A) && LAPACK(potrf)(LAPACK_COL_MAJOR, "UL"[part], (int)A.rows, ARRAY(A)) != 0)
+    const int threads = alone_unless(A.rows > 512);
+    const int info = is_empty(A) ? 0 : LAPACK(potrf)(LAPACK_COL_MAJOR, "UL"[part], (int)A.rows, ARRAY(A));
+    use_threads(threads);
+    if (info != 0)
         return false;
     for (int64_t j = 0; j < A.columns; j++) /* OpenBLAS lets a NaN through */
         if (!is_finite(*entry(A, j, j)))

@@ -164,12 +164,27 @@ static inline int64_t gram_row(const gram_rows *g, int32_t j, bool with_values)
     return count;
 }
 
-static int gram_unsorted(arena *pool, const gram_rows *g, double memory_limit, csr *out)
+/* Room for the entries: a bound if that is small, which saves a pass; else their count, as far as the limit.
+ */
+static int64_t gram_capacity(const gram_rows *g, double memory_limit)
 {
+    enum { SMALL_BYTES = 16 << 20 };
     const int64_t n = g->T->columns;
+    double terms = 0;
+    for (int64_t i = 0; i < g->T->rows; i++)
+        terms += g->skipped && g->skipped[i] ? 0 : square((double)csr_row_length(g->T, i));
+    const double bound = fmin(terms, square((double)n)), wanted = g->whole ? bound : (bound + (double)n) / 2;
+    if (csr_bytes(wanted) <= fmin(SMALL_BYTES, memory_limit / 4))
+        return (int64_t)wanted;
     int64_t entries = 0;
     for (int32_t j = 0; j < n && csr_bytes((double)entries) <= memory_limit; j++)
         entries += gram_row(g, j, false);
+    return entries;
+}
+
+static int gram_unsorted(arena *pool, const gram_rows *g, double memory_limit, csr *out)
+{
+    const int64_t n = g->T->columns, entries = gram_capacity(g, memory_limit);
     TRY(check_memory("the Gram matrix", csr_bytes((double)entries), memory_limit));
     TRY(take_csr(pool, n, n, entries, out));
     memset(g->seen_in, 0, (size_t)n * sizeof *g->seen_in);
