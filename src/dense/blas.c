@@ -51,9 +51,9 @@ static int alone_unless(bool is_large)
     return use_threads(is_large ? 0 : 1);
 }
 
-static bool is_large_product(block C, int64_t inner)
+static double terms_of(block C, int64_t inner)
 {
-    return (double)C.rows * (double)C.columns * (double)inner > 4e6;
+    return (double)C.rows * (double)C.columns * (double)inner;
 }
 
 bool blas_has_own_threads(void)
@@ -94,7 +94,7 @@ void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double
         zero_block(C);
     } else if (!is_empty(C) &&
                !multiplied_wide((matrix_product){alpha, beta, A, B, C, adjoint_a, adjoint_b, FILL_ALL})) {
-        const int threads = alone_unless(is_large_product(C, 4 * inner));
+        const int threads = alone_unless(terms_of(C, inner) > 1e6);
         BLAS(gemm)
         (CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner, FACTOR(alpha), ARRAY(A),
          ARRAY(B), FACTOR(beta), ARRAY(C));
@@ -120,7 +120,7 @@ void trsm(block T, triangle part, bool adjoint, bool from_right, block B)
 {
     if (is_empty(B))
         return;
-    const int threads = alone_unless(is_large_product(B, T.rows));
+    const int threads = alone_unless(terms_of(B, T.rows) > 4e6);
     BLAS(trsm)
     (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit, SHAPE(B),
      FACTOR(1), ARRAY(T), ARRAY(B));

@@ -86,7 +86,7 @@ static bool is_accurate(const refiner *self, double g_norm, double gamma)
 /* An unshifted K that needed one step, and whose corrections shrink fast, needs no line search. */
 static bool can_take_as_is(const refiner *self, const scalar *z)
 {
-    return self->took_one_step && !self->is_left && self->run->right && self->run->right->shift == 0 &&
+    return self->took_one_step && self->run->right && self->run->right->shift == 0 &&
            scaled_norm(self, z) <= 1e-3 * self->last_change * scaled_norm(self, self->run->x);
 }
 

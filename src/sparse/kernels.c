@@ -34,10 +34,9 @@ INLINE scalar row_dot(bool is_short, const stored_rows *A, int64_t k, int64_t en
                 odd = plus_product(odd, value[p + 1], x[(is_short ? offset[p + 1] : index[p + 1]) + shift]);
             }
         }
-    const int64_t left = end - k;
-    UNROLLED /* in full, as a loop's own instructions would outnumber the useful ones */
-        for (int64_t p = 0; p < LONG_ROW - 1; p++)
-    {
+    const int64_t left = end - k; /* unrolled, as a loop's own instructions would outnumber the useful ones */
+    UNROLLED
+    for (int64_t p = 0; p < LONG_ROW - 1; p++) {
         if (p >= left)
             break;
         even = plus_product(even, (value + k)[p], x[(is_short ? (offset + k)[p] : (index + k)[p]) + shift]);

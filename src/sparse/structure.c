@@ -164,8 +164,7 @@ static inline int64_t gram_row(const gram_rows *g, int32_t j, bool with_values)
     return count;
 }
 
-/* Room for the entries: a bound if that is small, which saves a pass; else their count, as far as the limit.
- */
+/* Room for the entries: a bound if that is small, which saves a pass; else their count, up to the limit. */
 static int64_t gram_capacity(const gram_rows *g, double memory_limit)
 {
     enum { SMALL_BYTES = 16 << 20 };
@@ -179,6 +178,7 @@ static int64_t gram_capacity(const gram_rows *g, double memory_limit)
     int64_t entries = 0;
     for (int32_t j = 0; j < n && csr_bytes((double)entries) <= memory_limit; j++)
         entries += gram_row(g, j, false);
+    memset(g->seen_in, 0, (size_t)n * sizeof *g->seen_in);
     return entries;
 }
 
@@ -187,7 +187,6 @@ static int gram_unsorted(arena *pool, const gram_rows *g, double memory_limit, c
     const int64_t n = g->T->columns, entries = gram_capacity(g, memory_limit);
     TRY(check_memory("the Gram matrix", csr_bytes((double)entries), memory_limit));
     TRY(take_csr(pool, n, n, entries, out));
-    memset(g->seen_in, 0, (size_t)n * sizeof *g->seen_in);
     int32_t filled = 0;
     for (int32_t j = 0; j < n; j++) {
         const int64_t count = gram_row(g, j, true);
