@@ -23,6 +23,25 @@ if not cxsparse.found()
   cxsparse = cc.find_library('cxsparse')
 endif
 
+# Better orderings than CXSparse's own.
+orderings = []
+ordering_args = []
+amd = [cc.find_library('amd', required: get_option('amd')), cc.find_library('colamd', required: get_option('amd'))]
+if amd[0].found() and amd[1].found() and (cc.has_header('suitesparse/colamd.h') or cc.has_header('colamd.h'))
+  orderings += amd
+  ordering_args += '-DKRYLSQ_HAS_AMD'
+endif
+# From version 7 on, Scotch has contexts, which keep its threads and random numbers to one call.
+scotch = cc.find_library('scotch', required: get_option('scotch'))
+foreach header : scotch.found() ? ['scotch/scotch.h', 'scotch.h'] : []
+  scotch_prefix = '#include <stdint.h>\n#include <stdio.h>\n#include <@0@>'.format(header)
+  if not ordering_args.contains('-DKRYLSQ_HAS_SCOTCH') and cc.sizeof('SCOTCH_Num', prefix: scotch_prefix) == 4 and cc.has_function(
+      'SCOTCH_contextInit', prefix: scotch_prefix, dependencies: scotch)
+    orderings += scotch
+    ordering_args += '-DKRYLSQ_HAS_SCOTCH'
+  endif
+endforeach
+
 public_include = include_directories('include')
 subdir('src')
 
@@ -38,7 +57,7 @@ program = executable('krylsq',
 install_headers('include/krylsq.h')
 pkgconfig = import('pkgconfig')
 pkgconfig.generate(shared_krylsq, description: 'Ill-conditioned, rank-deficient and ill-posed least squares',
-  libraries_private: [openblas, lapacke, cxsparse, zlib, math] + (openmp.found() ? ['-fopenmp'] : []))
+  libraries_private: [openblas, lapacke, cxsparse, zlib, math] + orderings + (openmp.found() ? ['-fopenmp'] : []))
 
 has_fortran = add_languages('fortran', required: get_option('fortran'), native: false)
 if has_fortran

@@ -50,9 +50,20 @@ typedef struct listing {
     int count;
 } listing;
 
+void print_json_string(const char *text);
 void list_text(listing *out, const char *key, const char *text);
 void list_real(listing *out, const char *key, double value);       /* not finite: null, or left out */
 void list_integer(listing *out, const char *key, long long value); /* negative: the same */
+
+enum { MOST_ROUTES = 40 };
+
+typedef struct route_taken {
+    const char *name, *outcome;
+    char reason[128];
+    double seconds;
+} route_taken;
+
+void list_routes(listing *out, const route_taken *routes, int count);
 void list_end(const listing *out);
 
 /* The history of the solver's last solve as CSV, and its picture as SVG. x has n real numbers, `stride`

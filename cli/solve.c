@@ -12,8 +12,11 @@ typedef struct job {
     int64_t m, n, count, parts; /* parts: doubles to a number */
     double *B, *X;              /* X starts as the guesses */
     krylsq_report total;        /* over all right-hand sides */
+    bool goes_by_columns;       /* a rule or a named method would, and messages can then name the column */
     double seconds_read;
     char *history, *plot;
+    route_taken routes[MOST_ROUTES]; /* of the first column */
+    int route_count;
 } job;
 
 static bool is_complex(const krylsq_matrix *M)
@@ -72,12 +75,14 @@ static int read_files(job *j)
     return EXIT_SOLVED;
 }
 
-static int configure(const job *j)
+static int configure(job *j)
 {
-    bool chooses = j->args->regularize;
+    bool chooses = j->goes_by_columns = j->args->regularize;
     for (const setting *s = j->args->settings; s < j->args->settings + j->args->setting_count; s++) {
         chooses &=
             strcmp(s->name, "rule") != 0 && strcmp(s->name, "noise") != 0 && strcmp(s->name, "damp") != 0;
+        j->goes_by_columns |=
+            strcmp(s->name, "rule") == 0 || strcmp(s->name, "noise") == 0 || strcmp(s->name, "method") == 0;
         if (krylsq_set_string(j->solver, s->name, s->value) != KRYLSQ_OK)
             return complain_of_library();
     }
@@ -87,7 +92,8 @@ static int configure(const job *j)
     return EXIT_SOLVED;
 }
 
-/* Norms are over all columns, and steps and times add up. The rest is of the first column. */
+/* Norms are over all columns, errors are the worst, and steps and times add up. The rest is of the first
+ * column. */
 static void accumulate(krylsq_report *total, const krylsq_report *one)
 {
     total->status = total->status == KRYLSQ_OK ? one->status : total->status;
@@ -95,6 +101,8 @@ static void accumulate(krylsq_report *total, const krylsq_report *one)
     total->residual_norm = hypot(total->residual_norm, one->residual_norm);
     total->normal_residual_norm = hypot(total->normal_residual_norm, one->normal_residual_norm);
     total->solution_norm = hypot(total->solution_norm, one->solution_norm);
+    total->backward_error = fmax(total->backward_error, one->backward_error);
+    total->error_estimate = fmax(total->error_estimate, one->error_estimate);
     total->seconds_setup += one->seconds_setup;
     total->seconds_solve += one->seconds_solve;
 }
@@ -103,6 +111,12 @@ static void accumulate(krylsq_report *total, const krylsq_report *one)
 static bool describe_first_solve(job *j)
 {
     size_t size = 0;
+    for (const krylsq_route *r;
+         j->route_count < MOST_ROUTES && (r = krylsq_solver_route(j->solver, j->route_count));) {
+        route_taken *kept = &j->routes[j->route_count++];
+        *kept = (route_taken){r->name, r->outcome, "", r->seconds};
+        snprintf(kept->reason, sizeof kept->reason, "%s", r->reason);
+    }
     FILE *text = j->args->history ? open_memstream(&j->history, &size) : NULL;
     if (text)
         print_history(text, j->solver);
@@ -114,7 +128,8 @@ static bool describe_first_solve(job *j)
     return !j->args->plot || (text && fclose(text) == 0);
 }
 
-static int solve_column(const job *j, int64_t k)
+/* For `count` columns from column k on. */
+static int solve_some(const job *j, int64_t k, int64_t count)
 {
     const double *b = j->B + k * j->m * j->parts;
     double *x = j->X + k * j->n * j->parts;
@@ -123,28 +138,32 @@ static int solve_column(const job *j, int64_t k)
         status = j->parts == 2 ? krylsq_set_guess_z(j->solver, (krylsq_complex *)x)
                                : krylsq_set_guess(j->solver, x);
     if (status == KRYLSQ_OK)
-        status = j->parts == 2 ? krylsq_solve_z(j->solver, (const krylsq_complex *)b, (krylsq_complex *)x)
-                               : krylsq_solve(j->solver, b, x);
+        status = j->parts == 2
+                     ? krylsq_solve_many_z(j->solver, KRYLSQ_COLUMN_MAJOR, count, (const krylsq_complex *)b,
+                                           j->m, (krylsq_complex *)x, j->n)
+                     : krylsq_solve_many(j->solver, KRYLSQ_COLUMN_MAJOR, count, b, j->m, x, j->n);
     watch_end();
     if (status == KRYLSQ_STOPPED)
         complain("interrupted; x is the best so far");
-    else if (status != KRYLSQ_OK && j->count > 1)
+    else if (status != KRYLSQ_OK && j->count > count)
         complain("column %lld of b: %s", (long long)k + 1, krylsq_last_error());
     else if (status != KRYLSQ_OK)
         complain_of_library();
     return status;
 }
 
+/* All at once, unless each column has its own guess or the first has a history to show. */
 static int solve_columns(job *j)
 {
+    const int64_t count = j->guess || j->args->history || j->args->plot || j->goes_by_columns ? 1 : j->count;
     watch_start();
-    for (int64_t k = 0; k < j->count; k++) {
+    for (int64_t k = 0; k < j->count; k += count) {
         if (k > 0 && was_interrupted()) {
             complain("interrupted; the columns of x after %lld are not solved", (long long)k);
             j->total.status = KRYLSQ_STOPPED;
             break;
         }
-        if (solve_column(j, k) < 0)
+        if (solve_some(j, k, count) < 0)
             return EXIT_BAD_INPUT;
         if (k > 0) {
             accumulate(&j->total, krylsq_solver_report(j->solver));
@@ -197,7 +216,21 @@ static void print_report(const job *j)
     list_real(&out, "seconds_read", j->seconds_read);
     list_real(&out, "seconds_setup", r->seconds_setup);
     list_real(&out, "seconds_solve", r->seconds_solve);
+    list_real(&out, "backward_error", r->backward_error);
+    list_real(&out, "condition", r->condition);
+    list_real(&out, "error_estimate", r->error_estimate);
+    list_routes(&out, j->routes, j->route_count);
     list_end(&out);
+}
+
+static void warn_of_lost_digits(const krylsq_report *r)
+{
+    const double three_digits = 1e-3;
+    if (r->error_estimate > three_digits)
+        complain("warning: x may have fewer than three correct digits (error_estimate %.1e); if b is "
+                 "measured, try "
+                 "krylsq regularize",
+                 r->error_estimate);
 }
 
 static int run_job(job *j)
@@ -211,6 +244,7 @@ static int run_job(job *j)
     if (configure(j) != EXIT_SOLVED || solve_columns(j) != EXIT_SOLVED || write_results(j) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
     print_report(j);
+    warn_of_lost_digits(&j->total);
     return j->total.status == KRYLSQ_OK ? EXIT_SOLVED : EXIT_UNSOLVED;
 }
 

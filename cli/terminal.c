@@ -71,19 +71,52 @@ bool was_interrupted(void)
     return interrupted;
 }
 
+enum { KEY_WIDTH = 22 };
+
 static void list_key(listing *out, const char *key)
 {
     if (out->json)
         printf("%s\"%s\": ", out->count++ ? ", " : "{", key);
     else
-        printf("%s%-22s", out->count++ ? "\n" : "", key);
+        printf("%s%-*s", out->count++ ? "\n" : "", KEY_WIDTH, key);
 }
 
-/* Every text here is a name of the library's own, so none needs escaping. */
+void print_json_string(const char *text)
+{
+    putchar('"');
+    for (; *text; text++)
+        if ((unsigned char)*text < ' ')
+            printf("\\u%04x", *text);
+        else
+            printf(*text == '"' || *text == '\\' ? "\\%c" : "%c", *text);
+    putchar('"');
+}
+
 void list_text(listing *out, const char *key, const char *text)
 {
     list_key(out, key);
-    printf(out->json ? "\"%s\"" : "%s", text);
+    if (out->json)
+        print_json_string(text);
+    else
+        fputs(text, stdout);
+}
+
+void list_routes(listing *out, const route_taken *routes, int count)
+{
+    list_key(out, "route");
+    for (const route_taken *r = routes; r < routes + count && !out->json; r++)
+        printf("%s%*s%s: %s in %.3g s%s%s", r > routes ? "\n" : "", r > routes ? KEY_WIDTH : 0, "", r->name,
+               r->outcome, r->seconds, *r->reason ? "; " : "", r->reason);
+    if (!out->json)
+        return;
+    putchar('[');
+    for (const route_taken *r = routes; r < routes + count; r++) {
+        printf("%s{\"name\": \"%s\", \"outcome\": \"%s\", \"reason\": ", r > routes ? ", " : "", r->name,
+               r->outcome);
+        print_json_string(r->reason);
+        printf(", \"seconds\": %.9g}", r->seconds);
+    }
+    putchar(']');
 }
 
 static void list_null(listing *out, const char *key)

@@ -155,7 +155,21 @@ typedef struct krylsq_report {
     double shift;     /* added to the diagonal by the preconditioner, relative to that diagonal */
     int64_t sweeps;   /* of a relaxation preconditioner; else 0 */
     double omega;
+    /* The next three are NaN for a named Krylov method, and with a rule. */
+    double backward_error; /* the relative change of A that makes x exact */
+    double condition;      /* an estimate of the largest singular value over the least that counts */
+    double error_estimate; /* of |x - exact x| / |exact x| */
+    const char *route;     /* each route tried, in order, with its outcome and seconds */
+    int64_t routes_tried;  /* for krylsq_solver_route */
 } krylsq_report;
+
+/* One route of the last solve. Owned by the solver, which may append fields. */
+typedef struct krylsq_route {
+    const char *name;
+    const char *outcome; /* "declined", or the name of a status */
+    const char *reason;  /* empty after a success */
+    double seconds;
+} krylsq_route;
 
 /* Passed to the monitor after each step. The library may append fields. */
 typedef struct krylsq_progress {
@@ -209,8 +223,16 @@ int krylsq_solver_setup(krylsq_solver *solver);
 /* b and x may overlap. A stored real matrix also takes complex right-hand sides. */
 int krylsq_solve(krylsq_solver *solver, const double *b, double *x);
 int krylsq_solve_z(krylsq_solver *solver, const krylsq_complex *b, krylsq_complex *x);
+/* For the `count` columns of b, which method auto solves as blocks. The report's norms are over all columns,
+ * and the status is that of the first that fails. */
+int krylsq_solve_many(krylsq_solver *solver, int layout, int64_t count, const double *b, int64_t ldb,
+                      double *x, int64_t ldx);
+int krylsq_solve_many_z(krylsq_solver *solver, int layout, int64_t count, const krylsq_complex *b,
+                        int64_t ldb, krylsq_complex *x, int64_t ldx);
 
 const krylsq_report *krylsq_solver_report(const krylsq_solver *solver);
+/* NULL past the last route. */
+const krylsq_route *krylsq_solver_route(const krylsq_solver *solver, int64_t index);
 /* Valid until the next call that changes the solver. *count is 0 if the method has no such series. */
 int krylsq_solver_series(const krylsq_solver *solver, int which, const double **values, int64_t *count);
 /* Forms U (m x k), R (k x k) or V (n x k), column-major; k is the length of KRYLSQ_SERIES_DIAGONAL. */

@@ -2,7 +2,8 @@
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
-build_packages=(gcc libc6-dev meson ninja-build pkg-config libopenblas-openmp-dev liblapacke-dev libsuitesparse-dev zlib1g-dev)
+build_packages=(gcc libc6-dev meson ninja-build pkg-config libopenblas-openmp-dev liblapacke-dev libsuitesparse-dev zlib1g-dev
+    libscotch-dev)
 test_packages=(check gfortran g++ locales)
 mpi_packages=(libopenmpi-dev openmpi-bin libpetsc-real-dev)
 

@@ -1,7 +1,7 @@
 # Compiled once.
 untyped_sources = files(
   'backend/space.c',
-  'core/arena.c', 'core/number.c', 'core/options.c', 'core/parallel.c', 'core/status.c',
+  'core/arena.c', 'core/number.c', 'core/options.c', 'core/parallel.c', 'core/status.c', 'core/trail.c',
   'io/fields.c', 'io/files.c', 'io/harwell_boeing.c', 'io/input.c', 'io/matrix_market.c', 'io/npy.c',
   'io/output.c', 'io/sdpa.c', 'io/table.c', 'io/triplets.c',
   'problems/dense.c', 'problems/fredholm.c', 'problems/generate.c', 'problems/grid.c',
@@ -15,23 +15,28 @@ untyped_sources = files(
 # Compiled for real and for complex numbers.
 typed_sources = files(
   'backend/adjoint.c', 'backend/callback.c', 'backend/damped.c', 'backend/operator.c',
-  'dense/basis.c', 'dense/blas.c', 'dense/dense.c', 'dense/triangle.c', 'dense/vector.c',
-  'direct/decomposition.c', 'direct/householder.c', 'direct/sketched.c', 'direct/truncation.c',
-  'krylov/ab_gmres.c', 'krylov/arnoldi.c', 'krylov/ba_gmres.c', 'krylov/bicg.c', 'krylov/bicgstab.c',
-  'krylov/cg.c', 'krylov/cgls.c', 'krylov/cgs.c', 'krylov/cr.c', 'krylov/cr_ls.c', 'krylov/gcr.c',
-  'krylov/gmres.c', 'krylov/golub_kahan.c', 'krylov/lsmr.c', 'krylov/lsqr.c', 'krylov/minres.c',
-  'krylov/qmr.c', 'krylov/refine.c', 'krylov/rounding.c',
+  'dense/basis.c', 'dense/blas.c', 'dense/cholesky.c', 'dense/dense.c', 'dense/householder.c', 'dense/lu.c',
+  'dense/qr.c', 'dense/root.c', 'dense/sketched.c', 'dense/stable_qr.c', 'dense/triangle.c', 'dense/vector.c',
+  'sparse/candidates.c', 'sparse/careful_lu.c', 'sparse/cholesky.c', 'sparse/compact.c', 'sparse/factors.c',
+  'sparse/fronts.c', 'sparse/gram.c', 'sparse/graph.c', 'sparse/lu.c', 'sparse/lu_solve.c', 'sparse/matching.c',
+  'sparse/normal.c', 'sparse/ordering.c', 'sparse/root.c', 'sparse/sparse.c', 'sparse/stable_qr.c',
+  'sparse/structure.c', 'sparse/symbolic.c', 'sparse/tree.c', 'sparse/triangular.c',
+  'factor/cholesky.c', 'factor/decomposition.c', 'factor/deferred.c', 'factor/estimate.c', 'factor/lu.c',
+  'factor/null_space.c', 'factor/null_span.c', 'factor/orthogonal.c', 'factor/probe.c', 'factor/qr.c',
+  'factor/rank.c', 'factor/sketch.c', 'factor/truncation.c', 'factor/units.c', 'factor/weighted.c',
+  'precond/callback.c', 'precond/complete.c', 'precond/diag.c', 'precond/eisenstat.c', 'precond/factored.c',
+  'precond/ilu.c', 'precond/imgs.c', 'precond/imgs_sparse.c', 'precond/limited_ic.c', 'precond/polynomial.c',
+  'precond/table.c',
+  'krylov/ab_gmres.c', 'krylov/arnoldi.c', 'krylov/ba_gmres.c', 'krylov/bicg.c', 'krylov/bicgstab.c', 'krylov/cg.c',
+  'krylov/cgls.c', 'krylov/cgs.c', 'krylov/convergence.c', 'krylov/cr.c', 'krylov/cr_ls.c', 'krylov/gcr.c',
+  'krylov/gmres.c', 'krylov/golub_kahan.c', 'krylov/lsmr.c', 'krylov/lsqr.c', 'krylov/minres.c', 'krylov/qmr.c',
   'krylov/run.c',
-  'precond/callback.c', 'precond/cholesky.c', 'precond/dense_factor.c', 'precond/diag.c',
-  'precond/eisenstat.c', 'precond/estimate.c', 'precond/factored.c', 'precond/ilu.c', 'precond/imgs.c',
-  'precond/imgs_sparse.c', 'precond/limited_ic.c', 'precond/null_space.c', 'precond/polynomial.c',
-  'precond/qr.c', 'precond/sketch.c', 'precond/sparse_factor.c',
+  'refine/certificate.c', 'refine/correction.c', 'refine/fit.c', 'refine/refine.c',
+  'auto/cost.c', 'auto/dense_copy.c', 'auto/factored.c', 'auto/facts.c', 'auto/krylov.c', 'auto/lsqr.c',
+  'auto/routes.c', 'auto/square.c', 'auto/strategy.c',
   'regularize/hybrid.c', 'regularize/stopping.c', 'regularize/tikhonov.c', 'regularize/truncated.c',
-  'solver/access.c', 'solver/auto_deficient.c', 'solver/auto_dense.c', 'solver/auto_sparse.c', 'solver/auto_square.c',
-  'solver/direct.c', 'solver/entries.c', 'solver/inspect.c', 'solver/krylov.c', 'solver/ladder.c',
-  'solver/lstsq.c', 'solver/plan.c', 'solver/setup.c', 'solver/solve.c', 'solver/tables.c',
-  'sparse/cholesky.c', 'sparse/compact.c', 'sparse/lu.c', 'sparse/normal.c', 'sparse/qr.c',
-  'sparse/sparse.c', 'sparse/structure.c', 'sparse/symbolic.c', 'sparse/triangular.c',
+  'solver/access.c', 'solver/automatic.c', 'solver/direct.c', 'solver/entries.c', 'solver/inspect.c', 'solver/job.c',
+  'solver/krylov.c', 'solver/lstsq.c', 'solver/plan.c', 'solver/setup.c', 'solver/solve.c', 'solver/tables.c',
 )
 
 # Compiled for both, and for each instruction set.
@@ -41,11 +46,12 @@ if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']}
 endif
 
-library_deps = [openblas, lapacke, cxsparse, zlib, openmp, math]
+library_deps = [openblas, lapacke, cxsparse, zlib, openmp, math] + orderings
 private_include = include_directories('.')
 # Contraction would spoil the exact sums of doubled precision; the kernels ask for each FMA by name.
 library_args = strict + ['-ffp-contract=off', '-fno-math-errno',
   '-DKRYLSQ_VERSION="@0@"'.format(meson.project_version())]
+library_args += ordering_args
 library_args += cc.get_supported_arguments('-fcx-fortran-rules', '-Wno-psabi')
 
 variants = {'untyped': [untyped_sources, []]}

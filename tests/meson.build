@@ -13,15 +13,16 @@ if check.found()
   # The static library shows its internals, and lets the linker route its allocations to the tests.
   test_includes = [public_include, private_include, include_directories('support')]
   support = static_library('support', include_directories: test_includes, dependencies: [check, library_deps],
-    sources: files('support/algebra.c', 'support/allocator.c', 'support/bridge.c', 'support/main.c',
+    sources: files('support/algebra.c', 'support/allocator.c', 'support/bridge.c', 'support/exact.c', 'support/main.c',
       'support/splitting.c'))
   suites = {}
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
-      'krylov/test_square', 'direct/test_direct', 'regularize/test_regularize', 'solver/test_cases',
-      'solver/test_auto', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
+      'krylov/test_square', 'factor/test_direct', 'regularize/test_regularize', 'solver/test_cases',
+      'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes',
+      'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
     suites += {name.split('/')[1]: [name, []]}
   endforeach
-  foreach name : ['backend/test_operators', 'backend/test_kernels']
+  foreach name : ['backend/test_operators', 'backend/test_kernels', 'refine/test_certificate']
     suites += {name.split('/')[1]: [name, []], name.split('/')[1] + '_complex': [name, ['-DKRYLSQ_COMPLEX']]}
   endforeach
   foreach name, suite : suites

@@ -29,10 +29,9 @@ static void flipped_twofold(linop *view, bool adjoint, const scalar *x, const sc
     inner(view)->table->add_twofold(inner(view), !adjoint, x, x_low, y, y_low);
 }
 
-static bool flipped_multiply(linop *view, bool adjoint, block X, block Y)
+static void flipped_multiply(linop *view, bool adjoint, double alpha, block X, double beta, block Y)
 {
-    apply_block(inner(view), !adjoint, X, Y);
-    return true;
+    apply_block_add(inner(view), !adjoint, alpha, X, beta, Y);
 }
 
 static void flipped_window(linop *view, bool adjoint, int64_t row, int64_t column, block window)
@@ -40,15 +39,14 @@ static void flipped_window(linop *view, bool adjoint, int64_t row, int64_t colum
     inner(view)->table->copy_window(inner(view), !adjoint, row, column, window);
 }
 
-static void flipped_squares(linop *view, bool adjoint, double *squares)
+static void flipped_squares(linop *view, bool adjoint, const double *weight, double *squares)
 {
-    inner(view)->table->column_squares(inner(view), !adjoint, squares);
+    inner(view)->table->column_squares(inner(view), !adjoint, weight, squares);
 }
 
-static bool flipped_gram(linop *view, bool adjoint, block G)
+static int flipped_gram(linop *view, bool adjoint, block G)
 {
-    linop *A = inner(view);
-    return A->table->gram && A->table->gram(A, !adjoint, G);
+    return inner(view)->table->gram(inner(view), !adjoint, G);
 }
 
 static int flipped_compress(linop *view, bool adjoint, const csr **rows)

@@ -52,15 +52,15 @@ static void damped_twofold(linop *view, bool adjoint, const scalar *x, const sca
     }
 }
 
-static bool damped_multiply(linop *view, bool adjoint, block X, block Y)
+static void damped_multiply(linop *view, bool adjoint, double alpha, block X, double beta, block Y)
 {
     const damped_operator *self = (damped_operator *)view;
     const int64_t m = rows_of(self->A), n = columns_of(self->A);
-    apply_block(self->A, adjoint, adjoint ? some_rows(X, 0, m) : X, adjoint ? Y : some_rows(Y, 0, m));
+    apply_block_add(self->A, adjoint, alpha, adjoint ? some_rows(X, 0, m) : X, beta,
+                    adjoint ? Y : some_rows(Y, 0, m));
     for (int64_t j = 0; j < X.columns; j++)
-        add_multiple(n, self->damp, entry(X, adjoint ? m : 0, j), adjoint ? 1 : 0,
+        add_multiple(n, alpha * self->damp, entry(X, adjoint ? m : 0, j), adjoint ? 1 : beta,
                      entry(Y, adjoint ? 0 : m, j));
-    return true;
 }
 
 static void damped_window(linop *view, bool adjoint, int64_t row, int64_t column, block window)
@@ -82,25 +82,27 @@ static void damped_window(linop *view, bool adjoint, int64_t row, int64_t column
     }
 }
 
-static void damped_squares(linop *view, bool adjoint, double *squares)
+static void damped_squares(linop *view, bool adjoint, const double *weight, double *squares)
 {
     const damped_operator *self = (damped_operator *)view;
-    self->A->table->column_squares(self->A, adjoint, squares);
+    const int64_t m = rows_of(self->A);
+    self->A->table->column_squares(self->A, adjoint, weight, squares);
     for (int64_t j = 0; j < columns_of(self->A); j++)
         if (adjoint)
-            squares[rows_of(self->A) + j] = square(self->damp);
+            squares[m + j] = square(self->damp * (weight ? weight[j] : 1));
         else
-            squares[j] += square(self->damp);
+            squares[j] += square(self->damp * (weight ? weight[m + j] : 1));
 }
 
-static bool damped_gram(linop *view, bool adjoint, block G)
+/* The view is never wide, so only its own Gram matrix is asked for. */
+static int damped_gram(linop *view, bool adjoint, block G)
 {
     const damped_operator *self = (damped_operator *)view;
-    if (adjoint || !self->A->table->gram || !self->A->table->gram(self->A, false, G))
-        return false;
+    (void)adjoint;
+    TRY(self->A->table->gram(self->A, false, G));
     for (int64_t j = 0; j < G.columns; j++)
         *entry(G, j, j) += square(self->damp);
-    return true;
+    return KRYLSQ_OK;
 }
 
 static int damped_compress(linop *view, bool adjoint, const csr **rows)

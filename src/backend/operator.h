@@ -7,6 +7,7 @@
 #include "backend/storage.h"
 
 typedef struct linop linop;
+typedef struct backend_table backend_table;
 
 /* What an operator offers besides A x. */
 enum { CAN_ADJOINT = 1, CAN_ENTRIES = 2, CAN_DIAGONAL = 4, CAN_RELAX = 8, CAN_STORED = 15 };
@@ -29,13 +30,14 @@ typedef struct linop_table {
     /* y + y_low += A (x + x_low) in doubled precision; x_low may be NULL. */
     void (*add_twofold)(linop *A, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
                         scalar *y_low);
-    /* Y = A X. Optional; false declines. */
-    bool (*multiply)(linop *A, bool adjoint, block X, block Y);
+    /* Y = alpha A X + beta Y. Optional. */
+    void (*multiply)(linop *A, bool adjoint, double alpha, block X, double beta, block Y);
     /* The window of A whose first entry is (row, column). */
     void (*copy_window)(linop *A, bool adjoint, int64_t row, int64_t column, block window);
-    void (*column_squares)(linop *A, bool adjoint, double *squares);
-    /* The upper triangle of AᴴA. Optional; false declines. */
-    bool (*gram)(linop *A, bool adjoint, block G);
+    /* The squared norms of the columns of diag(weight) A; weight may be NULL. */
+    void (*column_squares)(linop *A, bool adjoint, const double *weight, double *squares);
+    /* The upper triangle of AᴴA. */
+    int (*gram)(linop *A, bool adjoint, block G);
     /* The rows of A, built once. */
     int (*compress)(linop *A, bool adjoint, const csr **rows);
     void (*diagonal)(linop *A, scalar *diagonal);
@@ -47,7 +49,8 @@ typedef struct linop_table {
 
 struct linop {
     const linop_table *table;
-    const char *kind; /* for messages */
+    const backend_table *backend; /* its factorisations; NULL without entries. A view keeps them. */
+    const char *kind;             /* for messages */
     int can;
     bool is_sparse;   /* for estimates of cost and for the choice of a factor's storage */
     bool is_definite; /* known to be Hermitian positive definite */
@@ -94,7 +97,7 @@ static inline void copy_window(linop *A, int64_t row, int64_t column, block wind
 
 static inline void column_squares(linop *A, double *squares)
 {
-    A->table->column_squares(A, false, squares);
+    A->table->column_squares(A, false, NULL, squares);
 }
 
 static inline int compressed_rows(linop *A, const csr **rows)
@@ -111,8 +114,21 @@ static inline int compressed_adjoint(linop *A, const csr **rows)
 /* y = alpha A x + beta y and z = Aᴴ y, fused where the operator can. */
 void apply_twice(linop *A, double alpha, const scalar *x, double beta, scalar *y, scalar *z)
     TYPED(apply_twice);
-/* Y = A X, or Aᴴ X. */
-void apply_block(linop *A, bool adjoint, block X, block Y) TYPED(apply_block);
+/* Y = alpha A X + beta Y, or with Aᴴ. */
+void apply_block_add(linop *A, bool adjoint, double alpha, block X, double beta, block Y)
+    TYPED(apply_block_add);
+
+static inline void apply_block(linop *A, bool adjoint, block X, block Y)
+{
+    apply_block_add(A, adjoint, 1, X, 0, Y);
+}
+
+/* r + r_low = b - A x in doubled precision; b may be NULL for 0. */
+void accurate_residual(linop *A, const scalar *b, const scalar *x, scalar *r, scalar *r_low)
+    TYPED(accurate_residual);
+/* s = Aᴴ (r + r_low), likewise; r_low may be NULL, and s_low is scratch. */
+void accurate_adjoint(linop *A, const scalar *r, const scalar *r_low, scalar *s, scalar *s_low)
+    TYPED(accurate_adjoint);
 /* An error that names `user` and the operator, unless it offers all of `abilities`. */
 int require_abilities(const linop *A, int abilities, const char *user) TYPED(require_abilities);
 

@@ -89,6 +89,19 @@ void arena_free(arena *pool)
     arena_release(pool, NULL);
 }
 
+void arena_adopt(arena *pool, arena *other)
+{
+    arena_slot **link = pool->mark ? &pool->mark->next : &pool->first;
+    pool->failed |= other->failed;
+    arena_release(other, other->mark);
+    if (other->mark) {
+        other->mark->next = *link;
+        *link = other->first;
+        pool->mark = other->mark;
+    }
+    *other = (arena){0};
+}
+
 double default_memory_limit(void)
 {
     const long pages = sysconf(_SC_PHYS_PAGES), page = sysconf(_SC_PAGESIZE);

@@ -21,6 +21,8 @@ void arena_rewind(arena *pool, arena_slot *mark) INTERNAL(arena_rewind);
 /* Frees the buffers taken after `mark`. */
 void arena_release(arena *pool, arena_slot *mark) INTERNAL(arena_release);
 void arena_free(arena *pool) INTERNAL(arena_free);
+/* Moves the buffers of `other` to `pool`, as if they had just been taken there. */
+void arena_adopt(arena *pool, arena *other) INTERNAL(arena_adopt);
 
 #define TAKE(pool, type, count) ((type *)arena_take(pool, count, sizeof(type)))
 #define ZEROS(pool, type, count) ((type *)arena_zeros(pool, count, sizeof(type)))

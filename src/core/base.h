@@ -23,6 +23,9 @@
 #define EPS DBL_EPSILON
 #define PI 3.14159265358979323846
 
+/* Rows or columns whose sizes lie within this factor count as being in the same units. */
+static const double BALANCED = 256;
+
 static inline int64_t min64(int64_t a, int64_t b)
 {
     return a < b ? a : b;

@@ -56,6 +56,17 @@ INLINE lanes load(const scalar *from, int64_t left)
 #endif
 }
 
+/* Real numbers, each in both parts of a complex scalar. */
+INLINE lanes load_reals(const double *from, int64_t left)
+{
+    if (!IS_COMPLEX)
+        return load((const scalar *)from, left);
+    lanes v = {0};
+    for (int64_t k = 0; k < LANE_DOUBLES && k / 2 < left; k++)
+        v[k] = from[k / 2];
+    return v;
+}
+
 /* Scalars from `at` to the next multiple of a vector's size; 0 where loads across one cost little. */
 INLINE int64_t until_aligned(const scalar *at)
 {

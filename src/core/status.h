@@ -26,4 +26,8 @@ __attribute__((format(printf, 1, 2))) void set_message(const char *format, ...) 
             return FAIL(KRYLSQ_ERROR_ARGUMENT, "the argument %s is NULL", #pointer);                         \
     } while (0)
 
+/* A status that never leaves the library: this way does not suit the problem, and another may. */
+enum { DECLINED = 100 };
+#define DECLINE(...) FAIL(DECLINED, __VA_ARGS__)
+
 #endif

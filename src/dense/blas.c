@@ -35,11 +35,6 @@ static enum CBLAS_TRANSPOSE form(bool adjoint)
     return !adjoint ? CblasNoTrans : IS_COMPLEX ? CblasConjTrans : CblasTrans;
 }
 
-static char form_letter(bool adjoint)
-{
-    return "NTC"[adjoint ? 1 + IS_COMPLEX : 0];
-}
-
 static enum CBLAS_UPLO half(triangle part)
 {
     return part == UPPER ? CblasUpper : CblasLower;
@@ -48,7 +43,7 @@ static enum CBLAS_UPLO half(triangle part)
 /* OpenBLAS wakes its team for work that is over before that pays. Returns the team size to restore. */
 static int alone_unless(bool is_large)
 {
-    return use_threads(is_large ? 0 : 1);
+    return use_threads(is_large || thread_count() == 1 ? 0 : 1);
 }
 
 static double terms_of(block C, int64_t inner)
@@ -90,6 +85,8 @@ static bool multiplied_wide(matrix_product product)
 void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double beta, block C)
 {
     const int64_t inner = adjoint_a ? A.rows : A.columns;
+    if (inner == 0 && beta == 1)
+        return;
     if (inner == 0 && beta == 0) {
         zero_block(C);
     } else if (!is_empty(C) &&
@@ -148,6 +145,18 @@ bool potrf(block A, triangle part)
     return true;
 }
 
+int64_t pstrf(block A, double floor, int32_t *order, double *work)
+{
+    int rank = 0;
+    const int threads = alone_unless(A.rows > 512);
+    if (!is_empty(A))
+        LAPACK(pstrf)(LAPACK_COL_MAJOR, 'U', (int)A.rows, ARRAY(A), order, &rank, floor, work);
+    use_threads(threads);
+    for (int64_t k = 0; k < A.rows; k++)
+        order[k]--;
+    return rank;
+}
+
 void trtri(block T, triangle part)
 {
     if (!is_empty(T))
@@ -160,32 +169,18 @@ static void swap_rows(block M, const int32_t *pivots, int64_t begin, int64_t end
         LAPACK(laswp)(LAPACK_COL_MAJOR, (int)M.columns, ARRAY(M), (int)begin + 1, (int)end, pivots, 1);
 }
 
-bool getrf(block A, int64_t done, int32_t *pivots)
+void getrf(block A, int64_t done, int32_t *pivots)
 {
-    enum { STEP = 128 };
     const block panel = some_columns(A, done, A.columns - done), rest = some_rows(panel, done, A.rows - done);
     swap_rows(panel, pivots, 0, done);
-    for (int64_t i = 0; i < done; i += STEP) {
-        const int64_t count = min64(STEP, done - i), next = i + count;
-        const block L = sub_block(A, i, i, count, count), U = some_rows(panel, i, count);
-        BLAS(trsm)
-        (CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, SHAPE(U), FACTOR(1), ARRAY(L),
-         ARRAY(U));
-        gemm(-1, sub_block(A, next, i, A.rows - next, count), false, U, false, 1,
-             some_rows(panel, next, A.rows - next));
-    }
-    const int info = LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(rest), ARRAY(rest), pivots + done);
+    solve_triangles(sub_block(A, 0, 0, done, done), UNIT_LOWER, false, some_rows(panel, 0, done));
+    gemm(-1, sub_block(A, done, 0, rest.rows, done), false, some_rows(panel, 0, done), false, 1, rest);
+    const int threads = alone_unless(terms_of(rest, rest.columns) > 8e6);
+    LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(rest), ARRAY(rest), pivots + done);
+    use_threads(threads);
     for (int64_t j = done; j < A.columns; j++)
         pivots[j] += (int32_t)done;
     swap_rows(some_columns(A, 0, done), pivots, done, A.columns);
-    return info == 0;
-}
-
-void getrs(block LU, const int32_t *pivots, bool adjoint, scalar *x)
-{
-    if (!is_empty(LU))
-        LAPACK(getrs)
-    (LAPACK_COL_MAJOR, form_letter(adjoint), (int)LU.rows, 1, ARRAY(LU), pivots, x, (int)LU.rows);
 }
 
 scalar larfg(int64_t n, scalar *x)

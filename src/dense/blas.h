@@ -4,7 +4,8 @@
 
 #include "backend/storage.h"
 
-typedef enum triangle { UPPER, LOWER } triangle;
+/* Only our own triangular solves take UNIT_LOWER, whose diagonal is implied. */
+typedef enum triangle { UPPER, LOWER, UNIT_LOWER } triangle;
 
 /* True for OpenBLAS's pthread build, whose workers and OpenMP's would spin against each other. */
 bool blas_has_own_threads(void) TYPED(blas_has_own_threads);
@@ -24,9 +25,11 @@ void trmm(block T, triangle part, bool adjoint, bool from_right, block B) TYPED(
 bool potrf(block A, triangle part) TYPED(potrf);
 /* The inverse of a triangular matrix, in place. */
 void trtri(block T, triangle part) TYPED(trtri);
-/* Extends the LU of the first `done` columns of a tall A to the others; false at a zero pivot. */
-bool getrf(block A, int64_t done, int32_t *pivots) TYPED(getrf);
-void getrs(block LU, const int32_t *pivots, bool adjoint, scalar *x) TYPED(getrs);
+/* Cholesky of the upper triangle with pivoting, up to the first pivot whose square is at most `floor`.
+ * Returns the steps taken. Column k of the factor is column order[k] of A; work has room for 2 n. */
+int64_t pstrf(block A, double floor, int32_t *order, double *work) TYPED(pstrf);
+/* Extends the LU of the first `done` columns of a tall A to the others. */
+void getrf(block A, int64_t done, int32_t *pivots) TYPED(getrf);
 
 /* The reflector H = I - tau v vᴴ with Hᴴ x = beta e₁. x gets beta, then v without its leading 1. */
 scalar larfg(int64_t n, scalar *x) TYPED(larfg);

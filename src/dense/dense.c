@@ -2,6 +2,7 @@
 
 #include "core/parallel.h"
 #include "dense/blas.h"
+#include "dense/factors.h"
 #include "dense/kernels.h"
 #include "dense/vector.h"
 
@@ -19,6 +20,7 @@ typedef struct product_job {
     const scalar *x, *x_low;
     scalar *y, *y_low;
     block partial;
+    const double *weight;
     double *squares;
 } product_job;
 
@@ -46,6 +48,18 @@ void add_product_with(block M, bool adjoint, double alpha, const scalar *x, scal
     if (M.rows > 0 && M.columns > 0)
         run_parts(parts_for(M.rows * M.columns), product_part,
                   &(product_job){.M = M, .adjoint = adjoint, .alpha = alpha, .x = x, .y = y});
+}
+
+void multiply_blocks(double alpha, block M, bool adjoint, block X, double beta, block Y)
+{
+    if (X.columns > 1 || (beta != 0 && beta != 1)) {
+        gemm(alpha, M, adjoint, X, false, beta, Y);
+        return;
+    }
+    if (beta == 0)
+        zero_block(Y);
+    if (X.columns == 1)
+        add_product_with(M, adjoint, alpha, X.at, Y.at);
 }
 
 /* Splits the sum instead of the result, for a result that is short. */
@@ -132,10 +146,9 @@ static void dense_twofold(linop *A, bool adjoint, const scalar *x, const scalar 
                 .M = ((dense *)A)->M, .adjoint = adjoint, .x = x, .x_low = x_low, .y = y, .y_low = y_low});
 }
 
-static bool dense_multiply(linop *A, bool adjoint, block X, block Y)
+static void dense_multiply(linop *A, bool adjoint, double alpha, block X, double beta, block Y)
 {
-    gemm(1, ((dense *)A)->M, adjoint, X, false, 0, Y);
-    return true;
+    gemm(alpha, ((dense *)A)->M, adjoint, X, false, beta, Y);
 }
 
 typedef struct copy_job {
@@ -159,6 +172,38 @@ void copy_block(block from, bool adjoint, block to)
         run_parts(parts_for(to.rows * to.columns), copy_part, &(copy_job){from, to, adjoint});
 }
 
+void add_block(double alpha, block X, block Y)
+{
+    const space s = local_space(NULL, X.rows);
+    for (int64_t j = 0; j < X.columns; j++)
+        axpy(&s, alpha, column_of(X, j), column_of(Y, j));
+}
+
+typedef struct scale_job {
+    block M;
+    const double *row, *column;
+} scale_job;
+
+static void scale_part(void *context, int part, int parts)
+{
+    const scale_job *job = context;
+    const range mine = share_of(job->M.columns, part, parts);
+    for (int64_t j = mine.begin; j < mine.end; j++) {
+        scalar *column = column_of(job->M, j);
+        const double factor = job->column ? job->column[j] : 1;
+        for (int64_t i = 0; job->row && i < job->M.rows; i++)
+            column[i] *= job->row[i] * factor;
+        if (!job->row)
+            dense_kernels()->linear(job->M.rows, factor, column, 0, column, column);
+    }
+}
+
+void scale_block(block M, const double *row, const double *column)
+{
+    if (M.rows > 0 && (row || column))
+        run_parts(parts_for(M.rows * M.columns), scale_part, &(scale_job){M, row, column});
+}
+
 static void dense_window(linop *A, bool adjoint, int64_t row, int64_t column, block window)
 {
     const block M = ((dense *)A)->M;
@@ -171,30 +216,21 @@ static void squares_part(void *context, int part, int parts)
 {
     const product_job *job = context;
     const range mine = outputs_of(job, part, parts);
-    const block M = job->M;
-    if (job->adjoint) {
-        for (int64_t j = mine.begin; j < mine.end; j++)
-            job->squares[j] =
-                M.rows ? real_part(dense_kernels()->dot(M.rows, column_of(M, j), column_of(M, j))) : 0;
-        return;
-    }
-    zero_scalars(mine.end - mine.begin, job->y + mine.begin);
-    dense_kernels()->row_squares(slice_of(M, false, mine), job->y + mine.begin);
-    for (int64_t i = mine.begin; i < mine.end; i++)
-        job->squares[i] = real_part(job->y[i]) + imaginary_part(job->y[i]);
+    (job->adjoint ? dense_kernels()->column_squares : dense_kernels()->row_squares)(
+        slice_of(job->M, job->adjoint, mine), job->weight, job->squares + mine.begin);
 }
 
-static void dense_squares(linop *A, bool adjoint, double *squares)
+static void dense_squares(linop *A, bool adjoint, const double *weight, double *squares)
 {
-    const dense *self = (dense *)A;
-    run_parts(parts_for(A->entries), squares_part,
-              &(product_job){.M = self->M, .adjoint = !adjoint, .y = self->partial.at, .squares = squares});
+    run_parts(
+        parts_for(A->entries), squares_part,
+        &(product_job){.M = ((dense *)A)->M, .adjoint = !adjoint, .weight = weight, .squares = squares});
 }
 
-static bool dense_gram(linop *A, bool adjoint, block G)
+static int dense_gram(linop *A, bool adjoint, block G)
 {
     herk(1, ((dense *)A)->M, !adjoint, 0, G, UPPER);
-    return true;
+    return KRYLSQ_OK;
 }
 
 static int dense_compress(linop *A, bool adjoint, const csr **rows)
@@ -251,6 +287,7 @@ linop *dense_operator(arena *pool, team *t, block M)
         return NULL;
     *self = (dense){
         .base = {.table = &table,
+                 .backend = &dense_backend,
                  .kind = "dense",
                  .can = CAN_STORED,
                  .entries = M.rows * M.columns,

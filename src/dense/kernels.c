@@ -172,13 +172,37 @@ static void reflect(block M, const scalar *v, scalar tau, double *squares)
         reflect_group(1, M, j, v, tau, squares);
 }
 
-static void row_squares(block M, scalar *squares)
+static void row_squares(block M, const double *weight, double *squares)
 {
-    for (int64_t j = 0; j < M.columns; j++)
-        for (int64_t i = 0; i < M.rows; i += WIDTH) {
-            const lanes a = load(entry(M, i, j), M.rows - i);
-            store(squares + i, M.rows - i, add_product(a, a, load(squares + i, M.rows - i)));
+    _Alignas(64) scalar sums[SEGMENT];
+    for (int64_t first = 0; first < M.rows; first += SEGMENT) {
+        const int64_t count = min64(SEGMENT, M.rows - first);
+        zero_scalars(count, sums);
+        for (int64_t j = 0; j < M.columns; j++)
+            for (int64_t i = 0; i < count; i += WIDTH) {
+                const lanes a = everywhere(weight ? weight[j] : 1) * load(entry(M, first + i, j), count - i);
+                store(sums + i, count - i, add_product(a, a, load(sums + i, count - i)));
+            }
+        for (int64_t i = 0; i < count; i++)
+            squares[first + i] = real_part(sums[i]) + imaginary_part(sums[i]);
+    }
+}
+
+static void column_squares(block M, const double *weight, double *squares)
+{
+    for (int64_t j = 0; j < M.columns; j++) {
+        const scalar *column = column_of(M, j);
+        if (!weight) {
+            squares[j] = real_part(dot(M.rows, column, column));
+            continue;
         }
+        lanes sum = {0};
+        for (int64_t i = 0; i < M.rows; i += WIDTH) {
+            const lanes a = load_reals(weight + i, M.rows - i) * load(column + i, M.rows - i);
+            sum = add_product(a, a, sum);
+        }
+        squares[j] = total_of_doubles(sum);
+    }
 }
 
 static void scatter_rows(block M, const int32_t *targets, scalar *strip)
@@ -287,6 +311,42 @@ static void transpose(block from, block to)
     }
 }
 
+/* Rows of X lie across the lanes, so each step is a product of vectors with one entry of T. */
+static void solve_small_triangle(block T, bool upper, bool unit, bool adjoint, block X)
+{
+    enum { VECTORS = 4, ACROSS = VECTORS * LANE_DOUBLES / DOUBLES_PER_SCALAR };
+    _Alignas(64) scalar rows[SMALL_TRIANGLE * ACROSS] = {0}, inverse[SMALL_TRIANGLE];
+    const int64_t n = T.columns, down = adjoint ? T.stride : 1, across = adjoint ? 1 : T.stride;
+    const bool forward = upper == adjoint;
+    for (int64_t i = 0; i < n; i++)
+        inverse[i] = unit ? 1 : 1 / (adjoint ? conjugate(*entry(T, i, i)) : *entry(T, i, i));
+    for (int64_t first = 0; first < X.columns; first += ACROSS) {
+        const block piece = some_columns(X, first, min64(ACROSS, X.columns - first)),
+                    turned = {rows, piece.columns, n, ACROSS};
+        transpose(piece, turned); /* which conjugates, so the entries of op(T) are conjugated too */
+        for (int64_t done = 0; done < n; done++) {
+            const int64_t i = forward ? done : n - 1 - done;
+            lanes sum[VECTORS];
+            UNROLLED
+            for (int v = 0; v < VECTORS; v++)
+                sum[v] = load(column_of(turned, i) + v * WIDTH, WIDTH);
+            for (int64_t k = 0; k < done; k++) {
+                const int64_t j = forward ? k : n - 1 - k;
+                const scalar t = T.at[i * down + j * across];
+                const multiplier f = times_scalar(adjoint ? -t : -conjugate(t));
+                UNROLLED
+                for (int v = 0; v < VECTORS; v++)
+                    sum[v] = multiply_add(f, load(column_of(turned, j) + v * WIDTH, WIDTH), sum[v]);
+            }
+            UNROLLED
+            for (int v = 0; v < VECTORS; v++)
+                store(column_of(turned, i) + v * WIDTH, WIDTH,
+                      multiply(times_scalar(conjugate(inverse[i])), sum[v]));
+        }
+        transpose(turned, piece);
+    }
+}
+
 const dense_kernel_table THIS_ISA(dense_kernels) = {
     .dot = dot,
     .largest = largest,
@@ -300,6 +360,8 @@ const dense_kernel_table THIS_ISA(dense_kernels) = {
     .dots_then_combine = dots_then_combine,
     .reflect = reflect,
     .row_squares = row_squares,
+    .column_squares = column_squares,
+    .solve_small_triangle = solve_small_triangle,
     .combine_twofold = combine_twofold,
     .dots_twofold = dots_twofold,
     .scatter_rows = scatter_rows,

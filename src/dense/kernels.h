@@ -11,6 +11,8 @@ enum { SKETCH_SPREAD = 8 };
 /* A strip of a sketched matrix has this many columns, interleaved, so that a row of it is one cache line. */
 enum { STRIP = 8 / DOUBLES_PER_SCALAR };
 
+enum { SMALL_TRIANGLE = 48 };
+
 typedef struct dense_kernel_table {
     scalar (*dot)(int64_t n, const scalar *x, const scalar *y);
     /* The largest real or imaginary part in size; NaN if one is not finite. */
@@ -34,8 +36,12 @@ typedef struct dense_kernel_table {
     void (*dots_then_combine)(block M, double alpha, const scalar *x, scalar *y, scalar *z);
     /* Applies I - tau v vᴴ to M; squares gets each column's squared norm below the first row. */
     void (*reflect)(block M, const scalar *v, scalar tau, double *squares);
-    /* squares[i] += ‖row i‖², with room for DOUBLES_PER_SCALAR numbers a row, which the caller adds. */
-    void (*row_squares)(block M, scalar *squares);
+    /* The squared norms of the rows of M diag(weight), or of the columns of diag(weight) M; weight may be
+     * NULL. */
+    void (*row_squares)(block M, const double *weight, double *squares);
+    void (*column_squares)(block M, const double *weight, double *squares);
+    /* X = op(T)⁻¹ X for a triangle of order at most SMALL_TRIANGLE. */
+    void (*solve_small_triangle)(block T, bool upper, bool unit, bool adjoint, block X);
     /* y + y_low += M (x + x_low), or Mᴴ; x_low may be NULL. */
     void (*combine_twofold)(block M, const scalar *x, const scalar *x_low, scalar *y, scalar *y_low);
     void (*dots_twofold)(block M, const scalar *x, const scalar *x_low, scalar *y, scalar *y_low);

@@ -3,10 +3,10 @@
 
 #include "krylov/methods.h"
 
-lsqr lsqr_new(run *run)
+lsqr lsqr_new(arena *pool, linop *A, precond *left, precond *right)
 {
-    const golub_kahan process = golub_kahan_new(run->work, run->A, run->left, run->right);
-    return (lsqr){.process = process, .w = domain_vector(run)};
+    const golub_kahan process = golub_kahan_new(pool, A, left, right);
+    return (lsqr){.process = process, .w = take_vector(pool, &A->domain)};
 }
 
 void lsqr_start(lsqr *state, const scalar *r)
@@ -15,8 +15,9 @@ void lsqr_start(lsqr *state, const scalar *r)
     golub_kahan_start(gk, r);
     if (gk->alpha > 0)
         copy(&gk->A->domain, gk->v, state->w);
-    *state = (lsqr){*gk,    state->w, gk->alpha, gk->beta, gk->alpha * gk->beta, fmax(state->size, gk->alpha),
-                    .c = -1};
+    *state =
+        (lsqr){*gk,     state->w,     gk->alpha, gk->beta, gk->alpha * gk->beta, fmax(state->size, gk->alpha),
+               .c = -1, .w_square = 1};
 }
 
 bool lsqr_step(lsqr *state, scalar *x)
@@ -30,6 +31,9 @@ bool lsqr_step(lsqr *state, scalar *x)
     if (!(rho > 0) || isnan(gk->alpha))
         return false;
     advance(&gk->A->domain, phi / rho, -theta / rho, NULL, gk->v, state->w, x);
+    state->longest_step = fmax(state->longest_step, state->w_square / square(rho));
+    state->all_steps += state->w_square / square(rho);
+    state->w_square = 1 + square(theta / rho) * state->w_square;
     state->rho_bar = -c * gk->alpha;
     state->gain = fabs(phi);
     state->residual *= s;
@@ -48,7 +52,7 @@ bool lsqr_step(lsqr *state, scalar *x)
 
 void lsqr_cycle(run *run)
 {
-    lsqr state = lsqr_new(run);
+    lsqr state = lsqr_new(run->work, run->A, run->left, run->right);
     if (!run_ready(run))
         return;
     lsqr_start(&state, run->r);

@@ -3,28 +3,29 @@
 #define KRYLSQ_KRYLOV_LSQR_H
 
 #include "krylov/golub_kahan.h"
-#include "krylov/run.h"
 
 /* Norms are those of the preconditioned problem. */
 typedef struct lsqr {
     golub_kahan process;
     scalar *w;
     double rho_bar;
-    double residual, normal;   /* ‖r‖ and ‖Aᴴr‖ */
-    double size, solution;     /* about ‖A‖, and the norm of what has been added to x */
-    double gain;               /* the norm of A times the last step */
-    double c, s, z, z_squares; /* of the rotations from the right that give that norm */
+    double residual, normal;                  /* ‖r‖ and ‖Aᴴr‖ */
+    double size, solution;                    /* about ‖A‖, and the norm of what has been added to x */
+    double gain;                              /* the norm of A times the last step */
+    double c, s, z, z_squares;                /* of the rotations from the right that give that norm */
+    double w_square, longest_step, all_steps; /* ‖w‖²; and the largest and the sum of ‖w / rho‖² */
 } lsqr;
 
-/* Takes its vectors from run->work; call run_ready before starting. */
-lsqr lsqr_new(run *run) TYPED(lsqr_new);
+/* Takes its vectors from the arena; test that before starting. Either preconditioner may be NULL. */
+lsqr lsqr_new(arena *pool, linop *A, precond *left, precond *right) TYPED(lsqr_new);
 void lsqr_start(lsqr *state, const scalar *r) TYPED(lsqr_start);
 /* False, with x unchanged, if the gradient has vanished or a preconditioner is indefinite. */
 bool lsqr_step(lsqr *state, scalar *x) TYPED(lsqr_step);
 
-/* LSQR until the backward error is at rounding level, or run->tol is met if that is not 0. Singular values
- * below cut ‖A‖ count as zero. Gives up, with KRYLSQ_STAGNATED, after `budget` steps; sooner if it
- * `extrapolates` and the rate so far cannot suffice. */
-int iterate_to_rounding(run *run, double cut, int64_t budget, bool extrapolates) TYPED(iterate_to_rounding);
+/* The least singular value of the bidiagonal matrix, from the two norms of its inverse that bound it. */
+static inline double lsqr_least(const lsqr *state)
+{
+    return 1 / sqrt(sqrt(state->longest_step * state->all_steps));
+}
 
 #endif

@@ -81,10 +81,6 @@ void run_end(run *run) TYPED(run_end);
 /* Examines the current iterate now, whatever its estimate. Returns whether to take a step. */
 bool run_examine_now(run *run) TYPED(run_examine_now);
 
-/* For drivers with a test of their own: one step, which may set run->status; and their final status. */
-void run_count_step(run *run, double estimate) TYPED(run_count_step);
-int run_conclude(run *run, bool converged) TYPED(run_conclude);
-
 /* The current iterate, for an observer. */
 void run_iterate(run *run, scalar *x) TYPED(run_iterate);
 /* Steps in a cycle that keeps `bases` vectors of the space for each: `restart`, within the memory limit. */

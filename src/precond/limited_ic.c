@@ -1,7 +1,7 @@
 /* Incomplete Cholesky of TᴴT in limited memory, after Lin and Moré: column j of the Gram matrix is formed
  * when it is needed, and the factor keeps as many entries there as column j of T has, plus `fill`. */
 #include "precond/factored.h"
-#include "precond/gram.h"
+#include "sparse/ordering.h"
 #include "sparse/structure.h"
 
 typedef struct elimination {

@@ -1,7 +1,8 @@
 /* t terms of the Neumann series of a splitting A = M - N: z = 0, then t times z += M⁻¹(v - A z). That is t
  * sweeps of Jacobi, SOR or SSOR; on the normal equations, the inner iterations of Morikuni and Hayami. */
-#include "precond/estimate.h"
+#include "factor/estimate.h"
 #include "precond/factored.h"
+#include "precond/precond.h"
 #include "sparse/sparse.h"
 #include "sparse/structure.h"
 

@@ -2,7 +2,7 @@
 #ifndef KRYLSQ_REGULARIZE_FILTERED_H
 #define KRYLSQ_REGULARIZE_FILTERED_H
 
-#include "direct/decomposition.h"
+#include "factor/decomposition.h"
 #include "regularize/spectrum.h"
 
 /* With RULE_NONE the truncation is the rank. The path is filled either way. */

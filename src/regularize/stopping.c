@@ -140,6 +140,27 @@ static int choose_step(watcher *self, run *run, cycle_fn cycle, choice *chosen)
     return by_caller ? FAIL(ended, "%s before the rule had decided", krylsq_status_name(ended)) : KRYLSQ_OK;
 }
 
+/* Rule auto takes the step nearest to the hybrid solution. That guide may take half of the steps, and the
+ * run's observer sees them like any others. */
+static int run_guide(const watcher *self, run *run, choice *chosen)
+{
+    struct run guide = {.A = run->A,
+                        .b = run->b,
+                        .x = self->target,
+                        .work = run->work,
+                        .has_guess = run->has_guess,
+                        .tol = HYBRID_TOLERANCE,
+                        .memory_limit = run->memory_limit,
+                        .limit = run->limit / 2,
+                        .observer = run->observer,
+                        .observer_context = run->observer_context};
+    copy(&run->A->domain, self->start, self->target);
+    const int status = solve_hybrid(&guide, self->how.request, self->how.seed, self->path, chosen);
+    run->limit -= guide.steps;
+    chosen->parameter = NAN;
+    return status;
+}
+
 int solve_with_stopping_rule(run *run, cycle_fn cycle, stopping how, path *p, choice *chosen)
 {
     const space *domain = &run->A->domain;
@@ -163,19 +184,12 @@ int solve_with_stopping_rule(run *run, cycle_fn cycle, stopping how, path *p, ch
     else
         zero(domain, self.start);
     *chosen = (choice){.noise = how.request.noise};
-    if (self.target) {
-        struct run guide = {.A = run->A,
-                            .b = run->b,
-                            .x = self.target,
-                            .work = run->work,
-                            .has_guess = run->has_guess,
-                            .tol = HYBRID_TOLERANCE,
-                            .memory_limit = run->memory_limit,
-                            .limit = INT32_MAX};
-        copy(domain, self.start, self.target);
-        const int status = solve_hybrid(&guide, how.request, how.seed, p, chosen);
-        if (status < 0)
-            return status;
+    const int guided = self.target ? run_guide(&self, run, chosen) : KRYLSQ_OK;
+    if (guided < 0)
+        return guided;
+    if (domain->team->agreed == KRYLSQ_STOPPED) {
+        copy(domain, self.target, run->x);
+        return guided;
     }
     path_clear(p);
     run->observer = watch;
@@ -187,5 +201,7 @@ int solve_with_stopping_rule(run *run, cycle_fn cycle, stopping how, path *p, ch
     if (self.result >= 0)
         copy(domain, self.x, run->x);
     chosen->parameter = (double)(self.result >= 0 ? self.result : run->steps);
-    return status;
+    return status == KRYLSQ_OK && guided != KRYLSQ_OK
+               ? FAIL(guided, "reached the iteration limit before the guide of rule auto had settled")
+               : status;
 }

@@ -51,7 +51,7 @@ int tikhonov_setup(arena *pool, team *t, const decomposition *F, int64_t order, 
     TRY(arena_status(pool));
     for (int64_t i = 0; i < k; i++) {
         unit[i] = F->D[i];
-        expand(&F->V, k, unit, v);
+        expand(&F->V, as_column(unit, k), as_column(v, F->V.length));
         unit[i] = 0;
         copy_block(as_column(v, n), true, some_rows(form->M, i, 1));
     }
@@ -97,12 +97,12 @@ int solve_tikhonov(arena *work, const tikhonov *form, const scalar *b, rule_requ
     double *data = TAKE(work, double, S->rank), *signal = TAKE(work, double, S->rank);
     TRY(arena_status(work));
     copy_scalars(F->U.length, b, rotated);
-    double rest = square(contract(&F->U, F->rank, rotated, c));
+    double rest = square(contract_vector(&F->U, F->rank, rotated, c));
     copy_scalars(F->rank, c, y);
     if (form->order > 0) {
         copy_scalars(F->rank, c, rotated);
         split_off_null(form, rotated, z);
-        rest += square(contract(&S->U, S->rank, rotated, y));
+        rest += square(contract_vector(&S->U, S->rank, rotated, y));
     }
     for (int64_t i = 0; i < S->rank; i++)
         data[i] = squared(y[i]);

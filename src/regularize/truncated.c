@@ -17,7 +17,7 @@ static double add_term(const truncations *t, int64_t n)
     }
     zero_scalars(n, t->step);
     t->step[n - 1] = t->c[n - 1];
-    truncated_coordinates(t->F, n, t->step);
+    solve_core(t->F, as_column(t->step, n));
     t->y[n - 1] = 0;
     dense_kernels()->linear(n, 1, t->step, 1, t->y, t->y);
     return real_part(dense_kernels()->dot(n, t->step, t->step));
@@ -57,7 +57,7 @@ int solve_truncated(arena *work, const decomposition *F, const scalar *b, rule_r
     double *signal = request.rule == RULE_AUTO && k > 0 ? TAKE(work, double, k) : NULL;
     TRY(arena_status(work));
     copy_scalars(F->U.length, b, rotated);
-    t.tail[k] = square(contract(&F->U, k, rotated, t.c));
+    t.tail[k] = square(contract_vector(&F->U, k, rotated, t.c));
     for (int64_t i = k - 1; i >= 0; i--) {
         t.data[i] = squared(t.c[i]);
         t.tail[i] = t.tail[i + 1] + t.data[i];

@@ -1,6 +1,6 @@
 /* What a caller can take from a solver besides x: factors, the preconditioner and the current iterate. */
 #include "dense/dense.h"
-#include "solver/engine.h"
+#include "solver/job.h"
 
 extern const engine_table engines TYPED(engines);
 
@@ -28,7 +28,7 @@ static int form_factor(krylsq_solver *solver, int factor, scalar *out, int64_t l
         if (factor == KRYLSQ_FACTOR_R)
             copy_scalars(F->rank, F->R.at ? column_of(F->R, j) : unit, column_of(result, j));
         else
-            expand(W, F->rank, unit, column_of(result, j));
+            expand(W, as_column(unit, F->rank), some_columns(result, j, 1));
         unit[j] = 0;
     }
     return KRYLSQ_OK;
@@ -75,12 +75,13 @@ int PUBLIC(krylsq_progress_solution)(const krylsq_progress *progress, scalar *x)
     REQUIRE(progress);
     REQUIRE(progress->solver);
     engine *e = progress->solver->table == &engines ? progress->solver->engine : NULL;
-    if (!e || !e->in_monitor)
+    if (!e || !e->monitored)
         return FAIL(KRYLSQ_ERROR_ARGUMENT,
                     "the iterate is available only inside a monitor, and in the scalar type of the solve");
     if (columns_of(e->original) > 0)
         REQUIRE(x);
-    run_iterate(&e->run, e->s);
-    shift_scalars(columns_of(e->original), e->s, e->exponent - e->b_exponent, x);
+    const job *j = e->monitored;
+    j->meter.iterate(j->meter.source, j->spare);
+    shift_scalars(columns_of(e->original), j->spare, e->exponent - j->b_exponent[j->meter.column], x);
     return KRYLSQ_OK;
 }

@@ -1,7 +1,8 @@
 /* The methods on a decomposition, and the two that penalise x. */
-#include "krylov/refine.h"
+#include "factor/orthogonal.h"
+#include "refine/refine.h"
 #include "regularize/iterative.h"
-#include "solver/engine.h"
+#include "solver/job.h"
 
 /* Where we chose `tikhonov` and the rank passes this, `hybrid` is far cheaper than the SVD of the core. */
 enum { MOST_RANK_FOR_SVD = 512 };
@@ -32,6 +33,8 @@ static int tikhonov_factor(engine *e)
         return KRYLSQ_OK;
     }
     TRY(status);
+    if (e->damp == 0 && order == 0)
+        TRY(decomposition_factor(&e->setup, A, &e->F, &e->factor));
     TRY(tikhonov_setup(&e->setup, &e->team, &e->F, order, &e->tikhonov));
     return publish_diagonal(e);
 }
@@ -46,73 +49,118 @@ int direct_setup(engine *e)
     const bool asks_for_pivots =
         option_given(e->options, OPT_PIVOT) || option_given(e->options, OPT_PIVOT_TOL);
     if (e->plan.method == METHOD_QR && A->is_sparse && !asks_for_pivots)
-        return ladder_setup(e);
+        return automatic_setup(e);
     TRY(decompose(&e->setup, A, request_from_options(e->options, e->plan.method, A, e->exponent), &e->F));
+    TRY(decomposition_factor(&e->setup, A, &e->F, &e->factor));
     return publish_diagonal(e);
 }
 
-static int solve_by_hybrid(engine *e)
+static int solve_by_hybrid(job *j)
 {
-    run *run = &e->run;
-    run->A = e->original;
-    run->tol = option_real(e->options, OPT_TOL, e->plan.rule == RULE_NONE ? 1e-8 : HYBRID_TOLERANCE);
+    engine *e = j->e;
+    run own = job_run(j);
+    own.A = e->original;
+    own.tol = option_real(e->options, OPT_TOL, e->plan.rule == RULE_NONE ? 1e-8 : HYBRID_TOLERANCE);
     e->solver->report.method = methods[METHOD_HYBRID].name;
-    TRY(solve_hybrid(run, engine_rule(e), option_seed(e->options), &e->solver->path, &e->chosen));
-    return e->chosen.status;
+    TRY(solve_hybrid(&own, job_rule(j), option_seed(e->options), &e->solver->path, &j->chosen));
+    return j->chosen.status;
 }
 
 /* x = guess + the solution for b - A guess. */
-static int solve_by_decomposition(engine *e)
+static int solve_by_decomposition(job *j)
 {
+    engine *e = j->e;
     linop *A = e->plan.method == METHOD_TIKHONOV ? e->original : e->damped;
-    const scalar *b = e->b;
-    if (e->run.has_guess) {
+    const scalar *b = j->B.at;
+    if (j->guess) {
         scalar *r = take_vector(&e->work, &A->range), *r_low = take_vector(&e->work, &A->range);
         TRY(arena_status(&e->work));
-        accurate_residual(A, e->b, e->guess, e->s, r, r_low);
+        accurate_residual(A, b, j->guess, r, r_low);
         b = r;
     }
     if (e->plan.method == METHOD_TIKHONOV)
-        TRY(solve_tikhonov(&e->work, &e->tikhonov, b, engine_rule(e), &e->solver->path, &e->chosen,
-                           e->run.x));
+        TRY(solve_tikhonov(&e->work, &e->tikhonov, b, job_rule(j), &e->solver->path, &j->chosen, j->X.at));
     else
-        TRY(solve_truncated(&e->work, &e->F, b, engine_rule(e), &e->solver->path, &e->chosen, e->run.x));
-    if (e->run.has_guess)
-        axpy(&A->domain, 1, e->guess, e->run.x);
-    e->solver->report.rank = e->plan.method == METHOD_TIKHONOV ? e->F.rank : (int64_t)e->chosen.parameter;
-    return e->chosen.status;
+        TRY(solve_truncated(&e->work, &e->F, b, job_rule(j), &e->solver->path, &j->chosen, j->X.at));
+    if (j->guess)
+        axpy(&A->domain, 1, j->guess, j->X.at);
+    e->solver->report.rank = e->plan.method == METHOD_TIKHONOV ? e->F.rank : (int64_t)j->chosen.parameter;
+    return j->chosen.status;
+}
+
+static int confirm_discrepancy(job *j)
+{
+    const engine *e = j->e;
+    TRY(job_measure(j));
+    const double rounding = 4 * EPS * (1 + hypot(e->F.norm, e->damp) * norm(&e->original->domain, j->X.at));
+    return j->norms.residual[0] <= 1.001 * job_rule(j).noise + rounding
+               ? KRYLSQ_OK
+               : FAIL(KRYLSQ_NOISE_UNREACHED, "the recomputed residual is larger than the given noise");
+}
+
+/* Tikhonov's solution is the least-squares one of [A; damp I], whose least singular value is at least damp.
+ */
+static int certify_damped(job *j, certificate *c)
+{
+    enum { MOST_STEPS = 200 };
+    engine *e = j->e;
+    krylsq_report *report = &e->solver->report;
+    const double size = hypot(e->F.largest, e->damp),
+                 least = hypot(e->F.rank == columns_of(e->original) ? e->F.least : 0, e->damp);
+    const product_check check = {e->damped,
+                                 {0},
+                                 size,
+                                 least,
+                                 rounding_level(e->damped) * (1 + sqrt((double)e->F.rank)) +
+                                     e->F.left_out * sqrt((double)rows_of(e->damped)) / size,
+                                 MOST_STEPS};
+    const int status = certify_by_products(&check, &e->work, j->B.at, j->X.at, c);
+    const double length = norm(&e->original->domain, j->X.at);
+    c->noise = fmax(c->backward, EPS) * size * (length + c->residual / least);
+    report->backward_error = c->backward;
+    report->condition = size / least;
+    report->error_estimate = error_estimate(c, 1 / least, length);
+    return status;
+}
+
+static int certify_truncated(job *j, certificate *c)
+{
+    engine *e = j->e;
+    factor *F = e->factor;
+    krylsq_report *report = &e->solver->report;
+    const int status = certify(F, F->T, &e->work, j->B.at, j->X.at, rounding_level(F->T) + F->left_out, c);
+    report->backward_error = c->backward + F->left_out;
+    report->condition = e->F.largest / e->F.least;
+    c->noise = fmax(c->noise, noise_of_spaces(F, F->T, j->X, c->residual));
+    report->error_estimate = error_estimate(c, 1 / e->F.least, norm(&F->T->domain, j->X.at));
+    j->norms.known = c->has_norms && e->damp == 0;
+    j->norms.residual[0] = c->residual;
+    j->norms.normal[0] = c->normal;
+    return status;
 }
 
 /* The recomputed residual must bear out what the small problem promised. */
-static int confirm(engine *e)
+static int confirm(job *j)
 {
-    const cutoff cut = request_from_options(e->options, METHOD_QR2, e->damped, e->exponent).how.cut;
-    const double longer = sqrt((double)max64(rows_of(e->damped), columns_of(e->damped)));
-    const double size = hypot(e->F.norm, e->damp),
-                 left_out =
-                     e->has_decomposition ? longer * (cut.pivot >= 0 ? cut.pivot : cut.relative * size) : 0;
-    if (e->plan.rule == RULE_DISCREPANCY) {
-        engine_measure(e);
-        if (e->norms.residual <= 1.001 * engine_rule(e).noise + 4 * EPS * (1 + size * e->norms.solution))
-            return KRYLSQ_OK;
-        return FAIL(KRYLSQ_NOISE_UNREACHED, "the recomputed residual is larger than the given noise");
-    }
-    const bool is_least_squares = e->plan.rule == RULE_NONE && e->has_decomposition && e->tikhonov.order == 0;
-    if (!is_least_squares || e->F.rank == 0 || engine_confirms(e, size, left_out))
+    const engine *e = j->e;
+    certificate c = {0};
+    if (e->plan.rule == RULE_DISCREPANCY)
+        return confirm_discrepancy(j);
+    if (e->plan.rule != RULE_NONE || !e->has_decomposition || e->tikhonov.order > 0 || e->F.rank == 0)
         return KRYLSQ_OK;
-    return FAIL(KRYLSQ_INACCURATE,
-                "the recomputed residual does not confirm the solution; use method svd or auto");
+    const int status = e->factor ? certify_truncated(j, &c) : certify_damped(j, &c);
+    return status == KRYLSQ_INACCURATE ? FAIL(status, "%s; use method svd or auto", krylsq_last_error())
+                                       : status;
 }
 
-int direct_solve(engine *e)
+int direct_solve(job *j)
 {
-    if (e->ladder)
-        return ladder_solve(e);
+    const engine *e = j->e;
     if (e->damp > 0) { /* the solution is unique, and the penalty is on x itself */
-        e->guess = NULL;
-        engine_restart(e);
+        j->guess = NULL;
+        zero_block(j->X);
     }
-    e->chosen.parameter = e->damp;
-    TRY(e->has_decomposition ? solve_by_decomposition(e) : solve_by_hybrid(e));
-    return confirm(e);
+    j->chosen.parameter = e->damp;
+    TRY(e->has_decomposition ? solve_by_decomposition(j) : solve_by_hybrid(j));
+    return confirm(j);
 }

@@ -1,36 +1,7 @@
 /* The named Krylov methods. A square method with damping runs on the damped normal equations. */
 #include "regularize/iterative.h"
-#include "solver/engine.h"
+#include "solver/job.h"
 #include "sparse/sparse.h"
-#include "sparse/structure.h"
-
-/* Entries that differ from their mirrors by no more than this were meant to be equal. */
-static const double ASYMMETRY = 1e-13;
-
-int is_hermitian(linop *A, uint64_t seed, bool *hermitian)
-{
-    const csr *M = NULL;
-    *hermitian = true;
-    if (A->is_definite)
-        return KRYLSQ_OK;
-    arena scratch = {0};
-    const space *s = &A->domain;
-    const block v = take_block(&scratch, s->length, 4);
-    if (team_agree(s->team, arena_status(&scratch)) != KRYLSQ_OK)
-        return arena_finish(&scratch, s->team->agreed);
-    randomize(s, seed, column_of(v, 0));
-    randomize(s, seed + 1, column_of(v, 1));
-    apply_block(A, false, some_columns(v, 0, 2), some_columns(v, 2, 2));
-    const scalar one_way = dot(s, column_of(v, 1), column_of(v, 2)),
-                 other_way = dot(s, column_of(v, 3), column_of(v, 0));
-    *hermitian = magnitude(one_way - other_way) <= 100 * ASYMMETRY * norm(s, column_of(v, 2));
-    arena_free(&scratch);
-    /* The product would miss an asymmetry among entries far smaller than the largest. */
-    if (!*hermitian || !A->is_sparse || A->entries > 1 << 20)
-        return KRYLSQ_OK;
-    TRY(compressed_rows(A, &M));
-    return csr_mirrors(M, 1, true, sqrt(ASYMMETRY), hermitian);
-}
 
 static int check_symmetry(const engine *e)
 {
@@ -104,12 +75,13 @@ int krylov_setup(engine *e)
     return e->plan.precond > PRECOND_NONE ? build_precond(e) : KRYLSQ_OK;
 }
 
-int krylov_solve(engine *e)
+int krylov_solve(job *j)
 {
+    engine *e = j->e;
     const method_row *method = &methods[e->plan.method];
     const bool has_rule = e->plan.rule != RULE_NONE, on_normal_view = e->system != e->damped;
     const bool normal_by_default = method->family == LEAST_SQUARES && (e->system->can & CAN_ADJOINT);
-    run *run = &e->run;
+    struct run own = job_run(j), *run = &own;
     run->left = e->left, run->right = e->right, run->mapping = e->mapping;
     run->left_is_optional = method->family == LEAST_SQUARES && e->plan.precond > PRECOND_NONE;
     run->stop_normal =
@@ -117,22 +89,22 @@ int krylov_solve(engine *e)
         option_integer(e->options, OPT_STOP, normal_by_default ? STOP_NORMAL : STOP_RESIDUAL) == STOP_NORMAL;
     run->tol = option_real(e->options, OPT_TOL, has_rule ? 1e-14 : 1e-8);
     run->restart = option_integer(e->options, OPT_RESTART, has_rule ? 0 : method->restart);
-    engine_report_precond(e,
-                          e->plan.precond == PRECOND_NONE && (e->left || e->right || e->mapping)
-                              ? "callback"
-                              : preconds[e->plan.precond].name,
-                          sole_precond(run));
+    report_precond(&e->solver->report,
+                   e->plan.precond == PRECOND_NONE && (e->left || e->right || e->mapping)
+                       ? "callback"
+                       : preconds[e->plan.precond].name,
+                   sole_precond(run));
     if (on_normal_view) {
         scalar *normal_b = domain_vector(run);
         if (!run_ready(run))
             return e->team.agreed;
-        apply_adjoint(e->damped, e->b, normal_b);
+        apply_adjoint(e->damped, j->B.at, normal_b);
         run->b = normal_b;
     }
     if (!has_rule)
         return run_solve(run, method->cycle);
-    const stopping how = {engine_rule(e), option_real(e->options, OPT_RULE_THRESHOLD, 0),
-                          log(2) * (e->exponent - 2 * e->b_exponent), option_seed(e->options)};
-    TRY(solve_with_stopping_rule(run, method->cycle, how, &e->solver->path, &e->chosen));
-    return e->chosen.status;
+    const stopping how = {job_rule(j), option_real(e->options, OPT_RULE_THRESHOLD, 0),
+                          log(2) * (e->exponent - 2 * j->b_exponent[0]), option_seed(e->options)};
+    TRY(solve_with_stopping_rule(run, method->cycle, how, &e->solver->path, &j->chosen));
+    return j->chosen.status;
 }

@@ -22,7 +22,8 @@ static bool is_published_rule(rule_id rule)
 static method_id method_for_rule(const krylsq_solver *solver, const linop *A, const plan *p)
 {
     const options *set = &solver->options;
-    if (is_published_rule(p->rule) || solver->augmentation.count > 0)
+    if (is_published_rule(p->rule) || solver->augmentation.count > 0 ||
+        (!(A->can & CAN_ADJOINT) && is_square(A)))
         return METHOD_GMRES;
     if (p->precond > PRECOND_NONE || has_own_precond(solver))
         return METHOD_LSQR;
@@ -122,6 +123,8 @@ static int check_all_used(const options *set, const linop *A, const plan *p)
         used &= ~ONLY(OPT_FILL);
     if (option_given(set, OPT_PIVOT_TOL))
         used &= ~ONLY(OPT_RANK_TOL);
+    if (!(set->given & ~used))
+        return KRYLSQ_OK;
     char user[160];
     snprintf(user, sizeof user, "method %s with precond %s and rule %s on a %s matrix", method->name,
              preconds[p->precond].name, rule_name(p->rule), A->kind);
@@ -135,6 +138,8 @@ static int check_operator(const krylsq_solver *solver, const linop *A, const pla
     const bool on_normal = method->family == LEAST_SQUARES || damped || !is_square(A);
     const bool stops_on_normal = option_integer(&solver->options, OPT_STOP, STOP_RESIDUAL) == STOP_NORMAL;
     char user[64];
+    if (A->can == CAN_STORED && method->family != SQUARE)
+        return KRYLSQ_OK;
     if (method->family == SQUARE && !is_square(A))
         return FAIL(KRYLSQ_ERROR_UNSUPPORTED,
                     "method %s needs a square matrix, and A is %" PRId64 " x %" PRId64
@@ -143,8 +148,7 @@ static int check_operator(const krylsq_solver *solver, const linop *A, const pla
     snprintf(user, sizeof user, "method %s", method->name);
     if (method->family == DIRECT || p->method == METHOD_TIKHONOV)
         TRY(require_abilities(A, CAN_ENTRIES, user));
-    if ((!solver->mapping.plain && (on_normal || (method->traits & NEEDS_ADJOINT))) || stops_on_normal ||
-        p->rule == RULE_AUTO)
+    if ((!solver->mapping.plain && (on_normal || (method->traits & NEEDS_ADJOINT))) || stops_on_normal)
         TRY(require_abilities(A, CAN_ADJOINT, user));
     snprintf(user, sizeof user, "precond %s", preconds[p->precond].name);
     return p->precond > PRECOND_NONE
@@ -163,6 +167,9 @@ int make_plan(const krylsq_solver *solver, const linop *A, plan *p)
                                       option_given(set, OPT_NOISE) ? RULE_DISCREPANCY
                                       : needs_lambda               ? RULE_AUTO
                                                                    : RULE_NONE);
+    /* The guide of rule auto needs the adjoint. */
+    if (p->rule == RULE_AUTO && !(A->can & CAN_ADJOINT))
+        p->rule = option_given(set, OPT_NOISE) ? RULE_DISCREPANCY : RULE_QUASI_OPTIMAL;
     if (!p->was_auto && p->precond == PRECOND_AUTO)
         return REFUSE("precond auto needs method auto; name a preconditioner for method %s",
                       methods[p->method].name);

@@ -53,7 +53,7 @@ static int set_up_family(engine *e)
     const family kind = methods[e->plan.method].family;
     if (e->is_trivial)
         return KRYLSQ_OK;
-    return kind == AUTOMATIC                         ? ladder_setup(e)
+    return kind == AUTOMATIC                         ? automatic_setup(e)
            : kind == LEAST_SQUARES || kind == SQUARE ? krylov_setup(e)
                                                      : direct_setup(e);
 }
@@ -61,7 +61,9 @@ static int set_up_family(engine *e)
 static void destroy(void *self)
 {
     engine *e = self;
-    ladder_free(e->ladder);
+    if (e->strategy)
+        strategy_free(e->strategy);
+    arena_free(&e->pattern.pool);
     arena_free(&e->setup);
     arena_free(&e->work);
     free(e);
@@ -72,15 +74,22 @@ static int build(krylsq_solver *solver)
     const krylsq_matrix *A = solver->A;
     const double start = wall_seconds();
     team everyone = {.sum = A->sum, .context = A->sum_context, .rank = A->rank, .ranks = A->ranks};
-    solver_drop_engine(solver);
     TRY(matrix_check_finite(A));
-    engine *e = solver->engine = calloc(1, sizeof *e);
+    engine *e = malloc(sizeof *e), *old = solver->table == &engines ? solver->engine : NULL;
+    if (e)
+        *e = (engine){
+            .solver = solver, .options = &solver->options, .matrix_version = A->version, .team = everyone};
+    if (e && old && old->is_ready && !solver->stale) { /* only the values may have changed */
+        e->pattern = old->pattern;
+        old->pattern = (pattern_memory){0};
+    }
+    solver_drop_engine(solver);
+    solver_start_trail(solver);
+    solver->engine = e;
     solver->table = &engines;
     TRY(team_agree(&everyone, e ? KRYLSQ_OK : OUT_OF_MEMORY()));
     if (!e)
         return KRYLSQ_ERROR_MEMORY;
-    *e = (engine){
-        .solver = solver, .options = &solver->options, .matrix_version = A->version, .team = everyone};
     TRY(open_matrix(e));
     TRY(set_up_family(e));
     TRY(team_agree(&e->team, KRYLSQ_OK));

@@ -1,77 +1,24 @@
-/* One right-hand side: scale it, run the method, measure the result and report. */
+/* A call to solve: its right-hand sides go through in panels, which are scaled, solved, measured and
+ * reported. */
+#include <stdlib.h>
+
 #include "core/parallel.h"
-#include "solver/engine.h"
+#include "dense/dense.h"
+#include "solver/job.h"
 
-static bool observe(void *context, run *run, double estimate)
+static void record_step(void *context, double estimate)
 {
-    engine *e = context;
+    job *j = context;
+    engine *e = j->e;
     krylsq_solver *solver = e->solver;
-    if (solver->estimates.count > run->steps) /* a later stage starting where the last one ended */
-        return true;
-    if (solver->estimates.count < run->steps && !series_append(&solver->estimates, 1))
+    if ((solver->estimates.count == 0 && !series_append(&solver->estimates, 1)) ||
+        !series_append(&solver->estimates, estimate))
         team_note(&e->team, OUT_OF_MEMORY());
-    if (!series_append(&solver->estimates, estimate))
-        team_note(&e->team, OUT_OF_MEMORY());
-    e->in_monitor = true;
-    if (solver->monitor && run->steps > 0 &&
-        solver->monitor(solver->monitor_context, &(krylsq_progress){run->steps, estimate, solver}) != 0)
+    e->monitored = j;
+    if (solver->monitor &&
+        solver->monitor(solver->monitor_context, &(krylsq_progress){j->meter.steps, estimate, solver}) != 0)
         team_note(&e->team, FAIL(KRYLSQ_STOPPED, "stopped by the monitor"));
-    e->in_monitor = false;
-    return true;
-}
-
-void engine_measure(engine *e)
-{
-    linop *A = e->original;
-    const scalar *x = e->run.x;
-    const bool has_adjoint = (A->can & CAN_ADJOINT) != 0;
-    copy(&A->range, e->b, e->r);
-    if (has_adjoint)
-        apply_twice(A, -1, x, 1, e->r, e->s);
-    else
-        apply_add(A, -1, x, 1, e->r);
-    if (has_adjoint && e->damp > 0)
-        axpy(&A->domain, -square(e->damp), x, e->s);
-    e->norms = (norms){.residual = safe_norm(&A->range, e->r), .known = true};
-    e->norms.normal = has_adjoint ? safe_norm(&A->domain, e->s) : NAN;
-    e->norms.solution = safe_norm(&A->domain, x);
-    e->norms.damped_residual = hypot(e->norms.residual, e->damp * e->norms.solution);
-}
-
-bool engine_confirms(engine *e, double size, double perturbation)
-{
-    engine_measure(e);
-    const norms *n = &e->norms;
-    const double error =
-        perturbation +
-        16 * EPS * sqrt((double)(e->damped->range.dimension + e->damped->domain.dimension)) * size;
-    return isfinite(n->solution) && (n->damped_residual <= error * n->solution ||
-                                     n->normal <= error * (size * n->solution + n->damped_residual));
-}
-
-void engine_restart(engine *e)
-{
-    if (e->guess)
-        copy(&e->original->domain, e->guess, e->run.x);
-    else
-        zero(&e->original->domain, e->run.x);
-    e->run.has_guess = e->guess != NULL;
-    e->norms.known = false;
-}
-
-rule_request engine_rule(const engine *e)
-{
-    return (rule_request){e->plan.rule, ldexp(option_real(e->options, OPT_NOISE, NAN), e->b_exponent),
-                          (double)e->original->range.dimension};
-}
-
-void engine_report_precond(engine *e, const char *name, const precond *K)
-{
-    krylsq_report *report = &e->solver->report;
-    report->precond = name;
-    report->shift = K ? K->shift : 0;
-    report->sweeps = K ? K->sweeps : 0;
-    report->omega = K ? K->omega : 0;
+    e->monitored = NULL;
 }
 
 static int load_vectors(engine *e, const kept_vectors *kept, int exponent, block *out)
@@ -89,66 +36,104 @@ static int load_vectors(engine *e, const kept_vectors *kept, int exponent, block
     return KRYLSQ_OK;
 }
 
-static int check_arguments(const engine *e, const scalar *b, const scalar *x)
+/* The same entries as a block, or as its transpose. */
+static block block_at(strided v, int64_t first, int64_t rows, int64_t columns)
 {
-    const int64_t m = rows_of(e->original);
-    if (m > 0)
-        REQUIRE(b);
-    if (columns_of(e->original) > 0)
-        REQUIRE(x);
-    if (isnan(largest_part(as_column((scalar *)b, m))))
-        return FAIL(KRYLSQ_ERROR_NOT_FINITE, "b(%" PRId64 ") is NaN or Inf (counting from 1)",
-                    e->original->range.offset + first_not_finite(m, b) + 1);
-    return arena_status(&e->work);
+    scalar *at = v.at ? v.at + first * v.across : NULL;
+    return v.down == 1 ? (block){at, rows, columns, max64(v.across, 1)} : (block){at, columns, rows, v.down};
 }
 
-/* Returns ‖b‖ in *size. */
-static int load_problem(engine *e, const scalar *b, const scalar *x, double *size)
+static void transpose_block(block from, block to)
 {
-    const space *range = &e->original->range, *domain = &e->original->domain;
-    arena_rewind(&e->work, NULL);
-    e->run = (run){.A = e->system,
-                   .work = &e->work,
-                   .memory_limit = option_memory_limit(e->options),
-                   .observer = observe,
-                   .observer_context = e,
-                   .limit = option_integer(e->options, OPT_MAX_ITER,
-                                           10000 + 100 * min64(range->dimension, domain->dimension))};
-    e->run.b = e->b = take_vector(&e->work, &e->damped->range);
-    const int64_t unknowns =
-        domain->length + (e->damp > 0 ? range->length : 0); /* room for those of [A, damp I] */
-    e->run.x = TAKE(&e->work, scalar, unknowns);
-    e->r = take_vector(&e->work, range);
-    e->s = TAKE(&e->work, scalar, unknowns);
-    TRY(team_agree(&e->team, check_arguments(e, b, x)));
-    *size = safe_norm(range, b);
-    e->b_exponent = isfinite(*size) ? -exponent_of(*size) : -DBL_MAX_EXP;
-    shift_scalars(range->length, b, e->b_exponent, e->b);
-    zero_scalars(rows_of(e->damped) - range->length, e->b + range->length);
+    copy_block(from, true, to);
+    for (int64_t c = 0; IS_COMPLEX && c < to.columns; c++)
+        for (int64_t i = 0; i < to.rows; i++)
+            *entry(to, i, c) = conjugate(*entry(to, i, c));
+}
+
+typedef struct load_job {
+    job *j;
+    block from;
+    double *size;
+} load_job;
+
+static void scale_column(const load_job *load, int64_t c)
+{
+    const space *range = &load->j->e->original->range;
+    scalar *b = column_of(load->j->B, c);
+    const double size = load->size[c] = safe_norm(range, column_of(load->from, c));
+    const int exponent = load->j->b_exponent[c] = isfinite(size) ? -exponent_of(size) : -DBL_MAX_EXP;
+    if (abs(exponent) < DBL_MAX_EXP - 2)
+        scale_into(range, ldexp(1, exponent), column_of(load->from, c), b);
+    else
+        shift_scalars(range->length, column_of(load->from, c), exponent, b);
+    zero_scalars(load->j->B.rows - range->length, b + range->length);
+}
+
+static void load_part(void *context, int part, int parts)
+{
+    const load_job *load = context;
+    const range mine = share_of(load->from.columns, part, parts);
+    for (int64_t c = mine.begin; c < mine.end; c++)
+        scale_column(load, c);
+}
+
+static int check_finite(const engine *e, const request *r, int64_t column, const scalar *b)
+{
+    const int64_t bad = first_not_finite(rows_of(e->original), b), row = e->original->range.offset + bad + 1;
+    if (bad < 0)
+        return KRYLSQ_OK;
+    return r->count == 1
+               ? FAIL(KRYLSQ_ERROR_NOT_FINITE, "b(%" PRId64 ") is NaN or Inf (counting from 1)", row)
+               : FAIL(KRYLSQ_ERROR_NOT_FINITE, "b(%" PRId64 ",%" PRId64 ") is NaN or Inf (counting from 1)",
+                      row, column + 1);
+}
+
+/* Returns the norms of the caller's columns in `size`. */
+static int load_panel(job *j, const request *r, int64_t first, double *size)
+{
+    engine *e = j->e;
+    const int64_t m = rows_of(e->original), count = j->B.columns;
+    load_job load = {j, block_at(r->b, first, m, count), size};
+    if (r->b.down != 1) {
+        transpose_block(load.from, some_rows(j->B, 0, m));
+        load.from = some_rows(j->B, 0, m);
+    }
+    run_parts(count < 16 ? 1 : parts_for(m * count), load_part, &load);
+    for (int64_t c = 0; c < count; c++)
+        if (!isfinite(size[c]))
+            TRY(team_agree(&e->team, check_finite(e, r, first + c, column_of(j->B, c))));
     block guess = {0};
-    int status = load_vectors(e, &e->solver->guess, e->b_exponent - e->exponent, &guess);
+    int status = load_vectors(e, &e->solver->guess, j->b_exponent[0] - e->exponent, &guess);
     if (status == KRYLSQ_OK)
-        status = load_vectors(e, &e->solver->augmentation, 0, &e->run.augmentation);
+        status = load_vectors(e, &e->solver->augmentation, 0, &j->augmentation);
     TRY(team_agree(&e->team, status));
     if (team_any(&e->team, guess.at != NULL) && !guess.at) /* a process with no unknowns may pass NULL */
-        guess.at = ZEROS(&e->work, scalar, domain->length);
+        guess.at = ZEROS(&e->work, scalar, columns_of(e->original));
     TRY(team_agree(&e->team, arena_status(&e->work)));
     /* A guess that is astronomically far off is worse than none. */
-    e->guess = guess.at && *size > 0 && safe_norm(domain, guess.at) < 0x1p300 ? guess.at : NULL;
-    engine_restart(e);
+    j->guess =
+        guess.at && size[0] > 0 && safe_norm(&e->original->domain, guess.at) < 0x1p300 ? guess.at : NULL;
+    if (j->guess)
+        copy(&e->original->domain, j->guess, j->X.at);
+    else if (!e->strategy)
+        zero_block(j->X);
     return KRYLSQ_OK;
 }
 
-static int run_family(engine *e, double size_of_b)
+static int run_family(job *j, double size_of_b)
 {
+    engine *e = j->e;
+    krylsq_report *report = &e->solver->report;
     const family kind = methods[e->plan.method].family;
     if (!e->is_trivial)
-        return kind == AUTOMATIC                         ? ladder_solve(e)
-               : kind == LEAST_SQUARES || kind == SQUARE ? krylov_solve(e)
-                                                         : direct_solve(e);
-    zero(&e->original->domain, e->run.x);
-    e->solver->report.rank = 0;
-    e->solver->report.method = e->plan.method == METHOD_AUTO ? "none" : e->solver->report.method;
+        return e->strategy                               ? automatic_solve(j)
+               : kind == LEAST_SQUARES || kind == SQUARE ? krylov_solve(j)
+                                                         : direct_solve(j);
+    zero_block(j->X);
+    report->rank = 0;
+    report->backward_error = report->error_estimate = 0;
+    report->method = e->plan.method == METHOD_AUTO ? "none" : report->method;
     return e->plan.rule == RULE_DISCREPANCY && size_of_b > option_real(e->options, OPT_NOISE, 0)
                ? no_candidate(RULE_DISCREPANCY)
                : KRYLSQ_OK;
@@ -160,63 +145,181 @@ static void shift_series(series *list, int exponent)
         list->values[k] = ldexp(list->values[k], exponent);
 }
 
-/* Back to the caller's units. */
-static void report_results(engine *e)
+static void report_rule(const job *j)
 {
+    const engine *e = j->e;
     krylsq_report *report = &e->solver->report;
     path *p = &e->solver->path;
-    const int x_exponent = e->exponent - e->b_exponent,
-              parameter_exponent = methods[e->plan.method].family == PENALISED ? -e->exponent : 0;
-    report->iterations = e->run.steps;
-    report->residual_norm = ldexp(e->norms.residual, -e->b_exponent);
-    report->normal_residual_norm = ldexp(e->norms.normal, -e->b_exponent - e->exponent);
-    report->solution_norm = ldexp(e->norms.solution, x_exponent);
+    const int parameter_exponent = methods[e->plan.method].family == PENALISED ? -e->exponent : 0;
     if (e->plan.rule != RULE_NONE) {
-        report->parameter = ldexp(e->chosen.parameter, parameter_exponent);
-        report->noise = ldexp(e->chosen.noise, -e->b_exponent);
+        report->parameter = ldexp(j->chosen.parameter, parameter_exponent);
+        report->noise = ldexp(j->chosen.noise, -j->b_exponent[0]);
     }
     shift_series(&p->parameter, parameter_exponent);
-    shift_series(&p->residual, -e->b_exponent);
-    shift_series(&p->solution, x_exponent);
+    shift_series(&p->residual, -j->b_exponent[0]);
+    shift_series(&p->solution, e->exponent - j->b_exponent[0]);
 }
 
-static int solve(engine *e, const scalar *b, scalar *x)
+/* Back to the caller's units. The report's norms are over all columns. */
+static int unload_panel(job *j, const request *r, int64_t first, block result, int status)
 {
+    engine *e = j->e;
     krylsq_report *report = &e->solver->report;
-    double size = 0;
-    report->method = methods[e->plan.method].name;
-    report->rule = rule_name(e->plan.rule);
-    e->chosen = (choice){.noise = NAN};
-    TRY(load_problem(e, b, x, &size));
-    int status = run_family(e, size);
-    if (status < 0)
-        return status;
-    if (!e->norms.known)
-        engine_measure(e);
+    const space *domain = &e->original->domain;
+    if (j->wants_report || j->wants_residuals)
+        TRY(job_measure(j));
+    for (int64_t c = 0; c < j->B.columns; c++) {
+        const int of_b = -j->b_exponent[c], of_x = e->exponent + of_b;
+        const double length = safe_norm(domain, column_of(j->X, c)), solution = ldexp(length, of_x);
+        if (!isfinite(solution))
+            return FAIL(KRYLSQ_ERROR_NUMERICAL, "the solution is too large for double precision");
+        if (status == KRYLSQ_OK && length > 0 && solution < DBL_MIN)
+            status = FAIL(KRYLSQ_INACCURATE, "the solution is too small for double precision");
+        shift_scalars(domain->length, column_of(j->X, c), of_x, column_of(result, first + c));
+        if (r->residuals)
+            r->residuals[first + c] = ldexp(j->norms.residual[c], of_b);
+        if (!j->wants_report)
+            continue;
+        report->residual_norm = hypot(report->residual_norm, ldexp(j->norms.residual[c], of_b));
+        report->normal_residual_norm =
+            hypot(report->normal_residual_norm, ldexp(j->norms.normal[c], of_b - e->exponent));
+        report->solution_norm = hypot(report->solution_norm, solution);
+    }
+    report->iterations += j->meter.steps;
+    report_rule(j);
     TRY(team_agree(&e->team, KRYLSQ_OK));
-    report_results(e);
-    if (!isfinite(report->solution_norm))
-        return FAIL(KRYLSQ_ERROR_NUMERICAL, "the solution is too large for double precision");
-    if (status == KRYLSQ_OK && e->norms.solution > 0 && report->solution_norm < DBL_MIN)
-        status = FAIL(KRYLSQ_INACCURATE, "the solution is too small for double precision");
-    shift_scalars(columns_of(e->original), e->run.x, e->exponent - e->b_exponent, x);
     return status;
 }
 
-int PUBLIC(krylsq_solve)(krylsq_solver *solver, const scalar *b, scalar *x)
+static int solve_panel(engine *e, const request *r, int64_t first, int64_t count, block result)
+{
+    const linop *A = e->original;
+    arena *work = &e->work;
+    job j = {
+        .e = e,
+        .meter = {.team = &e->team,
+                  .limit = option_integer(e->options, OPT_MAX_ITER,
+                                          10000 + 100 * min64(A->range.dimension, A->domain.dimension)),
+                  .observer = record_step},
+        .B = take_block(work, rows_of(e->damped), count),
+        .X = take_block(work, columns_of(A) + (e->damp > 0 ? rows_of(A) : 0), count),
+        .b_exponent = TAKE(work, int, count),
+        .wants_report = r->wants_report,
+        .wants_residuals = r->residuals != NULL,
+        .norms = {TAKE(work, double, count), TAKE(work, double, count), TAKE(work, double, count), false},
+        .chosen = {.noise = NAN}};
+    j.meter.context = &j;
+    j.spare = TAKE(work, scalar, j.X.rows);
+    TRY(team_agree(&e->team, arena_status(work)));
+    e->solver->estimates.count = 0;
+    path_clear(&e->solver->path);
+    TRY(load_panel(&j, r, first, j.norms.solution));
+    const int status = run_family(&j, j.norms.solution[0]);
+    return status < 0 ? status : unload_panel(&j, r, first, result, status);
+}
+
+/* As many columns as stay in the cache together, but enough for products of matrices to run at their rate. */
+static int64_t panel_width(const engine *e, int64_t count)
+{
+    enum { CACHE_BYTES = 1 << 20, MOST_BYTES = 1 << 26, WIDEST = 2048 };
+    if (!e->strategy || e->team.sum || e->solver->guess.values)
+        return 1;
+    const double each = scalar_bytes(rows_of(e->damped) + columns_of(e->damped), 1),
+                 wanted = fmax(CACHE_BYTES / each, fmin(FACTOR_WIDTH, fmax(8, MOST_BYTES / each)));
+    const int64_t panels = (int64_t)ceil((double)count / fmin(wanted, WIDEST));
+    return (count + panels - 1) / panels;
+}
+
+static int solve_panels(engine *e, const request *r)
+{
+    krylsq_report *report = &e->solver->report;
+    const int64_t n = columns_of(e->original), width = panel_width(e, r->count);
+    arena_rewind(&e->work, NULL);
+    const block result = take_block(&e->work, n, r->count);
+    arena_slot *mark = e->work.mark;
+    int worst = rows_of(e->original) > 0 && !r->b.at ? FAIL(KRYLSQ_ERROR_ARGUMENT, "the argument b is NULL")
+                : n > 0 && !r->x.at                  ? FAIL(KRYLSQ_ERROR_ARGUMENT, "the argument x is NULL")
+                                                     : arena_status(&e->work);
+    TRY(team_agree(&e->team, worst));
+    char why[MESSAGE_LENGTH];
+    report->method = methods[e->plan.method].name;
+    report->rule = rule_name(e->plan.rule);
+    report->residual_norm = report->normal_residual_norm = report->solution_norm = 0;
+    for (int64_t first = 0; first < r->count; first += width) {
+        const int64_t count = min64(width, r->count - first);
+        if (worst == KRYLSQ_STOPPED) {
+            zero_block(some_columns(result, first, count));
+            continue;
+        }
+        arena_rewind(&e->work, mark);
+        const int status = solve_panel(e, r, first, count, result);
+        if (status < 0)
+            return status;
+        if (status != KRYLSQ_OK && (worst == KRYLSQ_OK || status == KRYLSQ_STOPPED)) {
+            worst = status;
+            memcpy(why, krylsq_last_error(), strlen(krylsq_last_error()) + 1);
+        }
+    }
+    if (r->x.down == 1)
+        copy_block(result, false, block_at(r->x, 0, n, r->count));
+    else
+        transpose_block(result, block_at(r->x, 0, n, r->count));
+    return worst == KRYLSQ_OK ? KRYLSQ_OK : FAIL(worst, "%s", why);
+}
+
+static void report_route(krylsq_solver *solver, int status)
+{
+    if (solver->trail.count == 0 && status >= 0)
+        trail_note(&solver->trail, solver->report.method, status,
+                   solver->report.seconds_setup + solver->report.seconds_solve);
+    solver->report.route = trail_text(&solver->trail);
+    solver->report.routes_tried = solver->trail.count;
+}
+
+int solve_request(krylsq_solver *solver, const request *r)
 {
     engine *e = NULL;
     TRY(solver_check_idle(solver));
     const int threads = engine_enter(solver);
     solver_clear_results(solver);
+    solver->expected_columns = r->count;
     int status = engine_setup(solver, &e);
     if (status == KRYLSQ_OK) {
         const double start = wall_seconds(), before = e->seconds_setup;
-        status = solve(e, b, x);
+        status = solve_panels(e, r);
         solver->report.seconds_solve = wall_seconds() - start - (e->seconds_setup - before);
         solver->report.seconds_setup = e->seconds_setup;
         e->seconds_setup = 0;
     }
+    if (r->wants_report)
+        report_route(solver, status);
+    solver->trail_is_reported = true;
     engine_leave(solver, threads);
     return solver->report.status = status;
+}
+
+int PUBLIC(krylsq_solve)(krylsq_solver *solver, const scalar *b, scalar *x)
+{
+    return solve_request(solver, &(request){1, {(scalar *)b, 1, 0}, {x, 1, 0}, true, NULL});
+}
+
+int PUBLIC(krylsq_solve_many)(krylsq_solver *solver, int layout, int64_t count, const scalar *b, int64_t ldb,
+                              scalar *x, int64_t ldx)
+{
+    TRY(solver_check_idle(solver));
+    const bool by_rows = layout == KRYLSQ_ROW_MAJOR;
+    const int64_t least_ldb = by_rows ? count : solver->A->info.rows,
+                  least_ldx = by_rows ? count : solver->A->info.columns;
+    if (!by_rows && layout != KRYLSQ_COLUMN_MAJOR)
+        return FAIL(KRYLSQ_ERROR_ARGUMENT, "layout %d is neither KRYLSQ_ROW_MAJOR nor KRYLSQ_COLUMN_MAJOR",
+                    layout);
+    if (count < 0 || count > INT32_MAX || ldb < least_ldb || ldx < least_ldx || max64(ldb, ldx) > INT32_MAX)
+        return FAIL(KRYLSQ_ERROR_ARGUMENT,
+                    "%" PRId64 " right-hand sides need ldb of at least %" PRId64
+                    " and ldx of at least %" PRId64 ", both below 2^31; they are %" PRId64 " and %" PRId64,
+                    count, least_ldb, least_ldx, ldb, ldx);
+    if (count == 0)
+        return krylsq_solver_setup(solver);
+    return solve_request(solver, &(request){count, strided_in(layout, (scalar *)b, ldb),
+                                            strided_in(layout, x, ldx), true, NULL});
 }

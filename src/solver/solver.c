@@ -5,6 +5,13 @@
 
 #include "core/number.h"
 
+void solver_start_trail(krylsq_solver *solver)
+{
+    if (solver->trail_is_reported)
+        solver->trail.count = solver->report.routes_tried = 0;
+    solver->trail_is_reported = false;
+}
+
 void solver_clear_results(krylsq_solver *solver)
 {
     solver->report = (krylsq_report){.method = "none",
@@ -15,9 +22,29 @@ void solver_clear_results(krylsq_solver *solver)
                                      .normal_residual_norm = NAN,
                                      .solution_norm = NAN,
                                      .parameter = NAN,
-                                     .noise = NAN};
+                                     .noise = NAN,
+                                     .backward_error = NAN,
+                                     .condition = NAN,
+                                     .error_estimate = NAN,
+                                     .route = ""};
+    solver_start_trail(solver);
     solver->estimates.count = 0;
     path_clear(&solver->path);
+}
+
+void solver_init(krylsq_solver *solver, const krylsq_matrix *A)
+{
+    memset(solver, 0, offsetof(krylsq_solver, trail));
+    solver->A = A;
+    solver->options.scope = KRYLSQ_SCOPE_SOLVER;
+    solver->trail.count = 0;
+    solver_clear_results(solver);
+}
+
+void solver_force_route(krylsq_solver *solver, const char *name)
+{
+    solver->only_route = name;
+    solver->stale = true;
 }
 
 int krylsq_solver_new(krylsq_solver **solver, const krylsq_matrix *A)
@@ -26,12 +53,10 @@ int krylsq_solver_new(krylsq_solver **solver, const krylsq_matrix *A)
     *solver = NULL;
     REQUIRE(A);
     TRY(matrix_check_finite(A));
-    *solver = calloc(1, sizeof **solver);
+    *solver = malloc(sizeof **solver);
     if (!*solver)
         return OUT_OF_MEMORY();
-    (*solver)->A = A;
-    (*solver)->options.scope = KRYLSQ_SCOPE_SOLVER;
-    solver_clear_results(*solver);
+    solver_init(*solver, A);
     return KRYLSQ_OK;
 }
 
@@ -43,16 +68,20 @@ void solver_drop_engine(krylsq_solver *solver)
     solver->diagonal.count = 0;
 }
 
-void krylsq_solver_free(krylsq_solver *solver)
+void solver_release(krylsq_solver *solver)
 {
-    if (!solver)
-        return;
     solver_drop_engine(solver);
     arena_free(&solver->guess.pool);
     arena_free(&solver->augmentation.pool);
     series_free(&solver->estimates);
     series_free(&solver->diagonal);
     path_free(&solver->path);
+}
+
+void krylsq_solver_free(krylsq_solver *solver)
+{
+    if (solver)
+        solver_release(solver);
     free(solver);
 }
 
@@ -197,6 +226,11 @@ int krylsq_solver_setup(krylsq_solver *solver)
 const krylsq_report *krylsq_solver_report(const krylsq_solver *solver)
 {
     return solver ? &solver->report : NULL;
+}
+
+const krylsq_route *krylsq_solver_route(const krylsq_solver *solver, int64_t index)
+{
+    return solver && index >= 0 && index < solver->report.routes_tried ? &solver->trail.step[index] : NULL;
 }
 
 int krylsq_solver_series(const krylsq_solver *solver, int which, const double **values, int64_t *count)

@@ -2,6 +2,7 @@
 #ifndef KRYLSQ_SOLVER_SOLVER_H
 #define KRYLSQ_SOLVER_SOLVER_H
 
+#include "core/trail.h"
 #include "regularize/rules.h"
 #include "solver/matrix.h"
 
@@ -34,6 +35,10 @@ struct krylsq_solver {
     krylsq_report report;
     series estimates, diagonal;
     path path;
+    int64_t expected_columns; /* of the call that a set-up is for */
+    const char *only_route;   /* for tests */
+    bool trail_is_reported;   /* so the next set-up or solve starts a new one */
+    trail trail;              /* last, as it is large and needs no clearing */
 };
 
 extern const engine_table real_engine LINK_NAME("krylsq_d_engines");
@@ -43,5 +48,12 @@ extern const engine_table complex_engine LINK_NAME("krylsq_z_engines");
 int solver_check_idle(const krylsq_solver *solver) INTERNAL(solver_check_idle);
 void solver_drop_engine(krylsq_solver *solver) INTERNAL(solver_drop_engine);
 void solver_clear_results(krylsq_solver *solver) INTERNAL(solver_clear_results);
+
+/* Sets up a solver that the caller has room for, and releases what it holds. */
+void solver_init(krylsq_solver *solver, const krylsq_matrix *A) INTERNAL(solver_init);
+void solver_release(krylsq_solver *solver) INTERNAL(solver_release);
+void solver_start_trail(krylsq_solver *solver) INTERNAL(solver_start_trail);
+/* Lets method auto take only the routes in this list of names, which must outlive the solver; for tests. */
+void solver_force_route(krylsq_solver *solver, const char *name) INTERNAL(solver_force_route);
 
 #endif

@@ -1,8 +1,9 @@
-/* The tables of methods and preconditioners, and the plan that the settings amount to. */
+/* The table of methods, and the plan that the settings amount to. */
 #ifndef KRYLSQ_SOLVER_TABLES_H
 #define KRYLSQ_SOLVER_TABLES_H
 
 #include "krylov/run.h"
+#include "precond/table.h"
 #include "solver/solver.h"
 
 typedef enum family { AUTOMATIC, LEAST_SQUARES, SQUARE, DIRECT, PENALISED } family;
@@ -26,17 +27,7 @@ typedef struct method_row {
     int64_t restart; /* the default */
 } method_row;
 
-enum precond_trait { ON_NORMAL_ONLY = 1, NOT_HERMITIAN = 2, OF_HERMITIAN_ONLY = 4 };
-
-typedef struct precond_row {
-    const char *name;
-    precond_builder build;
-    int abilities, traits;
-    option_set options;
-} precond_row;
-
 extern const method_row methods[METHOD_COUNT] TYPED(methods);
-extern const precond_row preconds[PRECOND_COUNT] TYPED(preconds);
 
 typedef struct plan {
     method_id method;

@@ -1,179 +1,281 @@
-/* Left-looking supernodal Cholesky, and the solves with its factor. */
-#include "dense/blas.h"
+/* Left-looking supernodal Cholesky, straight from T: the Gram matrix exists only panel by panel.
+ *
+ * The pivot of column j is ‖T z‖², where z combines it with the earlier columns, and its rounding error grows
+ * with ‖z‖². A few random vectors g ride along through the forward solve, which gives zᴴg and so that norm. A
+ * column whose pivot is lost in the rounding is deferred, and the basic ones stay well conditioned. */
+#include "core/random.h"
 #include "dense/dense.h"
 #include "dense/kernels.h"
-#include "sparse/supernodal.h"
+#include "sparse/factors.h"
+#include "sparse/kernels.h"
+#include "sparse/structure.h"
 
-/* Narrower panels are not worth a call to BLAS. */
-enum { NARROW = 4, UPDATE_COLUMNS = 256 };
+enum { PROBES = 4, UNBLOCKED = 16, UPDATE_COLUMNS = 192, WIDEST_BY_KERNEL = 24 };
 
-typedef struct factorization {
-    supernodal *L;
-    int32_t *head, *next; /* lists of the supernodes that still owe an update, by the one that they owe */
-    int32_t *used;        /* rows of each supernode that are dealt with */
-    int32_t *position;    /* of each row in the current panel */
+/* No rounding makes a pivot this negative, beside ‖z‖². */
+static const double INDEFINITE = -1e-7;
+
+/* The rows of an earlier supernode from `offset` on begin in the supernode that it updates. */
+typedef struct update {
+    int32_t source, offset;
+} update;
+
+typedef struct worker {
+    int32_t *position; /* of each step in the current panel */
     int32_t *relative;
     scalar *product;
+} worker;
+
+typedef struct factorization {
+    sparse_root *root;
+    const supernodal *L;
+    const factor_request *request;
+    const csr *columns; /* of T, conjugated */
+    csr placed;         /* the scaled rows of T, by steps; for a Gram matrix only */
+    int64_t *update_start;
+    update *updates;
+    scalar (*probe)[PROBES];
+    bool *is_deferred;
+    worker workers[MAX_PARTS];
 } factorization;
 
-static void assemble(supernodal *L, const double *scale, double shift)
+static int place_rows(arena *scratch, factorization *f)
 {
-    const csr G = L->lower;
-    zero_scalars(L->value_start[L->count], L->value);
-    for (int64_t i = 0; i < L->n; i++) {
-        for (int32_t k = G.start[i]; k < G.start[i + 1] && G.index[k] <= i; k++) {
-            const scalar value = scale[i] * scale[G.index[k]] * G.value[k];
-            L->value[L->target[k]] = L->place[i] >= L->place[G.index[k]] ? value : conjugate(value);
+    const csr C = *f->columns;
+    csr *P = &f->placed;
+    TRY(take_csr(scratch, C.columns, C.rows, csr_entries(&C), P));
+    memcpy(P->start, f->root->rows->start, (size_t)(P->rows + 1) * sizeof *P->start);
+    for (int32_t step = 0; step < C.rows; step++) {
+        const int32_t j = f->L->order[step];
+        for (int32_t k = C.start[j]; k < C.start[j + 1]; k++) {
+            const int32_t to = P->start[C.index[k]]++;
+            P->index[to] = step;
+            P->value[to] = f->root->scale[j] * C.value[k];
         }
-        const int32_t s = L->owner[L->place[i]], j = L->place[i] - L->first[s];
-        *entry(panel_of(L, s), j, j) += scale[i] == 0 ? 1 : shift;
     }
+    restore_starts(P->rows, P->start);
+    return KRYLSQ_OK;
 }
 
-static void enlist(const factorization *f, int32_t s)
+static int list_updates(arena *scratch, factorization *f)
 {
-    if (f->used[s] == panel_of(f->L, s).rows)
+    const supernodal *L = f->L;
+    f->update_start = ZEROS(scratch, int64_t, L->count + 2);
+    for (int pass = 0; pass < 2; pass++) {
+        TRY(arena_status(scratch));
+        for (int32_t s = 0; s < L->count; s++)
+            for (int64_t i = width_of_panel(L, s), last = s; i < height_of_panel(L, s); i++) {
+                const int32_t target = L->owner[rows_of_panel(L, s)[i]];
+                if (target != last && pass == 0)
+                    f->update_start[target + 2]++;
+                else if (target != last)
+                    f->updates[f->update_start[target + 1]++] = (update){s, (int32_t)i};
+                last = target;
+            }
+        for (int64_t s = 0; pass == 0 && s < L->count; s++)
+            f->update_start[s + 2] += f->update_start[s + 1];
+        if (pass == 0)
+            f->updates = TAKE(scratch, update, f->update_start[L->count + 1]);
+    }
+    return KRYLSQ_OK;
+}
+
+/* Column `step` of the scaled matrix, from the diagonal down. */
+static void assemble_column(const factorization *f, int32_t step, const int32_t *position,
+                            scalar *restrict column)
+{
+    const int32_t j = f->L->order[step];
+    const double *scale = f->root->scale;
+    const csr C = *f->columns, P = f->placed;
+    const bool *skipped = f->L->skipped;
+    for (int32_t k = C.start[j]; k < C.start[j + 1]; k++) {
+        const int32_t i = C.index[k];
+        const scalar value = scale[j] * conjugate(C.value[k]);
+        if (!P.start && f->L->place[i] >= step)
+            column[position[f->L->place[i]]] = scale[i] * value;
+        if (!P.start || (skipped && skipped[i]))
+            continue;
+        int32_t q = P.start[i + 1];
+        do {
+            q--;
+            column[position[P.index[q]]] += P.value[q] * value;
+        } while (P.index[q] != step);
+    }
+    column[position[step]] += scale[j] == 0 ? 1 : f->request->shift;
+}
+
+/* to -= from from(0 : width, :)ᴴ, scattered by `relative`; only the lower triangle matters. */
+static void subtract_outer_product(const worker *w, block from, int64_t width, block to)
+{
+    if (from.columns <= WIDEST_BY_KERNEL || width < 8 || from.rows <= 32) {
+        sparse_kernels()->subtract_outer(from, width, w->relative, to);
         return;
-    const int32_t owed = f->L->owner[rows_of_panel(f->L, s)[f->used[s]]];
-    f->next[s] = f->head[owed];
-    f->head[owed] = s;
-}
-
-/* to -= from(:, :) from(0 : width, :)ᴴ, scattered by `relative`; only the lower triangle matters. */
-static void subtract_outer_product(const factorization *f, block from, int64_t width, block to)
-{
-    const int32_t *relative = f->relative;
-    for (int64_t k = 0; from.columns < NARROW && k < from.columns; k++)
-        for (int64_t j = 0; j < width; j++) {
-            const scalar *source = column_of(from, k), factor = conjugate(source[j]);
-            scalar *column = column_of(to, relative[j]);
-            for (int64_t i = j; i < from.rows; i++)
-                column[relative[i]] -= source[i] * factor;
-        }
-    for (int64_t first = 0; from.columns >= NARROW && first < width; first += UPDATE_COLUMNS) {
+    }
+    for (int64_t first = 0; first < width; first += UPDATE_COLUMNS) {
         const block product =
-            packed_block(f->product, from.rows - first, min64(UPDATE_COLUMNS, width - first));
+            packed_block(w->product, from.rows - first, min64(UPDATE_COLUMNS, width - first));
         gemm(1, some_rows(from, first, product.rows), false, some_rows(from, first, product.columns), true, 0,
              product);
-        for (int64_t j = 0; j < product.columns; j++) {
-            scalar *column = column_of(to, relative[first + j]);
-            for (int64_t i = j; i < product.rows; i++)
-                column[relative[first + i]] -= *entry(product, i, j);
-        }
+        for (int64_t j = 0; j < product.columns; j++)
+            sparse_kernels()->subtract_column(product.rows - j, entry(product, j, j), w->relative + first + j,
+                                              column_of(to, w->relative[first + j]));
     }
 }
 
-static void update_from(const factorization *f, int32_t descendant, int32_t s)
+static inline void subtract_probes(scalar weight, const scalar *restrict from, scalar *restrict to)
 {
-    const block panel = panel_of(f->L, descendant),
-                below = some_rows(panel, f->used[descendant], panel.rows - f->used[descendant]);
-    const int32_t *rows = rows_of_panel(f->L, descendant) + f->used[descendant];
-    int32_t width = 0;
-    for (int64_t i = 0; i < below.rows; i++) {
-        f->relative[i] = f->position[rows[i]];
-        width += rows[i] < f->L->first[s + 1];
-    }
-    subtract_outer_product(f, below, width, panel_of(f->L, s));
-    f->used[descendant] += width;
-    enlist(f, descendant);
+    for (int p = 0; p < PROBES; p++)
+        to[p] -= weight * from[p];
 }
 
-static bool factor_panel(block panel)
+static void apply_update(const factorization *f, const worker *w, const int32_t *position, update u,
+                         range steps, block to)
 {
-    if (panel.columns > 4 * (int64_t)NARROW) {
-        const block top = some_rows(panel, 0, panel.columns);
-        if (!potrf(top, LOWER))
+    const block panel = panel_of(f->L, f->root->value, u.source);
+    const int32_t *rows = rows_of_panel(f->L, u.source);
+    int64_t begin = u.offset, width = 0;
+    while (begin < panel.rows && rows[begin] < steps.begin)
+        begin++;
+    while (begin + width < panel.rows && rows[begin + width] < steps.end)
+        width++;
+    if (width == 0)
+        return;
+    for (int64_t i = begin; i < panel.rows; i++)
+        w->relative[i - begin] = position[rows[i]];
+    subtract_outer_product(w, some_rows(panel, begin, panel.rows - begin), width, to);
+    for (int64_t k = 0; f->probe && k < panel.columns; k++)
+        for (int64_t i = begin; i < begin + width; i++)
+            subtract_probes(*entry(panel, i, k), f->probe[rows[0] + k], f->probe[rows[i]]);
+}
+
+typedef struct gather_job {
+    const factorization *f;
+    int32_t s;
+    int thread; /* the first of those that share the panel */
+} gather_job;
+
+/* Where a part's columns begin, for equal shares of the trapezoid. */
+static int64_t column_boundary(block panel, int part, int parts)
+{
+    const double height = (double)panel.rows, below = (double)(panel.rows - panel.columns);
+    return llround(height - sqrt(square(height) - (square(height) - square(below)) * part / parts));
+}
+
+static void gather_part(void *context, int part, int parts)
+{
+    const gather_job *job = context;
+    const factorization *f = job->f;
+    const block panel = panel_of(f->L, f->root->value, job->s);
+    const int32_t first = f->L->first[job->s], *position = f->workers[job->thread].position;
+    const range mine =
+        parts == 1 ? (range){0, panel.columns}
+                   : (range){column_boundary(panel, part, parts), column_boundary(panel, part + 1, parts)};
+    zero_scalars((mine.end - mine.begin) * panel.rows, column_of(panel, mine.begin));
+    for (int32_t j = (int32_t)mine.begin; j < mine.end; j++) {
+        random_stream stream = random_start(f->request->seed, (int64_t)(first + j) * PROBES);
+        assemble_column(f, first + j, position, column_of(panel, j));
+        for (int p = 0; f->probe && p < PROBES; p++)
+            f->probe[first + j][p] = random_centred(&stream);
+    }
+    for (int64_t k = f->update_start[job->s]; k < f->update_start[job->s + 1]; k++)
+        apply_update(f, &f->workers[job->thread + part], position, f->updates[k],
+                     (range){first + mine.begin, first + mine.end}, panel);
+}
+
+/* Finishes a column, given from its diagonal down; `own` of its rows are in its supernode. */
+static bool take_pivot(const factorization *f, int32_t step, int64_t own, int64_t length, scalar *column)
+{
+    const double pivot = real_part(column[0]);
+    double growth = 0;
+    for (int p = 0; f->probe && p < PROBES; p++)
+        growth += squared(f->probe[step][p]) / PROBES;
+    growth = growth > 1 ? growth : 1;
+    if (!(pivot > (f->probe ? INDEFINITE * growth : 0)))
+        return false;
+    f->is_deferred[step] = pivot <= f->request->pivot_floor * growth;
+    const double inverse = f->is_deferred[step] ? 0 : 1 / sqrt(pivot);
+    for (int64_t i = 1; i < length; i++)
+        column[i] *= inverse;
+    column[0] = f->is_deferred[step] ? 1 : pivot * inverse;
+    for (int p = 0; f->probe && p < PROBES; p++)
+        f->probe[step][p] *= inverse;
+    for (int64_t i = 1; f->probe && i < own; i++)
+        subtract_probes(column[i], f->probe[step], f->probe[step + i]);
+    return true;
+}
+
+/* By halves, so that nearly all of the work is in products. */
+static bool factor_panel(const factorization *f, int32_t step, int64_t own,
+                         block panel) /* NOLINT(misc-no-recursion) */
+{
+    if (panel.columns > UNBLOCKED) {
+        const int64_t half = (panel.columns / 2 + 7) / 8 * 8, rest = panel.columns - half,
+                      below = panel.rows - panel.columns;
+        const block middle = sub_block(panel, half, 0, rest, half);
+        if (!factor_panel(f, step, own, some_columns(panel, 0, half)))
             return false;
-        trsm(top, LOWER, true, true, some_rows(panel, panel.columns, panel.rows - panel.columns));
-        return true;
+        herk(-1, middle, false, 1, sub_block(panel, half, half, rest, rest), LOWER);
+        gemm(-1, sub_block(panel, panel.columns, 0, below, half), false, middle, true, 1,
+             sub_block(panel, panel.columns, half, below, rest));
+        return factor_panel(f, step + (int32_t)half, own - half,
+                            sub_block(panel, half, half, rest + below, rest));
     }
-    for (int64_t j = 0; j < panel.columns; j++) {
-        scalar *column = entry(panel, j, j), row[4 * NARROW];
+    for (int32_t j = 0; j < panel.columns; j++) {
+        scalar *column = entry(panel, j, j), row[UNBLOCKED];
         for (int64_t k = 0; k < j; k++)
             row[k] = conjugate(*entry(panel, j, k));
         if (j > 0)
             dense_kernels()->combine(sub_block(panel, j, 0, panel.rows - j, j), -1, row, column);
-        const double pivot = real_part(column[0]), inverse = 1 / sqrt(pivot);
-        if (!(pivot > 0))
+        if (!take_pivot(f, step + j, own - j, panel.rows - j, column))
             return false;
-        column[0] = pivot;
-        for (int64_t i = 0; i < panel.rows - j; i++)
-            column[i] *= inverse;
     }
     return true;
 }
 
-int supernodal_cholesky(supernodal *L, const double *scale, double shift, bool *definite)
+static int visit(void *context, int part, int32_t s)
 {
+    enum { ENTRIES_AN_UPDATE = 128 };
+    const factorization *f = context;
+    const block panel = panel_of(f->L, f->root->value, s);
+    for (int32_t i = 0; i < panel.rows; i++)
+        f->workers[part].position[rows_of_panel(f->L, s)[i]] = i;
+    const int64_t work =
+        4 * panel.rows * panel.columns + ENTRIES_AN_UPDATE * (f->update_start[s + 1] - f->update_start[s]);
+    const bool is_top = f->L->parts > 1 && thread_count() > 1;
+    run_parts(is_top ? (int)min64(parts_for(work), f->L->parts) : 1, gather_part, &(gather_job){f, s, part});
+    return factor_panel(f, f->L->first[s], panel.columns, panel) ? KRYLSQ_OK : DECLINED;
+}
+
+static int factorize(arena *scratch, linop *T, factorization *f)
+{
+    const supernodal *L = f->L;
+    TRY(compressed_adjoint(T, &f->columns));
+    if (f->request->analysis->subject == OF_GRAM)
+        TRY(place_rows(scratch, f));
+    TRY(list_updates(scratch, f));
+    f->probe = f->request->pivot_floor > 0 ? arena_take(scratch, L->n, sizeof *f->probe) : NULL;
+    f->is_deferred = TAKE(scratch, bool, L->n);
+    for (int part = 0; part < L->parts; part++)
+        f->workers[part] = (worker){TAKE(scratch, int32_t, L->n), TAKE(scratch, int32_t, L->tallest),
+                                    TAKE(scratch, scalar, L->tallest * min64(L->tallest, UPDATE_COLUMNS))};
+    TRY(arena_status(scratch));
+    if (supernodal_walk(L, visit, f) != KRYLSQ_OK)
+        return DECLINE("a pivot is negative");
+    int64_t longest = 0;
+    for (int32_t step = 0; step < L->n; step++) {
+        if (f->is_deferred[step])
+            f->root->deferred[f->root->base.deferred++] = step;
+        longest = max64(longest, csr_row_length(f->columns, step));
+    }
+    /* A long sum of like terms, taken in order, can round the same way each time. */
+    f->root->base.rounding = EPS * (4 * sqrt((double)(longest + L->tallest)) + (double)longest / 32);
+    return sparse_root_finish(f->root);
+}
+
+int sparse_cholesky(linop *T, const factor_request *request, factor **F)
+{
+    TRY(sparse_root_new(T, request, sizeof(sparse_root), F));
     arena scratch = {0};
-    const factorization f = {L,
-                             TAKE(&scratch, int32_t, L->count),
-                             TAKE(&scratch, int32_t, L->count),
-                             TAKE(&scratch, int32_t, L->count),
-                             TAKE(&scratch, int32_t, L->n),
-                             TAKE(&scratch, int32_t, L->tallest),
-                             TAKE(&scratch, scalar, L->count > 1 ? L->tallest * UPDATE_COLUMNS : 0)};
-    if (scratch.failed)
-        return arena_finish(&scratch, OUT_OF_MEMORY());
-    assemble(L, scale, shift);
-    memset(f.head, -1, (size_t)L->count * sizeof *f.head);
-    *definite = true;
-    for (int32_t s = 0; s < L->count && *definite; s++) {
-        const block panel = panel_of(L, s);
-        for (int32_t i = 0; i < panel.rows && f.head[s] >= 0; i++)
-            f.position[rows_of_panel(L, s)[i]] = i;
-        for (int32_t descendant = f.head[s], next = 0; descendant >= 0; descendant = next) {
-            next = f.next[descendant];
-            update_from(&f, descendant, s);
-        }
-        *definite = factor_panel(panel);
-        f.used[s] = (int32_t)panel.columns;
-        enlist(&f, s);
-    }
-    return arena_finish(&scratch, KRYLSQ_OK);
-}
-
-void supernodal_forward(const supernodal *L, scalar *x)
-{
-    for (int64_t s = 0; s < L->count; s++) {
-        const block panel = panel_of(L, s),
-                    below = some_rows(panel, panel.columns, panel.rows - panel.columns);
-        const int32_t *rows = rows_of_panel(L, s);
-        scalar *own = x + L->first[s];
-        for (int64_t j = 0; panel.columns < NARROW && j < panel.columns; j++) {
-            const scalar *column = column_of(panel, j), value = own[j] /= real_part(column[j]);
-            for (int64_t i = j + 1; i < panel.rows; i++)
-                x[rows[i]] -= column[i] * value;
-        }
-        if (panel.columns < NARROW)
-            continue;
-        solve_triangle(some_rows(panel, 0, panel.columns), LOWER, false, own);
-        zero_scalars(below.rows, L->work);
-        add_product_with(below, false, 1, own, L->work);
-        for (int64_t i = 0; i < below.rows; i++)
-            x[rows[panel.columns + i]] -= L->work[i];
-    }
-}
-
-void supernodal_backward(const supernodal *L, scalar *x)
-{
-    for (int64_t s = L->count - 1; s >= 0; s--) {
-        const block panel = panel_of(L, s),
-                    below = some_rows(panel, panel.columns, panel.rows - panel.columns);
-        const int32_t *rows = rows_of_panel(L, s);
-        scalar *own = x + L->first[s];
-        for (int64_t j = panel.columns - 1; panel.columns < NARROW && j >= 0; j--) {
-            const scalar *column = column_of(panel, j);
-            scalar sum = own[j];
-            for (int64_t i = panel.rows - 1; i > j; i--)
-                sum -= conjugate(column[i]) * x[rows[i]];
-            own[j] = sum / real_part(column[j]);
-        }
-        if (panel.columns < NARROW)
-            continue;
-        for (int64_t i = 0; i < below.rows; i++)
-            L->work[i] = x[rows[panel.columns + i]];
-        add_product_with(below, true, -1, L->work, own);
-        solve_triangle(some_rows(panel, 0, panel.columns), LOWER, true, own);
-    }
+    factorization f = {.root = (sparse_root *)*F, .L = request->analysis->structure, .request = request};
+    return arena_finish(&scratch, factorize(&scratch, T, &f));
 }

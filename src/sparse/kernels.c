@@ -2,6 +2,7 @@
 
 #include "core/lanes.h"
 #include "core/twofold.h"
+#include "sparse/kernels_panel.h"
 
 /* Entries ahead that a row asks for: short rows hide the stream from the hardware's prefetcher. */
 enum { PREFETCH = 768, FAR_PREFETCH = 3072, PAIRS_AHEAD = 64, LONG_ROW = 12 };
@@ -331,4 +332,11 @@ const sparse_kernel_table THIS_ISA(sparse_kernels) = {
     .add_twofold = add_twofold,
     .substitute = substitute,
     .substitute_diagonals = substitute_diagonals,
+    .forward_narrow = forward_narrow,
+    .backward_narrow = backward_narrow,
+    .forward_lanes = forward_lanes,
+    .backward_lanes = backward_lanes,
+    .lanes = LANE_DOUBLES / DOUBLES_PER_SCALAR,
+    .subtract_outer = subtract_outer,
+    .subtract_column = subtract_column,
 };

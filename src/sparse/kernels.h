@@ -51,6 +51,18 @@ typedef struct sparse_kernel_table {
     /* The same for T by diagonals, all on one side. */
     void (*substitute_diagonals)(const diagonals *T, range rows, bool backward, const scalar *weight,
                                  const scalar *v, scalar *z);
+    /* x = L⁻¹ x and x = L⁻ᴴ x for the columns of L in one panel, whose rows are the steps `rows`. */
+    void (*forward_narrow)(block panel, const int32_t *rows, scalar *x);
+    void (*backward_narrow)(block panel, const int32_t *rows, scalar *x);
+    /* The same for `lanes` interleaved vectors. */
+    void (*forward_lanes)(block panel, const int32_t *rows, scalar *x);
+    void (*backward_lanes)(block panel, const int32_t *rows, scalar *x);
+    int64_t lanes;
+    /* to -= from from(0 : width, :)ᴴ, where row i of `from` is row and column relative[i] of `to`. Above the
+     * diagonal it may leave anything. `relative` ascends. */
+    void (*subtract_outer)(block from, int64_t width, const int32_t *relative, block to);
+    /* column[relative[i]] -= x[i] */
+    void (*subtract_column)(int64_t n, const scalar *x, const int32_t *relative, scalar *column);
 } sparse_kernel_table;
 
 DECLARE_KERNELS(sparse_kernel_table, sparse_kernels);

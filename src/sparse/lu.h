@@ -1,16 +1,24 @@
-/* Sparse LU with threshold pivoting, by CXSparse. */
+/* A multifrontal LU factor, front by front. */
 #ifndef KRYLSQ_SPARSE_LU_H
 #define KRYLSQ_SPARSE_LU_H
 
-#include "backend/storage.h"
+#include "sparse/factors.h"
 
-typedef struct sparse_lu sparse_lu;
+/* Rows and columns are named by their steps in the analysis. The pivots come first. */
+typedef struct lu_front {
+    block lower; /* L₁₁ and U₁₁ in one square, on top of L₂₁ */
+    block upper; /* U₁₂ᴴ */
+    int32_t *row, *column;
+} lu_front;
 
-/* Orders A. The cost is exact if the pivots stay on the diagonal, and a bound where it has zeros. */
-int sparse_lu_analyze(arena *pool, const csr *A, sparse_lu **lu, double *flops, double *bytes)
-    TYPED(sparse_lu_analyze);
-int sparse_lu_factor(arena *pool, sparse_lu *lu, bool *singular) TYPED(sparse_lu_factor);
-/* x = A⁻¹ v, or A⁻ᴴ v */
-void sparse_lu_solve(const sparse_lu *lu, bool adjoint, const scalar *v, scalar *x) TYPED(sparse_lu_solve);
+typedef struct sparse_inverse {
+    factor base;
+    const supernodal *L;
+    lu_front *fronts;
+    int64_t tallest;
+    block vectors; /* for each thread: a right-hand side, its solution, and a front's part of them */
+} sparse_inverse;
+
+double sparse_lu_solve(factor *F, bool adjoint, block B, block X) TYPED(sparse_lu_solve);
 
 #endif

@@ -41,7 +41,7 @@ static int normal_compress(linop *view, bool adjoint, const csr **rows)
         return KRYLSQ_OK;
     TRY(compressed_rows(self->T, &T));
     TRY(compressed_adjoint(self->T, &self->columns));
-    return csr_gram(view->pool, T, self->columns, NULL, true, self->memory_limit / 2, &self->gram);
+    return csr_gram(view->pool, T, self->columns, self->memory_limit / 2, &self->gram);
 }
 
 /* NR-SOR, and NE-SOR when T is Aᴴ (Morikuni and Hayami): row j of TᴴT z is t_jᴴ (T z), with T z kept. */
@@ -91,6 +91,7 @@ linop *normal_view(linop *T, double memory_limit)
     *view =
         (normal_operator){.base = *T, .T = T, .memory_limit = memory_limit, .image = image, .result = result};
     view->base.table = &table;
+    view->base.backend = NULL;
     view->base.range = T->domain;
     view->base.is_definite = true;
     view->base.entries = 2 * T->entries;

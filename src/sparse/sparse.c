@@ -3,6 +3,7 @@
 #include "dense/vector.h"
 #include "sparse/compact.h"
 #include "sparse/cxsparse.h"
+#include "sparse/factors.h"
 #include "sparse/structure.h"
 
 enum { CACHE_BYTES = 1 << 20, REUSE = 16 };
@@ -17,25 +18,6 @@ typedef struct sparse {
     bool baseline, tuned;
 } sparse;
 
-/* A part's rows, balanced by entries; a row's own overhead counts as two. */
-static range rows_of_part(const csr *M, int part, int parts)
-{
-    int64_t ends[2];
-    for (int side = 0; side < 2; side++) {
-        const int64_t wanted = (M->start[M->rows] - M->start[0] + 2 * M->rows) * (part + side) / parts;
-        int64_t low = 0, high = M->rows;
-        while (low < high) {
-            const int64_t middle = (low + high) / 2;
-            if (M->start[middle] - M->start[0] + 2 * middle < wanted)
-                low = middle + 1;
-            else
-                high = middle;
-        }
-        ends[side] = low;
-    }
-    return (range){ends[0], ends[1]};
-}
-
 typedef struct sparse_job {
     const stored_rows *A;
     const diagonals *banded;
@@ -46,6 +28,8 @@ typedef struct sparse_job {
     const scalar *x_low;
     scalar *y_low;
     scalar *dots;
+    const double *weight;
+    double *squares;
 } sparse_job;
 
 static void gather_part(void *context, int part, int parts)
@@ -204,14 +188,39 @@ static void sparse_window(linop *A, bool adjoint, int64_t row, int64_t column, b
         }
 }
 
-static void sparse_squares(linop *A, bool adjoint, double *squares)
+static void row_squares_part(void *context, int part, int parts)
 {
-    const stored_rows *S = &((sparse *)A)->stored;
-    for (int64_t j = 0; j < (adjoint ? rows_of(A) : columns_of(A)); j++)
-        squares[j] = 0;
+    const sparse_job *job = context;
+    const stored_rows S = *job->A;
+    const range mine = rows_of_part(&S.M, part, parts);
+    for (int64_t i = mine.begin; i < mine.end; i++) {
+        double sum = 0;
+        for (int64_t k = S.M.start[i] - S.base; k < S.M.start[i + 1] - S.base; k++)
+            sum += squared(job->weight ? job->weight[S.M.index[k] - S.base] * S.M.value[k] : S.M.value[k]);
+        job->squares[i] = sum;
+    }
+}
+
+static void sparse_squares(linop *A, bool adjoint, const double *weight, double *squares)
+{
+    const stored_rows S = ((sparse *)A)->stored;
+    if (adjoint) {
+        run_parts(parts_for(A->entries), row_squares_part,
+                  &(sparse_job){.A = &S, .weight = weight, .squares = squares});
+        return;
+    }
+    memset(squares, 0, (size_t)columns_of(A) * sizeof *squares);
     for (int64_t i = 0; i < rows_of(A); i++)
-        for (int64_t k = S->M.start[i] - S->base; k < S->M.start[i + 1] - S->base; k++)
-            squares[adjoint ? i : S->M.index[k] - S->base] += squared(S->M.value[k]);
+        for (int64_t k = S.M.start[i] - S.base; k < S.M.start[i + 1] - S.base; k++)
+            squares[S.M.index[k] - S.base] += squared(weight ? weight[i] * S.M.value[k] : S.M.value[k]);
+}
+
+static int sparse_gram(linop *A, bool adjoint, block G)
+{
+    const csr *rows = NULL, *columns = NULL;
+    TRY(A->table->compress(A, adjoint, &rows));
+    TRY(A->table->compress(A, !adjoint, &columns));
+    return csr_dense_gram(rows, columns, G);
 }
 
 static void sparse_diagonal(linop *A, scalar *diagonal)
@@ -273,6 +282,7 @@ linop *sparse_operator(arena *pool, team *t, csr M, int base, bool baseline)
         .add_twofold = sparse_twofold,
         .copy_window = sparse_window,
         .column_squares = sparse_squares,
+        .gram = sparse_gram,
         .compress = sparse_compress,
         .diagonal = sparse_diagonal,
         .tune = sparse_tune,
@@ -288,6 +298,7 @@ linop *sparse_operator(arena *pool, team *t, csr M, int base, bool baseline)
         return NULL;
     *self = (sparse){
         .base = {.table = &table,
+                 .backend = &sparse_backend,
                  .kind = "sparse",
                  .can = CAN_STORED,
                  .is_sparse = true,

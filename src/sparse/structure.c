@@ -134,8 +134,6 @@ int csr_mirrors(const csr *M, double sign, bool conjugated, double tolerance, bo
 
 typedef struct gram_rows {
     const csr *T, *T_adjoint;
-    const bool *skipped;
-    bool whole;
     int32_t *seen_in; /* 1 + the last row that had this column */
     int32_t *pattern;
     scalar *sum;
@@ -145,14 +143,11 @@ typedef struct gram_rows {
 static inline int64_t gram_row(const gram_rows *g, int32_t j, bool with_values)
 {
     const csr T = *g->T;
-    const int32_t last = g->whole ? INT32_MAX : j;
     int64_t count = 0;
     for (int32_t p = g->T_adjoint->start[j]; p < g->T_adjoint->start[j + 1]; p++) {
         const int32_t i = g->T_adjoint->index[p];
         const scalar factor = g->T_adjoint->value[p];
-        if (g->skipped && g->skipped[i])
-            continue;
-        for (int32_t k = T.start[i], end = T.start[i + 1]; k < end && T.index[k] <= last; k++) {
+        for (int32_t k = T.start[i], end = T.start[i + 1]; k < end; k++) {
             const int32_t column = T.index[k];
             g->pattern[count] = column;
             count += g->seen_in[column] != j + 1;
@@ -171,8 +166,8 @@ static int64_t gram_capacity(const gram_rows *g, double memory_limit)
     const int64_t n = g->T->columns;
     double terms = 0;
     for (int64_t i = 0; i < g->T->rows; i++)
-        terms += g->skipped && g->skipped[i] ? 0 : square((double)csr_row_length(g->T, i));
-    const double bound = fmin(terms, square((double)n)), wanted = g->whole ? bound : (bound + (double)n) / 2;
+        terms += square((double)csr_row_length(g->T, i));
+    const double wanted = fmin(terms, square((double)n));
     if (csr_bytes(wanted) <= fmin(SMALL_BYTES, memory_limit / 4))
         return (int64_t)wanted;
     int64_t entries = 0;
@@ -200,24 +195,36 @@ static int gram_unsorted(arena *pool, const gram_rows *g, double memory_limit, c
     return KRYLSQ_OK;
 }
 
-/* Not cs_multiply: this forms half of the product, and counts before it allocates. */
-int csr_gram(arena *pool, const csr *T, const csr *T_adjoint, const bool *skipped, bool whole,
-             double memory_limit, csr *out)
+/* Not cs_multiply: this counts before it allocates. */
+int csr_gram(arena *pool, const csr *T, const csr *T_adjoint, double memory_limit, csr *out)
 {
     arena scratch = {0};
     const int64_t n = T->columns;
-    const gram_rows g = {T,
-                         T_adjoint,
-                         skipped,
-                         whole,
-                         ZEROS(&scratch, int32_t, n),
-                         TAKE(&scratch, int32_t, n + 1),
+    const gram_rows g = {T, T_adjoint, ZEROS(&scratch, int32_t, n), TAKE(&scratch, int32_t, n + 1),
                          ZEROS(&scratch, scalar, n)};
     csr unsorted;
     int status = arena_status(&scratch);
     if (status == KRYLSQ_OK)
-        status = gram_unsorted(whole ? &scratch : pool, &g, memory_limit, whole ? &unsorted : out);
-    if (status == KRYLSQ_OK && whole)
+        status = gram_unsorted(&scratch, &g, memory_limit, &unsorted);
+    if (status == KRYLSQ_OK)
         status = csr_adjoint(pool, &unsorted, out);
     return arena_finish(&scratch, status);
+}
+
+range rows_of_part(const csr *M, int part, int parts)
+{
+    int64_t ends[2];
+    for (int side = 0; side < 2; side++) {
+        const int64_t wanted = (M->start[M->rows] - M->start[0] + 2 * M->rows) * (part + side) / parts;
+        int64_t low = 0, high = M->rows;
+        while (low < high) {
+            const int64_t middle = (low + high) / 2;
+            if (M->start[middle] - M->start[0] + 2 * middle < wanted)
+                low = middle + 1;
+            else
+                high = middle;
+        }
+        ends[side] = low;
+    }
+    return (range){ends[0], ends[1]};
 }

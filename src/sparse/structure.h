@@ -3,6 +3,7 @@
 #define KRYLSQ_SPARSE_STRUCTURE_H
 
 #include "backend/storage.h"
+#include "core/parallel.h"
 
 /* Mᴴ. Its rows are sorted even if those of M are not. */
 int csr_adjoint(arena *pool, const csr *M, csr *out) TYPED(csr_adjoint);
@@ -15,10 +16,12 @@ int csr_strict_triangle(arena *pool, const csr *M, bool upper, csr *out) TYPED(c
 /* Whether |M_ij - sign M_ji| ≤ tolerance (|M_ij| + |M_ji|) throughout, with M_ji conjugated if asked. */
 int csr_mirrors(const csr *M, double sign, bool conjugated, double tolerance, bool *mirrors)
     TYPED(csr_mirrors);
-/* Tᴴ T from the rows of T and of Tᴴ, without the rows of T that `skipped` marks (it may be NULL). Only the
- * lower triangle, unsorted, unless `whole`. */
-int csr_gram(arena *pool, const csr *T, const csr *T_adjoint, const bool *skipped, bool whole,
-             double memory_limit, csr *out) TYPED(csr_gram);
+/* Tᴴ T from the rows of T and of Tᴴ. */
+int csr_gram(arena *pool, const csr *T, const csr *T_adjoint, double memory_limit, csr *out) TYPED(csr_gram);
+/* Its upper triangle, into a dense G. */
+int csr_dense_gram(const csr *T, const csr *T_adjoint, block G) TYPED(csr_dense_gram);
+/* A part's rows, balanced by entries; a row's own overhead counts as two. */
+range rows_of_part(const csr *M, int part, int parts) TYPED(rows_of_part);
 
 /* The position of the first entry of row i whose column is at least j. */
 static inline int32_t csr_seek(const csr *M, int64_t i, int64_t j)

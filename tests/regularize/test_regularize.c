@@ -107,9 +107,10 @@ START_TEST(every_rule_serves_every_method)
     const problem p = generate("shaw", "size=128 noise-level=1e-3");
     const char *const rules[] = {"rule=auto", "rule=l-curve", "rule=quasi-optimal", "rule=gcv",
                                  text("noise=%g", 1.1e-3 * norm(p.b))};
-    for (int k = 0; k < LENGTH(rules); k++) { /* without a rule the error is above 1e6; x = 0 has 1 */
+    const double best = best_tikhonov_error(&p);
+    for (int k = 0; k < LENGTH(rules); k++) {
         const outcome result = solve_on(p.A, p.b, text("method=%s %s", methods[_i], rules[k]));
-        assert_solves(result, p.x, 0.9, rules[k]);
+        assert_solves(result, p.x, 4 * best, rules[k]);
         ck_assert(result.report.parameter > 0 &&
                   (k < 4 || result.report.residual_norm <= 1.101e-3 * norm(p.b)));
     }
@@ -128,6 +129,39 @@ START_TEST(augmentation_adds_the_caller_s_vectors)
     ck_assert_int_eq(krylsq_set_augmentation(solver, 3, w, 100), KRYLSQ_OK);
     assert_solves(solve_with(solver, p.A, p.b), p.x, 0.2 * distance(solve_on(p.A, p.b, options).x, p.x),
                   options);
+}
+END_TEST
+
+static int count_steps(void *context, const krylsq_progress *progress)
+{
+    int *steps = context;
+    ck_assert_int_eq(progress->iteration, ++steps[0]);
+    return steps[0] == steps[1];
+}
+
+START_TEST(the_guide_of_rule_auto_is_counted_limited_and_watched)
+{
+    const problem p = generate("phillips", "size=200 noise-level=1e-4");
+    const int64_t of_guide = solve_on(p.A, p.b, "method=hybrid").report.iterations;
+    int steps[2] = {0, _i == 1 ? 3 : -1};
+    krylsq_solver *solver =
+        solver_for(p.A, _i == 2 ? "method=lsqr rule=auto max-iter=6" : "method=lsqr rule=auto");
+    krylsq_set_monitor(solver, count_steps, steps);
+    const outcome result = solve_with(solver, p.A, p.b);
+    ck_assert_int_eq(result.report.iterations, steps[0]);
+    ck_assert_int_eq(result.status, _i == 0 ? KRYLSQ_OK : _i == 1 ? KRYLSQ_STOPPED : KRYLSQ_ITERATION_LIMIT);
+    ck_assert(_i == 0 ? steps[0] > of_guide + result.report.parameter : steps[0] == (_i == 1 ? 3 : 6));
+}
+END_TEST
+
+START_TEST(the_default_rule_needs_no_adjoint)
+{
+    const problem p = generate(_i & 1 ? "shaw" : "phillips", "size=128 noise-level=1e-3");
+    krylsq_matrix *A = NULL;
+    krylsq_matrix_callback(&A, 128, 128, apply_mat, NULL, keep(entries_of(p.A)));
+    const outcome result = solve_on(owned(A), p.b, _i & 2 ? "method=gmres rule=auto" : "rule=auto");
+    assert_solves(result, p.x, 4 * best_tikhonov_error(&p), "without the adjoint");
+    ck_assert_str_eq(result.report.rule, "quasi-optimal");
 }
 END_TEST
 
@@ -165,5 +199,7 @@ void register_tests(void)
     add_test(rule_auto_leaves_a_well_posed_problem_nearly_alone, 2);
     add_test(every_rule_serves_every_method, 12);
     add_test(augmentation_adds_the_caller_s_vectors, 2);
+    add_test(the_guide_of_rule_auto_is_counted_limited_and_watched, 3);
+    add_test(the_default_rule_needs_no_adjoint, 4);
     add_test(the_ideal_rule_runs_through_the_monitor, 1);
 }

@@ -204,6 +204,10 @@ outcome solve_with(krylsq_solver *solver, const krylsq_matrix *A, mat b)
         result.x = from_reals(result.x.m, 1, x);
     }
     result.report = *krylsq_solver_report(solver);
+    result.report.route = text("%s", result.report.route);
+    for (int k = 0; k < result.report.routes_tried; k++)
+        if (*krylsq_solver_route(solver, k)->reason)
+            result.report.route = text("%s; %s", result.report.route, krylsq_solver_route(solver, k)->reason);
     result.message = text("%s", result.status == KRYLSQ_OK ? "" : krylsq_last_error());
     ck_assert_int_eq(result.report.status, result.status);
     ck_assert_msg(isfinite(norm(result.x)), "x is not finite after %s", result.report.method);
@@ -222,9 +226,10 @@ outcome solve(mat A, backend how, mat b, const char *options)
 
 void assert_solves(outcome result, mat expected, double tolerance, const char *label)
 {
-    label = text("%s (%s, %s)", label, result.report.method, result.report.precond);
+    label = text("%s (%s, %s; %s)", label, result.report.method, result.report.precond, result.report.route);
     ck_assert_msg(result.status == KRYLSQ_OK, "%s: %s: %s", label, krylsq_status_name(result.status),
                   result.message);
+    ck_assert_msg(tolerance < 0.5, "%s: a tolerance of %g tells x from 0 no more", label, tolerance);
     assert_near(result.x, expected, tolerance, label);
 }
 

@@ -61,6 +61,9 @@ double distance(mat x, mat y);
 bool is_real(mat M);
 /* The independent solver: LAPACK's xGELSD with the cut-off eps max(m, n). */
 mat lapack_solution(mat A, mat b, int *rank);
+/* For A of full rank: the shortest least-squares solutions of the data as stored, from quadruple precision.
+ */
+mat exact_solution(mat A, mat B);
 
 typedef enum backend {
     DENSE,

@@ -1,0 +1,295 @@
+/* The routes that make a factor, and the solve that they share. */
+#include "auto/cost.h"
+#include "auto/route.h"
+#include "dense/dense.h"
+
+#include "dense/householder.h"
+#include "factor/estimate.h"
+#include "factor/null_space.h"
+#include "factor/rank.h"
+#include "refine/refine.h"
+
+/* Refinement gains condition² eps a round with the Gram matrix. */
+static const double MOST_CONDITION_FOR_GRAM = 2e7;
+
+/* A shifted factor certifies only if its least eigenvalue is this far above the shift. */
+static const double CLEAR_OF_SHIFT = 10;
+
+static int name_route(attempt *a, const char *method, const char *precond_name, int status)
+{
+    a->known.method = method;
+    a->known.precond_name = precond_name;
+    a->known.rank = status == KRYLSQ_OK ? a->F->rank : -1;
+    return status;
+}
+
+static int factoring_of(attempt *a, subject what, factoring *how)
+{
+    *how = factoring_for(a->facts, &a->pool, analysis_of(a->facts, what));
+    how->expects_lost_rank = a->findings->is_singular;
+    if (isnan(how->analysis->flops))
+        return DECLINE("the pattern is singular");
+    return check_memory("the factor", how->analysis->bytes, how->memory_limit);
+}
+
+/* Tiles spread evenly over T, gathered into one matrix. */
+static void gather_sample(linop *T, int64_t tile, block sample)
+{
+    const int64_t down = sample.rows / tile, across = sample.columns / tile;
+    for (int64_t j = 0; j < across; j++)
+        for (int64_t i = 0; i < down; i++)
+            copy_window(T, i * (rows_of(T) - tile) / (down - 1), j * (columns_of(T) - tile) / (across - 1),
+                        sub_block(sample, i * tile, j * tile, tile, tile));
+}
+
+/* If a sample of A has low rank then A probably has, and QR2 is far cheaper than any full factor. */
+int prepare_low_rank(attempt *a)
+{
+    enum { TILE = 4, LARGEST_SAMPLE = 192 };
+    facts *f = a->facts;
+    const int64_t size = max64(2, min64(columns_of(f->T) / 4, LARGEST_SAMPLE) / TILE) * TILE;
+    const block sample = take_block(&a->pool, size, size);
+    TRY(arena_status(&a->pool));
+    int32_t order[LARGEST_SAMPLE] = {0};
+    scalar tau[LARGEST_SAMPLE];
+    double squares[LARGEST_SAMPLE + 1];
+    gather_sample(f->T, TILE, sample);
+    int64_t zeros = 0;
+    for (int64_t j = 0; j < size; j++)
+        for (int64_t i = 0; i < size; i++)
+            zeros += *entry(sample, i, j) == 0;
+    if (3 * zeros > size * size)
+        return DECLINE("a sample has too many zeros to tell");
+    if (pivot_in_place(sample, size, &(cutoff){.pivot = -1, .relative = fmin(f->cut, 1e-10)}, order, tau,
+                       squares) >= size - TILE)
+        return DECLINE("a sample has full rank");
+    const factoring how = factoring_for(f, &a->pool, NULL);
+    return name_route(a, "qr2", "none", urdv_factor(&how, 2 * size, &a->F));
+}
+
+int prepare_hermitian(attempt *a)
+{
+    factoring how;
+    TRY(factoring_of(a, OF_HERMITIAN, &how));
+    const int status = hermitian_factor(&how, a->facts->symmetric_scale, &a->F);
+    if (status == DECLINED && a->F && a->F->deferred > 0)
+        a->findings->generalised = a->F;
+    return name_route(a, "cholesky", "none", status);
+}
+
+static int prepare_either_lu(attempt *a, bool careful)
+{
+    factoring how;
+    int status = factoring_of(a, OF_SQUARE, &how);
+    if (status == KRYLSQ_OK)
+        status = lu_factor(&how, careful, &a->F);
+    a->findings->was_factored |= status >= 0;
+    a->findings->is_singular = status == DECLINED;
+    /* Pivots that fade away, where a lost rank would have ended them at once, rule out the Gram matrix. */
+    a->findings->is_beyond_gram = status == DECLINED && a->F && !is_uneven(a->facts, true) &&
+                                  a->F->least_pivot * square(MOST_CONDITION_FOR_GRAM) < 1;
+    return name_route(a, "lu", "none", status);
+}
+
+int prepare_lu(attempt *a)
+{
+    return prepare_either_lu(a, false);
+}
+
+int prepare_careful_lu(attempt *a)
+{
+    return prepare_either_lu(a, true);
+}
+
+/* Whether the pivots of the Gram matrix of a few batches of rows fade away: then so would those of the whole.
+ * A sample that merely loses rank says nothing. */
+static int sample_fades(attempt *a, bool *fades)
+{
+    enum { BATCHES = 16 };
+    linop *T = a->facts->T;
+    const int64_t n = columns_of(T), batch = (3 * n / 2 + BATCHES - 1) / BATCHES;
+    const block rows = take_block(&a->pool, batch * BATCHES, n), G = take_block(&a->pool, n, n);
+    int32_t *order = TAKE(&a->pool, int32_t, n);
+    double *work = TAKE(&a->pool, double, 2 * n);
+    TRY(arena_status(&a->pool));
+    for (int64_t k = 0; k < BATCHES; k++)
+        copy_window(T, k * (rows_of(T) - batch) / (BATCHES - 1), 0, some_rows(rows, k * batch, batch));
+    scale_block(rows, NULL, a->facts->sizes.scale);
+    herk((double)rows_of(T) / (double)rows.rows, rows, true, 0, G, UPPER);
+    const double floor = 1 / square(MOST_CONDITION_FOR_GRAM / 4);
+    const int64_t rank = pstrf(G, floor, order, work);
+    *fades = rank > 0 && rank < n - 8 && squared(*entry(G, rank - 1, rank - 1)) < 100 * floor;
+    arena_free(&a->pool);
+    return KRYLSQ_OK;
+}
+
+/* Beside such rows, the routes that are stable only in norm would take the light ones for lost rank. */
+static bool has_extreme_rows(facts *f)
+{
+    return is_uneven(f, false) && f->sizes.row_spread > 1e8;
+}
+
+int prepare_gram(attempt *a)
+{
+    /* From this ratio of the sides on, the sample costs a small share of the whole. */
+    enum { VERY_TALL = 12 };
+    linop *T = a->facts->T;
+    factoring how;
+    bool fades = false;
+    TRY(factoring_of(a, OF_GRAM, &how));
+    if (a->facts->is_dense && columns_of(T) >= 64 && rows_of(T) >= VERY_TALL * columns_of(T))
+        TRY(sample_fades(a, &fades));
+    const int status = fades ? DECLINE("a sample is too ill-conditioned") : cholesky_factor(&how, &a->F);
+    a->findings->is_singular |= status == DECLINED && a->F && a->F->null;
+    a->findings->needs_row_care |=
+        status == DECLINED && !how.cut_is_given && ((a->F && a->F->is_uneven) || has_extreme_rows(a->facts));
+    return name_route(a, "cgls", "cholesky", status);
+}
+
+int prepare_sketch(attempt *a)
+{
+    const factoring how = factoring_for(a->facts, &a->pool, NULL);
+    const int status = sketch_factor(&how, &a->F);
+    a->findings->is_singular |= status == DECLINED;
+    return name_route(a, "cgls", "sketch", status);
+}
+
+int prepare_householder(attempt *a)
+{
+    factoring how = factoring_for(a->facts, &a->pool, NULL);
+    how.expects_lost_rank = a->findings->is_singular;
+    const int status = householder_factor(&how, &a->F);
+    a->findings->needs_row_care |= status == DECLINED && !how.cut_is_given && is_uneven(a->facts, true);
+    return name_route(a, status == KRYLSQ_OK && a->F->rank < columns_of(a->F->T) ? "qr2" : "qr", "none",
+                      status);
+}
+
+int prepare_qr(attempt *a)
+{
+    facts *f = a->facts;
+    const bool sketched = f->precond == PRECOND_SKETCH;
+    factoring how = factoring_for(f, &a->pool, NULL);
+    analysis *structure = TAKE(&a->pool, analysis, 1);
+    TRY(arena_status(&a->pool));
+    if (!sketched) {
+        TRY(factoring_of(a, OF_GRAM, &how));
+        TRY(analyze_for_qr(&how, structure));
+        how.analysis = structure;
+    }
+    /* A null vector costs a few steps and solves; past this many, a dense copy is the cheaper. */
+    const double each = 8 * (cost_of_step(f->T) + (sketched ? 0 : 2 * structure->entries)),
+                 most_null =
+                     f->is_dense || sketched ? INT32_MAX : fmin(INT32_MAX, 4 + cost_of_dense_copy(f) / each);
+    int status = qr_factor(&how, sketched, (int64_t)most_null, &a->F);
+    a->findings->is_singular |= status == DECLINED;
+    if (status == KRYLSQ_OK && !sketched && square(a->F->least) < CLEAR_OF_SHIFT * a->F->shift) {
+        a->findings->needs_row_care = structure->dense_rows > 0 && !f->cut_is_given;
+        status = DECLINE("its shift hides a small singular value");
+    }
+    if (status == KRYLSQ_OK)
+        status = check_left_out(&how, a->F);
+    return name_route(a, "cgls", sketched ? "sketch" : "qr", status);
+}
+
+int prepare_weighted(attempt *a)
+{
+    factoring how;
+    analysis *structure = TAKE(&a->pool, analysis, 1);
+    TRY(arena_status(&a->pool));
+    TRY(factoring_of(a, OF_GRAM, &how));
+    TRY(analyze_for_qr(&how, structure));
+    how.analysis = structure;
+    return name_route(a, "qr", "none", weighted_factor(&how, &a->F));
+}
+
+/* The condition, and the inverse's norm, cost a few solves; they are made for the first report that shows
+ * them. */
+static int estimate_condition(attempt *a)
+{
+    /* Bounds this close are as good as an estimate. */
+    enum { CLOSE = 8 };
+    factor *F = a->F;
+    const sizes *s = &a->facts->sizes;
+    const extremes rows = extremes_of(rows_of(F->T), F->units.row),
+                   columns = extremes_of(columns_of(F->T), F->units.column);
+    double least = F->least / sqrt(rows.most * rows.least * columns.most * columns.least),
+           largest = sqrt(s->largest * s->frobenius);
+    if (F->rank == 0) {
+        a->inverse_norm = DBL_MIN;
+        return KRYLSQ_OK;
+    }
+    if (rows.most * columns.most > CLOSE * rows.least * columns.least || (F->null && !F->null->is_avoided))
+        TRY(estimate_least(F, (units){0}, true, 2, a->facts->seed, &least));
+    if (F->largest > 0)
+        largest = F->largest;
+    else if (s->frobenius > CLOSE * s->largest)
+        TRY(estimate_norm(F->T, F, (units){0}, 2, a->facts->seed, &largest));
+    a->known.condition = fmax(1, fmax(largest, s->largest) / least);
+    const bool adjoint = a->facts->A != F->T;
+    a->inverse_norm =
+        fmin((adjoint ? rows : columns).most / F->least, 1 / (least * (adjoint ? columns : rows).least));
+    return KRYLSQ_OK;
+}
+
+/* The x of a wide A is accurate in norm. Its entries for long columns can be far smaller than that norm, and
+ * an error in them is then a large one in the fit. */
+static int long_columns_spoil_fit(facts *f, factor *F, const task *t, bool *spoils)
+{
+    const double level = fmax(rounding_level(f->A), t->tol), rounding = EPS * weighted_norm(t->X, NULL);
+    if ((rounding <= level * weighted_norm(t->B, F->units.column) &&
+         rounding * f->sizes.largest <= level * weighted_norm(t->B, NULL)) ||
+        !is_uneven(f, false))
+        return KRYLSQ_OK;
+    double *norms = TAKE(t->work, double, t->X.rows);
+    const block R = take_block(t->work, t->B.rows, t->B.columns), P = take_block(t->work, R.rows, R.columns);
+    TRY(arena_status(t->work));
+    copy_block(t->B, false, R);
+    apply_block_add(f->A, false, -1, t->X, 1, R);
+    if (F->null) {
+        null_part(F, R, NULL, P);
+        add_block(-1, P, R);
+    }
+    for (int in_units = 0; in_units < 2; in_units++) {
+        const double *row = in_units ? F->units.column : NULL;
+        f->A->table->column_squares(f->A, false, row, norms);
+        for (int64_t j = 0; j < t->X.rows; j++)
+            norms[j] = sqrt(norms[j]);
+        *spoils |= weighted_norm(R, row) >
+                   level * (weighted_norm(t->B, row) + weighted_norm(t->X, norms)) +
+                       (F->null ? (F->null->error + level / F->least) * weighted_norm(P, row) : 0);
+    }
+    return KRYLSQ_OK;
+}
+
+int solve_by_refinement(attempt *a, const task *t, answer *out)
+{
+    facts *f = a->facts;
+    factor *F = a->F;
+    const fitting how = {F, f->A, t->work, t->meter, t->tol, t->guess != NULL, false, t->residuals};
+    if (t->guess || F->rank == 0)
+        start_from_guess(t, t->X);
+    const certificate *c = &out->certificate;
+    int status = KRYLSQ_OK;
+    if (F->rank > 0)
+        status = refine(&how, f->A == F->T ? f->adjoint : F->T, t->B, t->X, &out->certificate);
+    else
+        out->certificate = (certificate){0};
+    out->backward_error = c->backward + F->left_out;
+    if (status >= 0 && t->wants_estimates && a->inverse_norm == 0)
+        TRY(estimate_condition(a));
+    out->condition = a->known.condition;
+    out->error_estimate = error_estimate(c, a->inverse_norm, weighted_norm(t->X, NULL));
+    if (f->A != F->T) /* no correction sees an error in the span of Q */
+        out->error_estimate += EPS * F->growth;
+    const bool is_lu = !F->table->solve_gram;
+    a->findings->lu_was_unstable |= status == DECLINED && is_lu;
+    if (status != KRYLSQ_OK || is_lu || F->is_row_stable || f->cut_is_given || F->has_no_gap)
+        return status;
+    bool spoils_fit = false;
+    if (f->A != F->T)
+        TRY(long_columns_spoil_fit(f, F, t, &spoils_fit));
+    if (!spoils_fit && (c->error <= fmax(ROW_CARE_ERROR, t->tol) || !is_uneven(f, false)))
+        return KRYLSQ_OK;
+    a->findings->needs_row_care = true;
+    return DECLINE("its error may come from the units alone");
+}

@@ -1,0 +1,145 @@
+#include "auto/facts.h"
+
+#include "dense/vector.h"
+#include "sparse/structure.h"
+
+/* Entries that differ from their mirrors by no more than this were meant to be equal. */
+static const double ASYMMETRY = 1e-13;
+
+int is_hermitian(linop *A, uint64_t seed, bool *hermitian)
+{
+    const csr *M = NULL;
+    *hermitian = true;
+    if (A->is_definite)
+        return KRYLSQ_OK;
+    arena scratch = {0};
+    const space *s = &A->domain;
+    const block v = take_block(&scratch, s->length, 4);
+    if (team_agree(s->team, arena_status(&scratch)) != KRYLSQ_OK)
+        return arena_finish(&scratch, s->team->agreed);
+    randomize(s, seed, column_of(v, 0));
+    randomize(s, seed + 1, column_of(v, 1));
+    apply_block(A, false, some_columns(v, 0, 2), some_columns(v, 2, 2));
+    const scalar one_way = dot(s, column_of(v, 1), column_of(v, 2)),
+                 other_way = dot(s, column_of(v, 3), column_of(v, 0));
+    *hermitian = magnitude(one_way - other_way) <= 100 * ASYMMETRY * norm(s, column_of(v, 2));
+    arena_free(&scratch);
+    /* The product would miss an asymmetry among entries far smaller than the largest. */
+    if (!*hermitian || !A->is_sparse || A->entries > 1 << 20)
+        return KRYLSQ_OK;
+    TRY(compressed_rows(A, &M));
+    return csr_mirrors(M, 1, true, sqrt(ASYMMETRY), hermitian);
+}
+
+/* The root mean square of a few random products estimates each row's norm. Among millions of rows some come
+ * out a hundred times too small, so only a far larger spread counts. */
+static int look_at_rows(linop *A, uint64_t seed, bool *uneven)
+{
+    enum { PRODUCTS = 4 };
+    arena scratch = {0};
+    scalar *v = take_vector(&scratch, &A->domain), *w = take_vector(&scratch, &A->range);
+    double *squares = ZEROS(&scratch, double, rows_of(A));
+    for (int k = 0; k < PRODUCTS && !scratch.failed; k++) {
+        randomize(&A->domain, seed + (uint64_t)k, v);
+        apply(A, v, w);
+        for (int64_t i = 0; i < rows_of(A); i++)
+            squares[i] += squared(w[i]);
+    }
+    const extremes e = extremes_of(rows_of(A), scratch.failed ? NULL : squares);
+    *uneven |= e.most > square(16 * BALANCED) * e.least;
+    return arena_finish(&scratch, team_agree(A->domain.team, arena_status(&scratch)));
+}
+
+static uint64_t hash_of(int64_t count, const int32_t *words, uint64_t hash)
+{
+    uint64_t lanes[4] = {hash, 1, 2, 3};
+    for (int64_t k = 0; k < count; k++) {
+        const uint64_t mixed = (lanes[k % 4] ^ (uint32_t)words[k]) * 0x9e3779b97f4a7c15U;
+        lanes[k % 4] = mixed ^ mixed >> 29;
+    }
+    return ((lanes[0] * 31 + lanes[1]) * 31 + lanes[2]) * 31 + lanes[3];
+}
+
+static int hash_pattern(const facts *f, uint64_t *hash)
+{
+    const csr *rows = NULL;
+    TRY(compressed_rows(f->A, &rows));
+    *hash = hash_of(csr_entries(rows), rows->index, hash_of(rows->rows + 1, rows->start, 1)) | 1;
+    return KRYLSQ_OK;
+}
+
+static int forget_other_pattern(facts *f)
+{
+    uint64_t hash = 0;
+    if (f->pattern->hash != 0)
+        TRY(hash_pattern(f, &hash));
+    if (hash != f->pattern->hash || hash == 0) {
+        arena_free(&f->pattern->pool);
+        *f->pattern = (pattern_memory){0};
+    }
+    return KRYLSQ_OK;
+}
+
+int find_facts(arena *pool, facts *f)
+{
+    linop *A = f->A;
+    team *t = A->domain.team;
+    f->is_stored = (A->can & CAN_ENTRIES) != 0;
+    f->is_dense = f->is_stored && !A->is_sparse;
+    f->is_square = !team_any(t, rows_of(A) != columns_of(A));
+    TRY(forget_other_pattern(f));
+    if (f->is_stored) {
+        TRY(measure_columns(pool, f->T, &f->sizes));
+        f->is_square &= f->sizes.live == columns_of(A);
+    } else if (!t->sum && !A->is_definite) {
+        TRY(look_at_rows(A, f->seed, &f->looks_uneven));
+        if (A->can & CAN_ADJOINT)
+            TRY(look_at_rows(f->adjoint, f->seed, &f->looks_uneven));
+    }
+    if (f->is_square && (!f->is_dense || f->precond != PRECOND_AUTO))
+        TRY(is_hermitian(A, f->seed, &f->is_hermitian));
+    return f->is_hermitian && (A->can & CAN_DIAGONAL) ? symmetric_scale(pool, A, &f->symmetric_scale)
+                                                      : KRYLSQ_OK;
+}
+
+/* If memory for the answer is lacking, the safe one is yes. */
+bool is_uneven(facts *f, bool or_columns)
+{
+    double spread = 1;
+    return f->is_stored && ((or_columns && column_spread(&f->sizes) > BALANCED) ||
+                            row_spread(&f->sizes, &spread) != KRYLSQ_OK || spread > BALANCED);
+}
+
+const analysis *analysis_of(facts *f, subject what)
+{
+    pattern_memory *known = f->pattern;
+    if (known->is_known[what])
+        return &known->analysis[what];
+    arena_slot *mark = known->pool.mark;
+    int status =
+        f->T->backend->analyze(&known->pool, f->T, what, true, f->memory_limit, &known->analysis[what]);
+    if (status == KRYLSQ_OK && !f->is_dense && known->hash == 0)
+        status = hash_pattern(f, &known->hash);
+    known->is_known[what] =
+        status == KRYLSQ_OK || status == DECLINED || (!known->pool.failed && !f->T->pool->failed);
+    if (status != KRYLSQ_OK) {
+        arena_release(&known->pool, mark);
+        known->analysis[what] =
+            (analysis){.subject = what, .flops = status == DECLINED ? NAN : INFINITY, .bytes = INFINITY};
+        f->T->pool->failed = false;
+    }
+    return &known->analysis[what];
+}
+
+factoring factoring_for(facts *f, arena *pool, const analysis *structure)
+{
+    return (factoring){.pool = pool,
+                       .sizes = &f->sizes,
+                       .analysis = structure,
+                       .cut = f->cut,
+                       .cut_is_given = f->cut_is_given,
+                       .memory_limit = f->memory_limit,
+                       .seed = f->seed,
+                       .for_blocks = f->for_blocks,
+                       .exact_pivots = option_integer(f->options, OPT_PIVOT, PIVOT_FAST) == PIVOT_EXACT};
+}

@@ -1,0 +1,56 @@
+/* What is known about a problem before any route runs. A fact that is dear is found when it is first asked
+ * for, and never changes. */
+#ifndef KRYLSQ_AUTO_FACTS_H
+#define KRYLSQ_AUTO_FACTS_H
+
+#include "core/options.h"
+#include "factor/factor.h"
+
+/* Analyses, which outlive a change of the values. */
+typedef struct pattern_memory {
+    arena pool;
+    uint64_t hash; /* of the pattern; 0 until there is an analysis */
+    bool is_known[SUBJECTS];
+    analysis analysis[SUBJECTS]; /* its bytes are Inf if none could be made */
+    const char *route;           /* that solved the last problem */
+} pattern_memory;
+
+typedef struct facts {
+    linop *A, *adjoint;
+    linop *T; /* whichever of the two is tall */
+    const options *options;
+    precond_id precond; /* the caller's choice, or PRECOND_AUTO */
+    double cut, memory_limit;
+    bool cut_is_given;
+    uint64_t seed;
+    bool for_blocks;
+    int64_t expected_columns; /* right-hand sides */
+
+    bool is_stored, is_dense;
+    bool is_square;          /* and with no empty column */
+    bool is_hermitian;       /* not known of a dense A that goes to LU */
+    double *symmetric_scale; /* NULL unless it is Hermitian, with a positive diagonal */
+    sizes sizes;             /* of T, if it is stored */
+    bool looks_uneven;       /* of a matrix-free A: products show rows or columns of very different size */
+    double gram_terms;       /* 0 until a cost needs it */
+    pattern_memory *pattern;
+    struct strategy *owner;
+} facts;
+
+/* Fills in the second group. Collective. */
+int find_facts(arena *pool, facts *f) TYPED(find_facts);
+/* Whether the rows, or with `or_columns` also the columns, of a stored T differ much in size. */
+bool is_uneven(facts *f, bool or_columns) TYPED(is_uneven);
+const analysis *analysis_of(facts *f, subject what) TYPED(analysis_of);
+factoring factoring_for(facts *f, arena *pool, const analysis *structure) TYPED(factoring_for);
+
+/* Exactly for a sparse matrix; by a random product otherwise. Collective. */
+int is_hermitian(linop *A, uint64_t seed, bool *hermitian) TYPED(is_hermitian);
+
+/* A cut-off far above rounding drops singular values that an iteration would resolve. */
+static inline bool truncates(const facts *f)
+{
+    return f->cut > 1e3 * EPS * (double)f->T->range.dimension;
+}
+
+#endif

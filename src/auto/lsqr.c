@@ -1,0 +1,303 @@
+/* The routes that run LSQR to a backward error at rounding level. */
+#include "krylov/lsqr.h"
+
+#include "auto/cost.h"
+#include "auto/route.h"
+#include "factor/probe.h"
+#include "precond/table.h"
+#include "sparse/sparse.h"
+
+enum { MOST_ROUNDS = 6, FEWEST_STEPS = 30 };
+
+typedef struct lsqr_route {
+    precond *K; /* of TᴴT; may be NULL */
+    pace pace;
+    double norm;  /* of A */
+    double least; /* σ_rank, from above */
+    probe_result probe;
+    bool is_probed;
+} lsqr_route;
+
+typedef struct iteration {
+    lsqr_route *route;
+    linop *A;
+    const task *task;
+    const scalar *b;
+    scalar *x, *r, *best;
+    lsqr state;
+    double cut, tol;
+    double x_norm;    /* before this round */
+    double goal;      /* for the caller's tolerance, as a share of the next; 0 without one */
+    double reference; /* the first estimate of the measure */
+    double first_normal;
+    int64_t steps;
+} iteration;
+
+static void current_iterate(void *source, scalar *x)
+{
+    const iteration *it = source;
+    copy(&it->A->domain, it->x, x);
+}
+
+static double measure_of(const iteration *it)
+{
+    return it->task->stops_on_normal ? it->state.normal : it->state.residual;
+}
+
+static bool at_rounding(const iteration *it)
+{
+    const lsqr *s = &it->state;
+    return s->normal <= 2 * EPS * s->size * s->residual ||
+           s->residual <= 0.5 * EPS * s->size * fmax(it->x_norm, s->solution);
+}
+
+/* Singular values below the cut-off leave a gradient that LSQR would go on to remove, by a huge x. So once
+ * the gradient is that low the best x is kept, and it returns if what follows moves x along such a value. */
+static bool run_round(iteration *it)
+{
+    lsqr *s = &it->state;
+    meter *m = it->task->meter;
+    double least = INFINITY, best_solution = 0, gain = 0; /* gain: ‖A (x - best)‖² */
+    bool finished = true, strayed = false;
+    while (!at_rounding(it) && measure_of(it) > it->goal * it->reference && !strayed) {
+        finished = meter_allows_step(m) && !it->route->pace.is_too_slow && lsqr_step(s, it->x);
+        if (!finished)
+            break;
+        it->steps++;
+        meter_step(m, measure_of(it) / it->reference, current_iterate, it);
+        pace_step(&it->route->pace, s->normal / it->first_normal);
+        gain += square(s->gain);
+        strayed = least < INFINITY && sqrt(gain) < it->cut * s->size * (s->solution - best_solution);
+        if (!strayed && s->normal <= fmin(least, it->cut * s->size * s->residual)) {
+            least = s->normal, best_solution = s->solution, gain = 0;
+            copy(&it->A->domain, it->x, it->best);
+        }
+        if (!it->route->K && !strayed)
+            it->route->least = fmin(it->route->least, lsqr_least(s));
+    }
+    if (strayed || (!finished && least < INFINITY)) {
+        copy(&it->A->domain, it->best, it->x);
+        s->solution = best_solution;
+        s->residual = hypot(s->residual, sqrt(gain));
+    }
+    it->x_norm = fmax(it->x_norm, s->solution);
+    return finished;
+}
+
+static void restart(iteration *it, bool at_zero)
+{
+    copy(&it->A->range, it->b, it->r);
+    if (!at_zero)
+        apply_add(it->A, -1, it->x, 1, it->r);
+    lsqr_start(&it->state, it->r);
+}
+
+static double true_measure(const iteration *it, const scalar *r)
+{
+    if (it->task->stops_on_normal)
+        apply_adjoint(it->A, r, it->best);
+    return it->task->stops_on_normal ? norm(&it->A->domain, it->best) : norm(&it->A->range, r);
+}
+
+/* The recurrences go on falling where true residuals cannot, so each round's claim is compared with the
+ * recomputed residual. */
+static bool run_rounds(iteration *it)
+{
+    const lsqr *s = &it->state;
+    const double target = it->tol > 0 ? it->tol * true_measure(it, it->b) : 0;
+    restart(it, !it->task->guess);
+    it->reference = measure_of(it);
+    it->first_normal = s->normal;
+    for (int round = 0; round < MOST_ROUNDS && !isnan(s->normal); round++) {
+        const double reached = it->tol > 0 ? true_measure(it, it->r) : 1;
+        if (reached <= target)
+            return true;
+        it->goal = it->tol > 0 ? 0.5 * target / reached * measure_of(it) / it->reference : 0;
+        if (!run_round(it))
+            return false;
+        const double claimed = s->residual, rounding = 32 * EPS * s->size * it->x_norm;
+        const bool stopped_early = measure_of(it) <= it->goal * it->reference && !at_rounding(it);
+        restart(it, false);
+        if (!stopped_early && s->residual <= (1 + 1e-8) * claimed + rounding &&
+            s->normal <= s->size * (rounding + fmax(32 * EPS, it->cut) * s->residual))
+            return true;
+    }
+    return false;
+}
+
+static void apply_precond(void *context, const scalar *v, scalar *z)
+{
+    precond *K = context;
+    K->apply(K, false, v, z);
+}
+
+/* A preconditioner changes which solution is the shortest, so it needs a proof of full rank. Without one, a
+ * small singular value can still hide from LSQR, below light rows or beside a residual. */
+static bool needs_probe(facts *f, const iteration *it)
+{
+    /* From here on the probe's time, half that of the solve, is not spent on the estimates alone. */
+    enum { MANY_ENTRIES = 1 << 20 };
+    const lsqr *s = &it->state;
+    if (f->A->domain.team->sum || it->route->is_probed)
+        return false;
+    return it->route->K || is_uneven(f, true) ||
+           (it->tol == 0 && f->T->entries < MANY_ENTRIES && s->residual > 1e3 * EPS * s->size * it->x_norm);
+}
+
+static int probe_rank(attempt *a, const iteration *it)
+{
+    facts *f = a->facts;
+    lsqr_route *self = a->state;
+    const double *scale = self->K        ? f->sizes.scale
+                          : f->is_stored ? uniform_scale(it->task->work, &f->sizes)
+                                         : NULL;
+    const int64_t steps = self->pace.facts ? 20 + 2 * it->steps : 1000 + 4 * it->steps + 2 * columns_of(f->T);
+    const double cut = fmax(f->cut, 32 * EPS);
+    units even = {0};
+    TRY(arena_status(it->task->work));
+    if (is_uneven(f, true) && !f->cut_is_given)
+        TRY(equilibrate(it->task->work, &f->sizes, ROWS_FIRST, &even));
+    /* Driving a null vector lower than the cut-off is worth the steps only to show that rows do not matter.
+     */
+    TRY(run_probe(&(probe){f->T, self->K ? apply_precond : NULL, self->K, scale,
+                           (is_uneven(f, true) ? 32 * EPS : cut) * (scale ? 1 : self->norm),
+                           it->tol > 0 ? 4 * steps : steps, f->seed, false, even.row},
+                  &self->probe));
+    self->least = fmin(self->least, self->probe.least);
+    a->is_spent = true;
+    self->is_probed = true;
+    if (self->probe.verdict == RANK_UNDECIDED && (self->K || self->pace.facts || even.row))
+        return DECLINE("its rank stays undecided");
+    const bool is_deficient = self->probe.verdict == RANK_DEFICIENT;
+    if (is_deficient && self->K) {
+        a->findings->is_singular = true;
+        return DECLINE("rank is lost, and the preconditioner would lose the minimum norm");
+    }
+    /* The probe's vector is in units of the longest column, and the rows' scales are in the caller's. */
+    if (is_deficient && even.row &&
+        fmax(self->probe.left_out * column_spread(&f->sizes),
+             self->probe.left_out_by_rows * f->sizes.largest) > BALANCED * cut)
+        return DECLINE("short columns or light rows may hold what it left out");
+    a->known.rank = self->probe.verdict == RANK_FULL ? (f->is_stored ? f->sizes.live : columns_of(f->T)) : -1;
+    a->is_spent = false;
+    return KRYLSQ_OK;
+}
+
+static int certify_iterate(attempt *a, const iteration *it, answer *out)
+{
+    facts *f = a->facts;
+    const lsqr_route *self = a->state;
+    const bool is_scaled = self->K && f->A == f->T, is_proved = self->probe.verdict == RANK_FULL;
+    const double least = is_scaled ? self->probe.least_scaled : self->least;
+    /* The probe's figure is too large by less than this. */
+    const product_check check = {f->A,
+                                 {.column = is_scaled ? f->sizes.scale : NULL},
+                                 is_scaled ? 1 : self->norm,
+                                 is_proved && least < INFINITY ? least / 4 : 0,
+                                 it->tol > 0 ? INFINITY : rounding_level(f->A) + (is_proved ? 0 : f->cut),
+                                 it->steps + 10};
+    certificate *c = &out->certificate;
+    const int status = certify_by_products(&check, it->task->work, it->b, it->x, c);
+    if (status < 0)
+        return status;
+    out->rank = a->known.rank;
+    out->backward_error = c->backward;
+    out->condition = fmax(1, self->norm / self->least);
+    const double size = norm(&f->A->domain, it->x), condition = fmax(1, check.norm / least),
+                 in_units =
+                     is_scaled ? norm_in_units(as_column(it->x, columns_of(f->A)), f->sizes.scale) : size;
+    c->noise = fmax(c->backward, EPS) * (check.norm * in_units + condition * c->residual);
+    out->error_estimate = error_estimate(c, 1 / fmin(self->least, self->norm), size);
+    if (status != KRYLSQ_OK)
+        return DECLINE("LSQR ends at a backward error of %.1e", c->backward);
+    if (self->pace.facts && it->tol == 0 &&
+        out->error_estimate > (is_uneven(f, true) ? ROW_CARE_ERROR : sqrt(EPS)))
+        return DECLINE("a factor can do better than its error of %.0e", out->error_estimate);
+    return KRYLSQ_OK;
+}
+
+static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, answer *out)
+{
+    facts *f = a->facts;
+    lsqr_route *self = a->state;
+    linop *A = f->A;
+    /* A few huge rows would meet a tolerance for all the others. */
+    iteration it = {self,
+                    A,
+                    t,
+                    b,
+                    x,
+                    take_vector(t->work, &A->range),
+                    take_vector(t->work, &A->domain),
+                    lsqr_new(t->work, A, A == f->T ? NULL : self->K, A == f->T ? self->K : NULL),
+                    f->cut,
+                    t->tol > 0 && (f->looks_uneven || is_uneven(f, true)) ? 0 : t->tol,
+                    .steps = 0};
+    TRY(team_agree(t->meter->team, arena_status(t->work)));
+    it.x_norm = self->K && A == f->T ? 0 : norm(&A->domain, x);
+    self->pace.steps = 0;
+    self->pace.spent = 0;
+    pace_begin(&self->pace, -log10(fmax(it.tol, 64 * EPS)) + (self->is_probed ? 0 : 6));
+    if (!run_rounds(&it)) {
+        if (!meter_allows_step(t->meter))
+            return meter_status(t->meter);
+        a->is_spent = self->pace.is_too_slow;
+        return DECLINE(a->is_spent ? "a factor promises to be the faster" : "LSQR stagnates");
+    }
+    self->norm = self->K ? self->norm : fmax(self->norm, it.state.size);
+    if (needs_probe(f, &it))
+        TRY(probe_rank(a, &it));
+    return certify_iterate(a, &it, out);
+}
+
+static int solve_by_lsqr(attempt *a, const task *t, answer *out)
+{
+    return solve_each_column(a, t, solve_column, out);
+}
+
+static int prepare_lsqr(attempt *a, precond_id kind, bool has_rival)
+{
+    facts *f = a->facts;
+    TRY(require_abilities(f->A, CAN_ADJOINT, "method auto, for a singular or rectangular A,"));
+    lsqr_route *self = a->state = TAKE(&a->pool, lsqr_route, 1);
+    TRY(team_agree(f->A->domain.team, arena_status(&a->pool)));
+    *self = (lsqr_route){.pace = {has_rival ? f : NULL, OF_GRAM, cost_of_step(f->A)}, .least = INFINITY};
+    if (kind != PRECOND_NONE) {
+        const precond_request request = {
+            &a->pool, normal_view(f->T, f->memory_limit), f->T, f->options, true, f->memory_limit};
+        TRY(request.A ? preconds[kind].build(&request, &self->K) : OUT_OF_MEMORY());
+        TRY(estimate_norm(f->T, NULL, (units){0}, 2, f->seed, &self->norm));
+    }
+    self->norm = fmax(self->norm, f->sizes.largest);
+    a->known = (answer){
+        .method = "lsqr", .precond_name = preconds[kind].name, .K = self->K, .rank = -1, .condition = NAN};
+    a->solve = solve_by_lsqr;
+    return KRYLSQ_OK;
+}
+
+int prepare_quick_lsqr(attempt *a)
+{
+    /* Scaling columns that differ by less saves no steps. */
+    enum { ALIKE = 4 };
+    facts *f = a->facts;
+    if (!worth_iterating(f, OF_GRAM, FEWEST_STEPS * cost_of_step(f->A) * (double)f->expected_columns))
+        return DECLINE("a factor promises to be the faster");
+    const bool scales = f->is_stored && column_spread(&f->sizes) > ALIKE && !a->findings->is_singular;
+    return prepare_lsqr(a, scales ? PRECOND_DIAG : PRECOND_NONE,
+                        f->is_stored || cost_of_dense_copy(f) < INFINITY);
+}
+
+int prepare_preconditioned_lsqr(attempt *a)
+{
+    const precond_id kind = a->facts->precond == PRECOND_AUTO ? PRECOND_IC : a->facts->precond;
+    return preconds[kind].traits & NOT_HERMITIAN ? DECLINE("LSQR needs a Hermitian preconditioner")
+                                                 : prepare_lsqr(a, kind, false);
+}
+
+int prepare_plain_lsqr(attempt *a)
+{
+    if (truncates(a->facts))
+        return FAIL(KRYLSQ_ERROR_MEMORY,
+                    "this rank-tol needs a dense factor, which memory-limit or the operator does not allow");
+    return prepare_lsqr(a, PRECOND_NONE, false);
+}

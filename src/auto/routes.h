@@ -1,0 +1,15 @@
+/* The table of routes. */
+#ifndef KRYLSQ_AUTO_ROUTES_H
+#define KRYLSQ_AUTO_ROUTES_H
+
+#include "auto/route.h"
+
+/* What the caller asked for: nothing; method or precond qr; precond sketch; another preconditioner. */
+enum { BY_DEFAULT = 1, BY_QR = 2, BY_SKETCH = 4, BY_PRECOND = 8, ALWAYS = 15 };
+
+enum { MOST_ROUTES = 24 };
+
+/* In the order in which they are tried. A row without a name ends it. */
+extern const route routes[MOST_ROUTES] TYPED(routes);
+
+#endif

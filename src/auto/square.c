@@ -1,0 +1,175 @@
+/* Solves with a square system, and the search for its null vectors. Taking S y = S v towards its solution
+ * leaves z = v - y in the null space; so z vanishes if there is none, and ‖S z‖ / ‖z‖ on the way bounds the
+ * least singular value. */
+#include "auto/square.h"
+
+#include "dense/dense.h"
+#include "factor/probe.h"
+
+int iterate_on(square_system *s, arena *work, const scalar *c, scalar *y, double tol, int64_t limit,
+               watch_fn watch, void *context)
+{
+    enum { RESTART = 100 };
+    arena_slot *mark = work->mark;
+    run inner = {.A = s->S,
+                 .b = c,
+                 .x = y,
+                 .right = s->K,
+                 .work = work,
+                 .tol = tol,
+                 .memory_limit = s->facts->memory_limit,
+                 .limit = limit,
+                 .restart = RESTART,
+                 .observer = watch,
+                 .observer_context = context};
+    const int status = run_solve(&inner, s->cycle);
+    if (status >= 0)
+        arena_rewind(work, mark);
+    return status;
+}
+
+void remove_along(const space *s, block N, int64_t count, scalar *v)
+{
+    for (int pass = 0; pass < 1 + (count > 1); pass++)
+        for (int64_t j = 0; j < count; j++)
+            axpy(s, -dot(s, column_of(N, j), v), column_of(N, j), v);
+}
+
+static void add_null_vector(square_system *s, const scalar *z)
+{
+    const space *space = &s->S->domain;
+    for (int which = 0; which < 1 + (s->null_of_A.at != s->null.at); which++) {
+        const block N = which == 0 ? s->null : s->null_of_A, next = some_columns(N, s->nullity, 1);
+        copy(space, z, next.at);
+        scale_block(next, which == 0 ? NULL : s->units.column, NULL);
+        remove_along(space, N, s->nullity, next.at);
+        normalize(space, next.at);
+    }
+    s->nullity++;
+}
+
+int try_constant(square_system *s, arena *work)
+{
+    const space *space = &s->S->domain;
+    scalar *z = take_vector(work, space), *image = take_vector(work, space);
+    TRY(team_agree(space->team, arena_status(work)));
+    for (int64_t i = 0; i < space->length; i++)
+        z[i] = 1 / unit_at(s->units.column, i);
+    apply(s->S, z, image);
+    if (norm(space, image) <= 8 * EPS * s->norm * norm(space, z))
+        add_null_vector(s, z);
+    return KRYLSQ_OK;
+}
+
+typedef struct search {
+    square_system *system;
+    scalar *z, *image, *y, *trial;
+    double image_norm;
+    double least; /* of this vector's */
+    bool has_vanished;
+} search;
+
+static bool watch_search(void *context, run *run, double estimate)
+{
+    enum { STEPS_A_LOOK = 4 };
+    search *self = context;
+    square_system *s = self->system;
+    if (run->steps == 0)
+        return true;
+    if (estimate < 1e-2 && run->steps % STEPS_A_LOOK == 0) {
+        const space *space = &s->S->domain;
+        run_iterate(run, self->trial);
+        axpy(space, -1, self->z, self->trial);
+        remove_along(space, s->null, s->nullity, self->trial);
+        const double length = norm(space, self->trial);
+        self->least = fmin(self->least, estimate * self->image_norm / length);
+        self->has_vanished = length <= VANISHED;
+    }
+    return !self->has_vanished && pace_step(&s->pace, estimate);
+}
+
+static int search_once(search *self, arena *work, int64_t limit, rank_verdict *verdict)
+{
+    enum { MOST_STAGES = 5 };
+    square_system *s = self->system;
+    const space *space = &s->S->domain;
+    const double cut = fmax(s->facts->cut, 16 * EPS) * s->norm;
+    double before = INFINITY;
+    randomize(space, s->facts->seed + (uint64_t)s->nullity, self->z);
+    self->least = INFINITY;
+    for (int stage = 0; stage < MOST_STAGES; stage++) {
+        remove_along(space, s->null, s->nullity, self->z);
+        apply(s->S, self->z, self->image);
+        remove_along(space, s->null, s->nullity, self->image);
+        const double length = norm(space, self->z), left = self->image_norm = norm(space, self->image);
+        self->least = length > 0 ? fmin(self->least, left / length) : self->least;
+        *verdict = length <= VANISHED ? RANK_FULL : left <= cut * length ? RANK_DEFICIENT : RANK_UNDECIDED;
+        if (*verdict == RANK_FULL || left <= 8 * EPS * s->norm * length || !(left < 0.1 * before))
+            return KRYLSQ_OK;
+        before = left;
+        pace_begin(&s->pace, 9);
+        const int status =
+            iterate_on(s, work, self->image, self->y, fmax(1e-11, 2 * EPS * s->norm * length / left), limit,
+                       watch_search, self);
+        if (status < 0 || self->has_vanished || s->pace.is_too_slow) {
+            *verdict = self->has_vanished ? RANK_FULL : RANK_UNDECIDED;
+            return status < 0 ? status : KRYLSQ_OK;
+        }
+        axpy(space, -1, self->y, self->z);
+    }
+    return KRYLSQ_OK;
+}
+
+/* After many steps the search's error is rich in the lowest directions, and one loose step of inverse
+ * iteration singles them out. After few, an exact solve is as cheap: for a random v, ‖S⁻¹ v‖ is about the
+ * Frobenius norm of the inverse, which is at most √n times its norm. */
+static int sharpen_least(search *self, arena *work, int64_t limit)
+{
+    enum { FEW_STEPS = 8 };
+    square_system *s = self->system;
+    const space *space = &s->S->domain;
+    const bool is_loose = self->has_vanished && s->pace.steps > FEW_STEPS;
+    s->least = fmin(s->least, self->least);
+    if (is_loose && s->norm < 10 * s->least)
+        return KRYLSQ_OK;
+    if (!is_loose)
+        randomize(space, s->facts->seed + 1 + MOST_NULL_VECTORS, self->trial);
+    remove_along(space, s->null, s->nullity, self->trial);
+    const int status = iterate_on(s, work, self->trial, self->y, is_loose ? 0.2 : 1e-6,
+                                  min64(limit, is_loose ? 4 + s->pace.steps / 3 : FEW_STEPS), NULL, NULL);
+    remove_along(space, s->null, s->nullity, self->y);
+    apply(s->S, self->y, self->image);
+    const double length = norm(space, self->y), image = norm(space, self->image);
+    /* Only an inverse that grows far beyond 1 / ‖S‖ has its norm in a few directions. */
+    const double least = image / length, share = is_loose ? 1 : fmin(sqrt(image), s->norm / least);
+    s->least = fmin(s->least, least / fmax(1, share));
+    return status < 0 ? status : KRYLSQ_OK;
+}
+
+int probe_square(square_system *s, arena *work, int64_t limit)
+{
+    const space *space = &s->S->domain;
+    const block vectors = take_block(work, space->length, 4);
+    TRY(team_agree(space->team, arena_status(work)));
+    search self = {s,
+                   column_of(vectors, 0),
+                   column_of(vectors, 1),
+                   column_of(vectors, 2),
+                   column_of(vectors, 3),
+                   .has_vanished = false};
+    for (;;) {
+        rank_verdict verdict = RANK_UNDECIDED;
+        TRY(search_once(&self, work, limit, &verdict));
+        s->is_probed = verdict == RANK_FULL;
+        if (s->is_probed)
+            return sharpen_least(&self, work, limit);
+        if (verdict == RANK_UNDECIDED)
+            return DECLINE(s->pace.is_too_slow ? "a factor promises to be the faster"
+                                               : "its rank stays undecided");
+        if (!s->is_hermitian || s->nullity == s->null.columns) {
+            s->is_singular = true;
+            return DECLINE("the matrix is singular");
+        }
+        add_null_vector(s, self.z);
+    }
+}

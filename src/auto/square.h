@@ -1,0 +1,43 @@
+/* A square system as a Krylov method sees it: in even units, and with the null vectors that are known. */
+#ifndef KRYLSQ_AUTO_SQUARE_H
+#define KRYLSQ_AUTO_SQUARE_H
+
+#include "auto/cost.h"
+#include "krylov/run.h"
+
+/* A larger null space is left to the routes for least squares. */
+enum { MOST_NULL_VECTORS = 12 };
+
+typedef struct square_system {
+    facts *facts;
+    linop *S; /* A in these units: */
+    units units;
+    precond *K;
+    cycle_fn cycle;
+    bool is_hermitian;
+    int64_t most_steps; /* for one solve */
+    pace pace;
+    double norm, least; /* of S, from inside */
+    bool is_probed;     /* no null vector is missing */
+    bool is_singular;   /* beyond what this route can take out */
+    int64_t nullity;
+    block null;      /* of S, orthonormal */
+    block null_of_A; /* the same in the caller's units; it is `null` if they are those of S */
+} square_system;
+
+/* Called after each step, with the residual over the first one. False ends the solve. */
+typedef bool (*watch_fn)(void *context, run *run, double estimate);
+
+/* y ≈ S⁺ c, for c in the range. Returns the status of the run. */
+int iterate_on(square_system *s, arena *work, const scalar *c, scalar *y, double tol, int64_t limit,
+               watch_fn watch, void *context) TYPED(iterate_on);
+/* v -= N Nᴴ v, over the first `count` columns. */
+void remove_along(const space *s, block N, int64_t count, scalar *v) TYPED(remove_along);
+
+/* Takes the constant vector as a null vector if it is one, as on a grid with no fixed boundary. */
+int try_constant(square_system *s, arena *work) TYPED(try_constant);
+/* Finds the remaining null vectors, and the least singular value. Declines if A is singular and not
+ * Hermitian, or if a solve fails. */
+int probe_square(square_system *s, arena *work, int64_t limit) TYPED(probe_square);
+
+#endif

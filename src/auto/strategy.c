@@ -1,0 +1,221 @@
+#include "auto/strategy.h"
+
+#include <stdio.h>
+
+#include "auto/cost.h"
+#include "core/parallel.h"
+#include "dense/dense.h"
+
+int strategy_start(arena *pool, strategy *s)
+{
+    facts *f = &s->facts;
+    f->adjoint = adjoint_view(f->A);
+    TRY(team_agree(f->A->domain.team, f->adjoint ? KRYLSQ_OK : OUT_OF_MEMORY()));
+    f->T = is_wide(f->A) ? f->adjoint : f->A;
+    f->owner = s;
+    return find_facts(pool, f);
+}
+
+static void release(strategy *s, int k)
+{
+    attempt *a = &s->attempts[k];
+    if (a->release)
+        a->release(a);
+    if (s->findings.generalised == a->F)
+        s->findings.generalised = NULL;
+    arena_free(&a->pool);
+    *a = (attempt){0};
+}
+
+void strategy_free(strategy *s)
+{
+    for (int k = 0; routes[k].name; k++)
+        if (s->state[k] != UNTRIED)
+            release(s, k);
+}
+
+static void refuse(strategy *s, int k)
+{
+    s->state[k] = REFUSED;
+    s->facts.A->pool->failed = false;
+    if (!s->attempts[k].F || s->findings.generalised != s->attempts[k].F) /* which is handed on */
+        release(s, k);
+}
+
+static bool is_listed(const char *word, const char *list)
+{
+    for (const char *at = list; (at = strstr(at, word)); at++)
+        if ((at == list || at[-1] == ' ') && (at[strlen(word)] == ' ' || at[strlen(word)] == '\0'))
+            return true;
+    return false;
+}
+
+static bool is_eligible(strategy *s, const route *r)
+{
+    facts *f = &s->facts;
+    const int choice = f->precond == PRECOND_AUTO     ? BY_DEFAULT
+                       : f->precond == PRECOND_QR     ? BY_QR
+                       : f->precond == PRECOND_SKETCH ? BY_SKETCH
+                                                      : BY_PRECOND;
+    if (s->only)
+        return is_listed(r->name, s->only);
+    if (!(r->serves & choice) || (s->is_nested && (r->serves & BY_PRECOND)) || !r->applies(f, &s->findings))
+        return false;
+    return !r->cost || f->is_dense || choice != BY_DEFAULT || r->cost(f) < cost_of_dense_copy(f) ||
+           cost_of_dense_copy(f) == INFINITY;
+}
+
+/* The first error that a route met, in case no route gives an answer. */
+typedef struct first_error {
+    int status;
+    char message[MESSAGE_LENGTH];
+} first_error;
+
+static void remember(first_error *error, int status)
+{
+    if (status >= 0 || error->status != KRYLSQ_OK)
+        return;
+    error->status = status;
+    snprintf(error->message, sizeof error->message, "%s", krylsq_last_error());
+}
+
+/* Returns DECLINED unless route k is ready, or the team has failed. */
+static int make_ready(strategy *s, int k, first_error *error)
+{
+    if (s->state[k] != UNTRIED || !is_eligible(s, &routes[k]))
+        return s->state[k] == READY ? KRYLSQ_OK : DECLINED;
+    attempt *a = &s->attempts[k];
+    *a = (attempt){.facts = &s->facts,
+                   .findings = &s->findings,
+                   .known = {.precond_name = "none", .rank = -1, .condition = NAN}};
+    const double start = wall_seconds(), before = *s->seconds_setup;
+    const int status = routes[k].prepare(a);
+    const double seconds = wall_seconds() - start;
+    *s->seconds_setup = before + seconds;
+    s->state[k] = READY;
+    trail_note(s->trail, routes[k].name, status == KRYLSQ_OK ? PREPARED : DECLINED, seconds);
+    if (status == KRYLSQ_OK)
+        return KRYLSQ_OK;
+    remember(error, status);
+    refuse(s, k);
+    team *t = s->facts.A->domain.team;
+    return team_failed(t) ? team_agree(t, KRYLSQ_OK) : DECLINED;
+}
+
+static int no_route(const strategy *s, const first_error *error)
+{
+    if (error->status != KRYLSQ_OK)
+        return FAIL(error->status, "%s", error->message);
+    return s->is_nested ? DECLINE("no dense route accepts it")
+                        : FAIL(KRYLSQ_ERROR_UNSUPPORTED, "method auto has no route for this matrix");
+}
+
+int strategy_prepare(strategy *s)
+{
+    first_error error;
+    error.status = KRYLSQ_OK;
+    for (int k = 0; routes[k].name; k++) {
+        const int status = make_ready(s, k, &error);
+        if (status != DECLINED)
+            return status;
+    }
+    return no_route(s, &error);
+}
+
+static int run_route(strategy *s, int k, const task *t, answer *out)
+{
+    attempt *a = &s->attempts[k];
+    arena_slot *mark = t->work->mark;
+    const double start = wall_seconds();
+    *out = a->known;
+    out->certificate = (certificate){.backward = INFINITY};
+    out->backward_error = INFINITY;
+    out->error_estimate = NAN;
+    for (int64_t j = 0; t->residuals && j < t->B.columns; j++)
+        t->residuals[j] = NAN;
+    const int status = (a->solve ? a->solve : solve_by_refinement)(a, t, out);
+    arena_rewind(t->work, mark);
+    trail_note(s->trail, routes[k].name, status < 0 ? DECLINED : status, wall_seconds() - start);
+    return status;
+}
+
+/* The best answer that was not certified. */
+typedef struct fallback {
+    answer answer;
+    block X;
+} fallback;
+
+static void keep_if_better(fallback *best, const task *t, const answer *out)
+{
+    if ((best->X.at && !(out->backward_error < best->answer.backward_error)) ||
+        !isfinite(weighted_norm(t->X, NULL)))
+        return;
+    arena_slot *mark = t->work->mark;
+    best->X = best->X.at ? best->X : take_block(t->work, t->X.rows, t->X.columns);
+    if (!best->X.at) {
+        arena_rewind(t->work, mark);
+        return;
+    }
+    copy_block(t->X, false, best->X);
+    best->answer = *out;
+    best->answer.K = NULL;
+}
+
+int strategy_solve(strategy *s, const task *t, answer *out)
+{
+    first_error error;
+    fallback best = {0};
+    error.status = KRYLSQ_OK;
+    for (int k = 0; routes[k].name; k++) {
+        int status = make_ready(s, k, &error);
+        if (status == DECLINED)
+            continue;
+        TRY(status);
+        status = run_route(s, k, t, out);
+        if (status != DECLINED && (status != KRYLSQ_ERROR_MEMORY || team_failed(t->meter->team)))
+            return status;
+        remember(&error, status);
+        if (status == DECLINED)
+            keep_if_better(&best, t, out);
+        /* A route that declined because of b stays, for the next b, unless the next factor needs its room. */
+        const attempt *a = &s->attempts[k];
+        if (a->is_spent || (a->F && a->F->bytes > s->facts.memory_limit / 4))
+            refuse(s, k);
+    }
+    if (!best.X.at || (error.status == KRYLSQ_ERROR_MEMORY && strstr(error.message, "out of memory")))
+        return no_route(s, &error);
+    copy_block(best.X, false, t->X);
+    *out = best.answer;
+    out->certificate.has_norms = false;
+    if (s->is_nested)
+        return DECLINE("no dense route certifies its answer");
+    return FAIL(KRYLSQ_STAGNATED, "no route reached full accuracy%s; x is the best that one gave",
+                error.status == KRYLSQ_ERROR_MEMORY ? " within memory-limit" : "");
+}
+
+void start_from_guess(const task *t, block X)
+{
+    for (int64_t j = 0; j < X.columns; j++)
+        if (t->guess)
+            copy_scalars(X.rows, t->guess, column_of(X, j));
+        else
+            zero_scalars(X.rows, column_of(X, j));
+}
+
+int solve_each_column(attempt *a, const task *t, column_fn solve, answer *out)
+{
+    double backward = 0, error = 0;
+    start_from_guess(t, t->X);
+    for (int64_t j = 0; j < t->B.columns; j++) {
+        arena_slot *mark = t->work->mark;
+        meter_turn_to(t->meter, j);
+        TRY(solve(a, t, column_of(t->B, j), column_of(t->X, j), out));
+        arena_rewind(t->work, mark);
+        if (t->residuals)
+            t->residuals[j] = out->certificate.residual;
+        out->backward_error = backward = fmax(backward, out->backward_error);
+        out->error_estimate = error = fmax(error, out->error_estimate);
+    }
+    out->certificate.has_norms &= t->B.columns == 1;
+    return KRYLSQ_OK;
+}

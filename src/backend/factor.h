@@ -1,0 +1,121 @@
+/* The one factor object, and the part of an operator's table that makes factors. A backend fills in the
+ * triangles; src/factor finds out how far they may be trusted. */
+#ifndef KRYLSQ_BACKEND_FACTOR_H
+#define KRYLSQ_BACKEND_FACTOR_H
+
+#include "backend/operator.h"
+
+typedef struct factor factor;
+
+/* The matrix diag(row) T diag(column). NULL stands for ones, and 0 marks an empty row or column. */
+typedef struct units {
+    const double *row, *column;
+} units;
+
+/* Columns that a factor's scratch space has room for; wider blocks go through in pieces. */
+enum { FACTOR_WIDTH = 256 };
+
+/* Each entry may be NULL, but a factor has one of the first two. A deferred column is one that looked
+ * dependent and was left out; the others are basic. */
+typedef struct factor_table {
+    /* G = (TᴴT)⁻¹ G on the basic columns, and 0 in the others. */
+    void (*solve_gram)(factor *F, block G);
+    /* X = T⁺ B, or (T⁺)ᴴ B, by a stable method; B is destroyed. Returns the norm of the part of B that X
+     * accounts for, or NaN if that is not at hand. */
+    double (*solve)(factor *F, bool adjoint, block B, block X);
+    /* r = the part of r outside the range of T. */
+    void (*keep_outside)(factor *F, scalar *r);
+    /* For each deferred column, the combination of it with basic ones that T makes least. */
+    int (*candidates)(factor *F, arena *pool, double memory_limit, linop **Z);
+    /* A start for refinement that is better than 0, for T and not its adjoint. */
+    void (*guess)(factor *F, const scalar *b, scalar *x);
+    /* v = TᴴT v, at less cost than a pass over T. */
+    void (*multiply_gram)(factor *F, scalar *v);
+} factor_table;
+
+struct factor {
+    const factor_table *table;
+    linop *T;    /* no wider than tall, unless the factor is U R D Vᴴ */
+    units units; /* in which rank and errors are judged */
+    int64_t rank, deferred;
+    int64_t dense_rows; /* kept out of the triangle; they may be all that keeps a deferred column alive */
+    double shift;       /* added to the scaled Gram matrix */
+    double rounding;    /* the norm of the error in the scaled Gram matrix, if that was formed */
+    double least_pivot; /* squared, where that says something about the matrix; else Inf */
+    double growth;      /* of the rows' rounding, in a stable QR */
+    double bytes;
+
+    /* Found by src/factor: */
+    double least;         /* σ_rank in the factor's units */
+    double largest;       /* ‖T‖₂, if that came for free; else 0 */
+    bool is_null_by_rows; /* what it left out is null in any units */
+    bool is_uneven;       /* it declined because light rows hold what it left out */
+    double contraction;   /* of the error, by one correction */
+    double left_out;      /* the norm of what counts as zero, in those units */
+    bool has_no_gap; /* at the cut-off, which then moves x far more than rounding: there is nothing to refine
+                      */
+    bool is_rough;   /* only within a small factor of the inverse, so that each digit costs steps */
+    bool is_row_stable; /* its errors are small in each row, and not only in norm */
+    block live;         /* combinations of deferred columns that are not null, with T live orthonormal */
+    block live_work;
+    struct null_space *null; /* NULL if no rank is lost, or if the solves already avoid it */
+};
+
+/* What is to be factored. */
+typedef enum subject { OF_GRAM, OF_HERMITIAN, OF_SQUARE, SUBJECTS } subject;
+
+/* What the pattern alone tells about a factor. It holds no pointer into the operator. */
+typedef struct analysis {
+    subject subject;
+    double flops, entries, bytes;
+    int64_t dense_rows;
+    void *structure; /* the backend's; NULL if the factor is one dense triangle */
+} analysis;
+
+typedef struct factor_request {
+    arena *pool;
+    const analysis *analysis;
+    units units; /* a column of scale 0 is left out */
+    double memory_limit;
+    uint64_t seed;
+    double shift;
+    /* Cholesky defers a column whose squared pivot is below this, and at 0 declines instead. LU declines at a
+     * pivot below it. To the stable QR, an entry below this share of its row is rounding. */
+    double pivot_floor;
+    bool for_blocks; /* many right-hand sides will come */
+} factor_request;
+
+/* A factorisation may return DECLINED. Cholesky and QR may be given their earlier result in *F, and then
+ * reuse its memory. */
+typedef int (*factorize_fn)(linop *T, const factor_request *request, factor **F);
+
+struct backend_table {
+    int (*analyze)(arena *pool, linop *T, subject what, bool splits_rows, double memory_limit, analysis *out);
+    factorize_fn cholesky;
+    factorize_fn lu;
+    factorize_fn careful_lu; /* with partial pivoting, where `lu` has less; else NULL */
+    factorize_fn qr;         /* R of [T; √shift I], without Q */
+    factorize_fn stable_qr;  /* with Q, and stable row by row */
+    int (*scaled_copy)(arena *pool, linop *T, units scaling, linop **B);
+};
+
+static inline double unit_at(const double *scale, int64_t i)
+{
+    return scale ? scale[i] : 1;
+}
+
+static inline units adjoint_units(units u)
+{
+    return (units){u.column, u.row};
+}
+
+static inline factor new_factor(const factor_table *table, linop *T, units scaling)
+{
+    return (factor){.table = table,
+                    .T = T,
+                    .units = scaling,
+                    .rank = min64(rows_of(T), columns_of(T)),
+                    .least_pivot = INFINITY};
+}
+
+#endif

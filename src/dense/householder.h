@@ -1,0 +1,80 @@
+/* Products of Householder reflectors, and QR with column pivoting that stops at the numerical rank. */
+#ifndef KRYLSQ_DENSE_HOUSEHOLDER_H
+#define KRYLSQ_DENSE_HOUSEHOLDER_H
+
+#include "backend/operator.h"
+
+/* Q = H₁ H₂ …, with H_j = I - tau_j v_j v_jᴴ and v_j below the diagonal of V, under an implied 1. */
+typedef struct reflectors {
+    block V;
+    scalar *tau;
+    block triangles; /* if at is set: as `geqrt` leaves them, and scratch for as many rows */
+    scalar *work;
+} reflectors;
+
+/* C = Q C, or Qᴴ C */
+void apply_reflectors(const reflectors *Q, bool adjoint, block C) TYPED(apply_reflectors);
+/* Readies Q for blocks of many columns. */
+int block_reflectors(arena *pool, reflectors *Q) TYPED(block_reflectors);
+/* Step k of Householder QR on W; returns tau. squares gets what is left of each later column. */
+scalar reflect_column(block W, int64_t k, double *squares) TYPED(reflect_column);
+/* The T of the reflectors' block form I - V T Vᴴ. */
+void form_triangle(block V, const scalar *tau, block T) TYPED(form_triangle);
+/* M = Q R in place, without pivoting, for M no wider than tall. */
+int householder_qr(arena *pool, block M, reflectors *Q) TYPED(householder_qr);
+
+/* When to stop. */
+typedef struct cutoff {
+    double pivot;    /* at a pivot of at most this norm; or, if it is negative, */
+    double relative; /* at a row of S of at most this share of the largest row */
+    double largest_row;
+    double left_out; /* the largest row of S that was cut off */
+} cutoff;
+
+/* Whether the step with this pivot and this norm of its row of S is the first that is left out. */
+static inline bool is_cut_off(cutoff *cut, double pivot, double row)
+{
+    cut->largest_row = fmax(cut->largest_row, row);
+    const bool is_cut =
+        cut->pivot >= 0 ? pivot <= cut->pivot : pivot == 0 || row <= cut->relative * cut->largest_row;
+    cut->left_out = is_cut ? fmax(cut->left_out, row) : 0;
+    return is_cut;
+}
+
+/* Pivoted QR of W in place, for at most `steps` steps; `cut` may be NULL. order[j] follows column j, and
+ * squares has room for a number a column. Returns the steps taken. */
+int64_t pivot_in_place(block W, int64_t steps, cutoff *cut, int32_t *order, scalar *tau, double *squares)
+    TYPED(pivot_in_place);
+
+/* Its choice of column before step k. */
+void choose_pivot_column(block W, int64_t k, int32_t *order, const double *squares)
+    TYPED(choose_pivot_column);
+
+/* M ≈ Q S, where S is upper trapezoidal in the order of the pivots. */
+typedef struct pivoted_qr {
+    int64_t rank; /* -1 if it passed `most` */
+    reflectors Q;
+    block S_adjoint; /* in the order of M's columns */
+    double *pivot;   /* |S_jj| */
+    double left_out; /* about the largest singular value that was cut off */
+} pivoted_qr;
+
+typedef struct pivoting {
+    cutoff cut;
+    bool exact;
+    int64_t most;
+    uint64_t seed;
+    double memory_limit;
+} pivoting;
+
+int pivoted_qr_factor(arena *pool, linop *M, pivoting how, pivoted_qr *out) TYPED(pivoted_qr_factor);
+int sketched_qr_factor(arena *pool, linop *M, pivoting how, pivoted_qr *out) TYPED(sketched_qr_factor);
+
+/* Before step k on rows of very different size: exchanges row k for the one with the largest entry in that
+ * column among rows k to end - 1, in W, `name` and `size`. size[i] is the norm that row i had at first, and
+ * an entry below `rounding` times that counts as 0. Returns by how much the step amplifies the rounding of
+ * its rows. */
+double choose_pivot_row(block W, int64_t k, int64_t end, int32_t *name, double *size, double rounding)
+    TYPED(choose_pivot_row);
+
+#endif

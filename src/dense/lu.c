@@ -1,0 +1,80 @@
+/* LU with partial pivoting of a dense square matrix, in the request's units. */
+#include "dense/dense.h"
+#include "dense/factors.h"
+#include "dense/vector.h"
+
+typedef struct dense_inverse {
+    factor base;
+    block LU;
+    int32_t *order; /* row k of L U is row order[k] of T */
+} dense_inverse;
+
+static double lu_solve(factor *F, bool adjoint, block B, block X)
+{
+    const dense_inverse *self = (dense_inverse *)F;
+    const block W = adjoint ? B : X;
+    for (int64_t c = 0; c < B.columns; c++)
+        for (int64_t k = 0; k < B.rows; k++)
+            *entry(W, k, c) = adjoint ? unit_at(F->units.column, k) * *entry(B, k, c)
+                                      : unit_at(F->units.row, self->order[k]) * *entry(B, self->order[k], c);
+    solve_triangles(self->LU, adjoint ? UPPER : UNIT_LOWER, adjoint, W);
+    solve_triangles(self->LU, adjoint ? UNIT_LOWER : UPPER, adjoint, W);
+    for (int64_t c = 0; c < B.columns; c++)
+        for (int64_t k = 0; k < B.rows; k++)
+            if (adjoint)
+                *entry(X, self->order[k], c) = unit_at(F->units.row, self->order[k]) * *entry(W, k, c);
+            else
+                *entry(X, k, c) *= unit_at(F->units.column, k);
+    return NAN;
+}
+
+/* Panel by panel, so that a singular T costs only the work up to its first dependent column. What is left of
+ * column j has the norm |u_jj| ‖l_j‖, which bounds the least singular value. */
+static bool factor_if_regular(dense_inverse *self, double floor, int32_t *pivots)
+{
+    enum { PANEL = 256 };
+    const units u = self->base.units;
+    const int64_t n = self->LU.rows;
+    for (int64_t done = 0; done < n; done += PANEL) {
+        const int64_t end = min64(done + PANEL, n);
+        const block panel = some_columns(self->LU, done, end - done);
+        copy_window(self->base.T, 0, done, panel);
+        scale_block(panel, u.row, u.column ? u.column + done : NULL);
+        getrf(some_columns(self->LU, 0, end), done, pivots);
+        for (int64_t j = done; j < end; j++) {
+            const scalar *pivot = entry(self->LU, j, j);
+            const space below = local_space(self->base.T->domain.team, n - j - 1);
+            const double left = magnitude(*pivot) * hypot(1, norm(&below, pivot + 1));
+            if (!(left > floor))
+                return false;
+            /* The last few are small by chance even in a well-conditioned matrix. */
+            self->base.least_pivot = fmin(self->base.least_pivot, j + 8 < n ? square(left) : INFINITY);
+        }
+    }
+    return true;
+}
+
+int dense_lu(linop *T, const factor_request *request, factor **F)
+{
+    static const factor_table table = {.solve = lu_solve};
+    const int64_t n = rows_of(T);
+    TRY(check_memory("dense LU", scalar_bytes(n, n), request->memory_limit));
+    dense_inverse *self = TAKE(request->pool, dense_inverse, 1);
+    const dense_inverse made = {new_factor(&table, T, request->units), take_block(request->pool, n, n),
+                                TAKE(request->pool, int32_t, n)};
+    int32_t *pivots = TAKE(request->pool, int32_t, n);
+    TRY(arena_status(request->pool));
+    *self = made;
+    self->base.bytes = scalar_bytes(n, n);
+    *F = &self->base;
+    if (!factor_if_regular(self, request->pivot_floor, pivots))
+        return DECLINE("a column is dependent");
+    for (int32_t k = 0; k < n; k++)
+        self->order[k] = k;
+    for (int64_t k = 0; k < n; k++) {
+        const int32_t row = self->order[k];
+        self->order[k] = self->order[pivots[k] - 1];
+        self->order[pivots[k] - 1] = row;
+    }
+    return KRYLSQ_OK;
+}

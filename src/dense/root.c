@@ -1,0 +1,137 @@
+/* Solves with a dense triangular factor of the Gram matrix, and the backend's table of factorisations. */
+#include "dense/dense.h"
+#include "dense/factors.h"
+
+/* work = D G in the order of the basic columns. */
+static block gather_basic(const dense_root *self, block G)
+{
+    const block W = sub_block(self->work, 0, 0, self->basic, G.columns);
+    for (int64_t c = 0; c < G.columns; c++)
+        for (int64_t k = 0; k < self->basic; k++)
+            *entry(W, k, c) = unit_at(self->scale, self->order[k]) * *entry(G, self->order[k], c);
+    return W;
+}
+
+static void scatter_basic(const dense_root *self, block W, block G)
+{
+    for (int64_t c = 0; c < G.columns; c++)
+        for (int64_t k = 0; k < G.rows; k++)
+            *entry(G, self->order[k], c) =
+                k < self->basic ? unit_at(self->scale, self->order[k]) * *entry(W, k, c) : 0;
+}
+
+/* Of a Hermitian T, the same steps give T⁻¹ G. */
+static void root_solve_gram(factor *F, block G)
+{
+    const dense_root *self = (dense_root *)F;
+    const block R = sub_block(self->R, 0, 0, self->basic, self->basic);
+    for (int64_t first = 0; first < G.columns; first += self->work.columns) {
+        const block piece = some_columns(G, first, min64(self->work.columns, G.columns - first)),
+                    W = gather_basic(self, piece);
+        solve_triangles(R, UPPER, true, W);
+        solve_triangles(R, UPPER, false, W);
+        scatter_basic(self, W, piece);
+    }
+}
+
+/* Z = D [-R₁₁⁻¹ R₁₂; I], without the empty columns. */
+static int root_candidates(factor *F, arena *pool, double memory_limit, linop **Z)
+{
+    const dense_root *self = (dense_root *)F;
+    const int64_t n = self->R.columns, r = self->basic;
+    TRY(check_memory("the null space", F->bytes + scalar_bytes(n + r, F->deferred), memory_limit));
+    const block M = take_block(pool, n, F->deferred);
+    arena_slot *mark = pool->mark;
+    const block W = take_block(pool, r, F->deferred);
+    int32_t *own = TAKE(pool, int32_t, F->deferred);
+    TRY(arena_status(pool));
+    for (int64_t k = r, c = 0; k < n; k++)
+        if (unit_at(self->scale, self->order[k]) != 0) {
+            own[c] = self->order[k];
+            for (int64_t i = 0; i < r; i++)
+                *entry(W, i, c) = -*entry(self->R, i, k);
+            c++;
+        }
+    solve_triangles(sub_block(self->R, 0, 0, r, r), UPPER, false, W);
+    scatter_basic(self, W, M);
+    for (int64_t c = 0; c < F->deferred; c++)
+        *entry(M, own[c], c) = unit_at(self->scale, own[c]);
+    arena_release(pool, mark);
+    *Z = dense_operator(pool, F->T->domain.team, M);
+    return arena_status(pool);
+}
+
+static void root_multiply_gram(factor *F, scalar *v)
+{
+    const dense_root *self = (dense_root *)F;
+    const int64_t n = self->R.columns, r = self->basic;
+    const block head = sub_block(self->R, 0, 0, r, r), rest = sub_block(self->R, 0, r, r, n - r);
+    const double *scale = self->scale;
+    scalar *w = self->work.at;
+    for (int64_t k = 0; k < n; k++)
+        w[k] = unit_at(scale, self->order[k]) == 0 ? 0 : v[self->order[k]] / unit_at(scale, self->order[k]);
+    trmv(head, UPPER, false, w);
+    add_product_with(rest, false, 1, w + r, w);
+    zero_scalars(n - r, w + r);
+    add_product_with(rest, true, 1, w, w + r);
+    trmv(head, UPPER, true, w);
+    for (int64_t k = 0; k < n; k++)
+        v[self->order[k]] = unit_at(scale, self->order[k]) == 0 ? 0 : w[k] / unit_at(scale, self->order[k]);
+}
+
+int dense_root_new(linop *T, const factor_request *request, size_t size, factor **F)
+{
+    static const factor_table table = {
+        .solve_gram = root_solve_gram, .candidates = root_candidates, .multiply_gram = root_multiply_gram};
+    const int64_t n = columns_of(T);
+    arena *pool = request->pool;
+    dense_root *root = (dense_root *)*F;
+    if (!root) {
+        TRY(check_memory("a dense triangular factor", scalar_bytes(n, n), request->memory_limit));
+        root = arena_zeros(pool, 1, size);
+        const dense_root made = {.R = take_block(pool, n, n),
+                                 .order = TAKE(pool, int32_t, n),
+                                 .diagonal = TAKE(pool, double, n),
+                                 .work = take_block(pool, n, request->for_blocks ? FACTOR_WIDTH : 32)};
+        TRY(arena_status(pool));
+        *root = made;
+    }
+    root->base = new_factor(&table, T, request->units);
+    root->base.shift = request->shift;
+    root->base.bytes = scalar_bytes(n, n);
+    root->scale = request->units.column;
+    root->basic = n;
+    for (int32_t j = 0; j < n; j++)
+        root->order[j] = j;
+    *F = &root->base;
+    return KRYLSQ_OK;
+}
+
+analysis dense_analysis(const linop *T, subject what)
+{
+    const double n = (double)columns_of(T);
+    return (analysis){.subject = what,
+                      .flops = (what == OF_SQUARE ? 2 : 1) * n * n * n / 3,
+                      .entries = what == OF_SQUARE ? n * n : n * n / 2,
+                      .bytes = scalar_bytes(columns_of(T), columns_of(T))};
+}
+
+static int analyze(arena *pool, linop *T, subject what, bool splits_rows, double memory_limit, analysis *out)
+{
+    (void)pool, (void)splits_rows, (void)memory_limit;
+    *out = dense_analysis(T, what);
+    return KRYLSQ_OK;
+}
+
+int dense_scaled_copy(arena *pool, linop *T, units scaling, linop **B)
+{
+    const block M = take_block(pool, rows_of(T), columns_of(T));
+    TRY(arena_status(pool));
+    copy_window(T, 0, 0, M);
+    scale_block(M, scaling.row, scaling.column);
+    *B = dense_operator(pool, T->domain.team, M);
+    return arena_status(pool);
+}
+
+const backend_table dense_backend = {analyze,  dense_cholesky,  dense_lu,         NULL,
+                                     dense_qr, dense_stable_qr, dense_scaled_copy};

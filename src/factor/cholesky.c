@@ -1,0 +1,97 @@
+/* Cholesky factors: of the Gram matrix at any rank, and of a Hermitian matrix itself. */
+#include "dense/dense.h"
+#include "factor/null_space.h"
+#include "factor/probe.h"
+#include "factor/rank.h"
+
+/* Squared pivots below the first floor are deferred, which keeps the rest well within the reach of
+ * refinement. If T turns out to have many such singular values, only what is lost in rounding is. */
+static const double GENEROUS_FLOOR = 1e-12, LOWEST_FLOOR = 4 * EPS;
+/* A factor whose least eigenvalue is this far above its rounding has seen every direction. */
+static const double CLEAR_OF_ROUNDING = 30;
+
+/* Shows that the basic columns hide no direction that rounding made up. */
+static int check_basic(const factoring *how, factor *F)
+{
+    enum { MOST_STEPS = 30 };
+    probe_result found;
+    F->contraction = F->rounding / square(F->least);
+    if (F->contraction * CLEAR_OF_ROUNDING < 1)
+        return KRYLSQ_OK;
+    TRY(run_probe(&(probe){F->T, precondition_by_factor, F, F->units.column, null_level(how), MOST_STEPS,
+                           how->seed, F->deferred > 0, NULL},
+                  &found));
+    if (found.verdict != RANK_FULL)
+        return DECLINE("the Gram matrix hides a small singular value");
+    F->least = fmin(F->least, found.least_scaled);
+    return KRYLSQ_OK;
+}
+
+static int attempt(const factoring *how, double floor, factor **F)
+{
+    /* With pivots in order of size, one this near the floor means that more follow just below it. */
+    enum { NO_GAP = 100, MANY = 24 };
+    factor_request request = request_for(how, (units){.column = how->sizes->scale});
+    request.pivot_floor = floor;
+    TRY(how->sizes->T->backend->cholesky(how->sizes->T, &request, F));
+    if ((*F)->rank == 0 || ((*F)->least_pivot < NO_GAP * floor && (*F)->deferred > MANY))
+        return DECLINE("many singular values lie below its reach");
+    factoring of_basic = *how;
+    of_basic.cut_is_given = how->cut_is_given && (*F)->deferred == 0;
+    of_basic.cut = of_basic.cut_is_given ? how->cut : null_level(how);
+    TRY(check_kept(&of_basic, *F));
+    TRY(check_basic(how, *F));
+    if ((*F)->deferred == 0)
+        return KRYLSQ_OK;
+    TRY(settle_deferred(how, *F));
+    return how->cut_is_given ? check_kept(how, *F) : KRYLSQ_OK;
+}
+
+/* A dense factor is the faster without pivoting, so it first tries that. */
+int cholesky_factor(const factoring *how, factor **F)
+{
+    const bool is_sparse = how->analysis->structure != NULL,
+               defers_first = is_sparse || how->expects_lost_rank;
+    const double lowest = is_sparse ? LOWEST_FLOOR : 0;
+    int status = attempt(how, defers_first ? GENEROUS_FLOOR : lowest, F);
+    if (status == DECLINED && *F && (!defers_first || (is_sparse && (*F)->deferred > 0)))
+        status = attempt(how, defers_first ? lowest : GENEROUS_FLOOR, F);
+    TRY(status);
+    return check_left_out(how, *F);
+}
+
+typedef struct hermitian {
+    factor base;
+    factor *root;
+} hermitian;
+
+static double hermitian_solve(factor *F, bool adjoint, block B, block X)
+{
+    factor *root = ((hermitian *)F)->root;
+    (void)adjoint;
+    copy_block(B, false, X);
+    root->table->solve_gram(root, X);
+    return NAN;
+}
+
+int hermitian_factor(const factoring *how, const double *scale, factor **F)
+{
+    static const factor_table table = {.solve = hermitian_solve};
+    linop *T = how->sizes->T;
+    hermitian *self = ZEROS(how->pool, hermitian, 1);
+    factor_request request = request_for(how, (units){.column = scale});
+    TRY(arena_status(how->pool));
+    /* Here a pivot is an eigenvalue and not its square, so the floor is the cut-off. Pivoting would not tell
+     * an indefinite matrix from a singular one. */
+    request.pivot_floor = how->analysis->structure ? fmax(null_level(how) / 64, 32 * EPS) : 0;
+    TRY(T->backend->cholesky(T, &request, &self->root));
+    self->base = new_factor(&table, T, (units){scale, scale});
+    self->base.bytes = self->root->bytes;
+    self->base.deferred = self->root->deferred;
+    *F = &self->base;
+    if (self->base.deferred > 0)
+        return DECLINE("the matrix is singular");
+    TRY(check_kept(how, *F));
+    self->base.contraction = EPS / self->base.least;
+    return KRYLSQ_OK;
+}

@@ -1,0 +1,218 @@
+#include "factor/decomposition.h"
+
+#include "dense/dense.h"
+#include "factor/estimate.h"
+
+/* There is a gap if the cut-off is below this share of the smallest value kept. */
+static const double GAP = 0.2;
+
+decomposition_request request_from_options(const options *set, method_id method, const linop *A, int exponent)
+{
+    const cutoff cut = {
+        .pivot = option_given(set, OPT_PIVOT_TOL) ? ldexp(option_real(set, OPT_PIVOT_TOL, 0), exponent) : -1,
+        .relative = option_rank_tol(set, rows_of(A), columns_of(A))};
+    return (decomposition_request){.method = method,
+                                   .how = {cut, option_integer(set, OPT_PIVOT, PIVOT_FAST) == PIVOT_EXACT,
+                                           INT32_MAX, option_seed(set), option_memory_limit(set)}};
+}
+
+static int upper_triangle_of(arena *pool, block M, block *R)
+{
+    *R = take_block(pool, M.columns, M.columns);
+    TRY(arena_status(pool));
+    zero_block(*R);
+    for (int64_t j = 0; j < M.columns; j++)
+        copy_scalars(j + 1, column_of(M, j), column_of(*R, j));
+    return KRYLSQ_OK;
+}
+
+/* Pivots M = Q S, and then Sᴴ D⁻¹ = Q' R' without pivoting. So M = Q D R'ᴴ Q'ᴴ. */
+static int factor_twice(arena *pool, linop *M, pivoting how, orthonormal *first, orthonormal *second,
+                        decomposition *F)
+{
+    pivoted_qr P;
+    how.cut.relative /= 2; /* a row of S only estimates a singular value; `settle_rank` decides */
+    TRY(pivoted_qr_factor(pool, M, how, &P));
+    F->rank = P.rank;
+    F->D = P.pivot;
+    F->left_out = P.left_out;
+    if (P.rank < 0)
+        return KRYLSQ_OK;
+    first->Q = P.Q;
+    for (int64_t j = 0; j < P.rank; j++)
+        scale(&M->domain, 1 / P.pivot[j], column_of(P.S_adjoint, j));
+    TRY(householder_qr(pool, P.S_adjoint, &second->Q));
+    return upper_triangle_of(pool, P.S_adjoint, &F->R);
+}
+
+/* Columns first: A = Q D L Vᴴ = Q (D L D⁻¹) D Vᴴ, with L = R'ᴴ. */
+static int factor_by_columns(arena *pool, linop *A, pivoting how, decomposition *F)
+{
+    TRY(factor_twice(pool, A, how, &F->U, &F->V, F));
+    for (int64_t j = 0; j < F->rank; j++)
+        for (int64_t i = 0; i <= j; i++) {
+            const scalar value = conjugate(*entry(F->R, i, j)) * (F->D[j] / F->D[i]);
+            *entry(F->R, i, j) = 0;
+            *entry(F->R, j, i) = value;
+        }
+    F->part = LOWER;
+    return KRYLSQ_OK;
+}
+
+/* The third QR: D L D⁻¹ = Û R. */
+static int make_upper(arena *pool, decomposition *F)
+{
+    reflectors third;
+    TRY(householder_qr(pool, F->R, &third));
+    F->U.rotation = take_block(pool, F->rank, F->rank);
+    TRY(upper_triangle_of(pool, third.V, &F->R));
+    zero_block(F->U.rotation);
+    for (int64_t j = 0; j < F->rank; j++) {
+        const reflectors acting = {.V = some_columns(third.V, 0, j + 1), .tau = third.tau};
+        *entry(F->U.rotation, j, j) = 1;
+        apply_reflectors(&acting, false, some_columns(F->U.rotation, j, 1));
+    }
+    F->part = UPPER;
+    return KRYLSQ_OK;
+}
+
+/* Replaces R D, or all of A, by the SVD of M, which is destroyed. */
+static int take_svd(arena *pool, block M, double least_absolute, double least_relative, decomposition *F)
+{
+    const int64_t k = min64(M.rows, M.columns);
+    const block U = take_block(pool, M.rows, k), V = take_block(pool, M.columns, k),
+                V_adjoint = take_block(pool, k, M.columns);
+    F->D = TAKE(pool, double, k);
+    TRY(arena_status(pool));
+    TRY(gesdd(pool, M, F->D, U, V_adjoint));
+    copy_block(V_adjoint, true, V);
+    if (F->U.rotation.at) {
+        gemm(1, F->U.rotation, false, U, false, 0, M);
+        copy_block(M, false, U);
+    }
+    F->U.rotation = U;
+    F->V.rotation = V;
+    F->R = (block){0};
+    F->rank = 0;
+    while (F->rank < k && F->D[F->rank] > fmax(least_absolute, least_relative * F->D[0]))
+        F->rank++;
+    F->largest = k > 0 ? F->D[0] : 0;
+    F->least = F->rank > 0 ? F->D[F->rank - 1] : 0;
+    F->left_out = F->rank < k ? F->D[F->rank] : F->left_out;
+    return KRYLSQ_OK;
+}
+
+static int factor_by_svd(arena *pool, linop *A, pivoting how, decomposition *F)
+{
+    const int64_t m = rows_of(A), n = columns_of(A), k = min64(m, n);
+    TRY(check_memory("the SVD", scalar_bytes(m, n) + scalar_bytes(m + 2 * n + 5 * k, k), how.memory_limit));
+    const block copy_of_A = take_block(pool, m, n);
+    TRY(arena_status(pool));
+    copy_window(A, 0, 0, copy_of_A);
+    return take_svd(pool, copy_of_A, fmax(how.cut.pivot, 0), how.cut.pivot < 0 ? how.cut.relative : 0, F);
+}
+
+static void core_gram_product(void *context, const scalar *v, scalar *w)
+{
+    const decomposition *F = context;
+    for (int64_t j = 0; j < F->rank; j++)
+        w[j] = F->D[j] * v[j];
+    trmv(F->R, F->part, false, w);
+    trmv(F->R, F->part, true, w);
+    for (int64_t j = 0; j < F->rank; j++)
+        w[j] *= F->D[j];
+}
+
+static void core_gram_inverse(void *context, const scalar *v, scalar *w)
+{
+    const decomposition *F = context;
+    copy_scalars(F->rank, v, w);
+    solve_core_adjoint(F, as_column(w, F->rank));
+    solve_core(F, as_column(w, F->rank));
+}
+
+/* An estimate of the least singular value of the first `count` columns of R D. */
+static double least_value(const decomposition *F, int64_t count, team *t, uint64_t seed, block vectors)
+{
+    decomposition leading = *F;
+    const space core = local_space(t, count);
+    leading.rank = count;
+    return 1 / sqrt(top_eigenvalue(&core, core_gram_inverse, &leading, 4, seed, vectors));
+}
+
+/* Drops the last columns that bring a singular value below `cut`, if their own pivots are near it. */
+static void trim_rank(decomposition *F, double cut, team *t, uint64_t seed, block vectors)
+{
+    int64_t kept = F->rank, too_many = F->rank;
+    while (kept > 1 && F->D[kept - 1] < 10 * cut)
+        kept--;
+    while (too_many - kept > 1) {
+        const int64_t middle = (kept + too_many) / 2;
+        if (least_value(F, middle, t, seed, vectors) > cut)
+            kept = middle;
+        else
+            too_many = middle;
+    }
+    F->left_out = kept < F->rank ? cut : F->left_out;
+    F->least = fmax(F->least, cut);
+    F->rank = kept;
+    F->R = sub_block(F->R, 0, 0, kept, kept);
+}
+
+/* Pivoting can miss a small singular value (Kahan's matrix). So unless R D is clearly above the cut-off,
+ * its own SVD, which is small when the rank is, decides as LAPACK's would. */
+static int settle_rank(arena *pool, linop *A, decomposition_request request, decomposition *F)
+{
+    const cutoff cut = request.how.cut;
+    const uint64_t seed = request.how.seed;
+    const space core = local_space(A->domain.team, F->rank);
+    if (!request.singular_values) {
+        const block vectors = take_block(pool, F->rank, 2);
+        TRY(arena_status(pool));
+        F->largest = sqrt(top_eigenvalue(&core, core_gram_product, F, 4, seed, vectors));
+        F->least = least_value(F, F->rank, core.team, seed, vectors);
+        const double level = cut.relative * F->largest;
+        if (cut.pivot >= 0)
+            return KRYLSQ_OK;
+        F->has_gap = level < GAP * F->least;
+        /* The form stays unless it hides a value far below the cut-off, or must truncate exactly. */
+        if (level < (request.exact_below > 0 ? 0.5 : 100) * F->least) {
+            if (F->least <= level)
+                trim_rank(F, level, core.team, seed, vectors);
+            return KRYLSQ_OK;
+        }
+    }
+    TRY(check_memory("the SVD", scalar_bytes(9 * F->rank, F->rank), request.how.memory_limit));
+    for (int64_t j = 0; j < F->rank; j++)
+        scale(&core, F->D[j], column_of(F->R, j));
+    return take_svd(pool, F->R, 0, cut.pivot < 0 ? cut.relative : 0, F);
+}
+
+int decompose(arena *pool, linop *A, decomposition_request request, decomposition *F)
+{
+    *F = (decomposition){.U.length = rows_of(A), .V.length = columns_of(A), .part = UPPER};
+    if (request.method == METHOD_SVD) {
+        TRY(factor_by_svd(pool, A, request.how, F));
+    } else if (request.method == METHOD_QR || request.method == METHOD_QR3) {
+        TRY(factor_by_columns(pool, A, request.how, F));
+        if (request.method == METHOD_QR3)
+            TRY(make_upper(pool, F));
+    } else { /* QR2: rows first, Aᴴ = V D Rᴴ Uᴴ */
+        linop *adjoint = adjoint_view(A);
+        if (!adjoint)
+            return OUT_OF_MEMORY();
+        pivoting deeper = request.how;
+        deeper.cut.relative = request.exact_below > 0 ? request.exact_below : deeper.cut.relative;
+        TRY(factor_twice(pool, adjoint, deeper, &F->V, &F->U, F));
+    }
+    if (F->R.at && F->rank > 0)
+        TRY(settle_rank(pool, A, request, F));
+    if (!F->R.at && F->rank > 0)
+        F->has_gap = F->D[0] * request.how.cut.relative < GAP * F->D[F->rank - 1];
+    for (int64_t j = 0; j < F->rank; j++) {
+        const space core = local_space(A->domain.team, F->rank);
+        F->norm = hypot(F->norm, F->D[j] * (F->R.at ? norm(&core, column_of(F->R, j)) : 1));
+    }
+    F->has_gap |= F->rank == min64(rows_of(A), columns_of(A));
+    return KRYLSQ_OK;
+}

@@ -1,0 +1,111 @@
+#include "factor/estimate.h"
+
+#include "dense/dense.h"
+#include "factor/null_space.h"
+
+double top_eigenvalue(const space *s, product_fn product, void *context, int steps, uint64_t seed,
+                      block vectors)
+{
+    scalar *v = column_of(vectors, 0), *w = column_of(vectors, 1);
+    double growth = 0;
+    randomize(s, seed, v);
+    normalize(s, v);
+    for (int step = 0; step < steps; step++) {
+        product(context, v, w);
+        growth = safe_norm(s, w);
+        if (!(growth > 0 && growth < INFINITY))
+            return growth == 0 ? 0 : INFINITY;
+        scale_into(s, 1 / growth, w, v);
+    }
+    return growth;
+}
+
+typedef struct scaled_gram {
+    linop *A;
+    factor *F;
+    units u;
+    bool of_all;
+    block spare; /* of the domain */
+    block image;
+} scaled_gram;
+
+static void gram_product(void *context, const scalar *v, scalar *w)
+{
+    const scaled_gram *G = context;
+    const block W = as_column(w, G->spare.rows);
+    copy_scalars(W.rows, v, G->spare.at);
+    scale_block(G->spare, G->u.column, NULL);
+    if (G->u.row) {
+        apply(G->A, G->spare.at, G->image.at);
+        scale_block(G->image, G->u.row, NULL);
+        scale_block(G->image, G->u.row, NULL);
+        apply_adjoint(G->A, G->image.at, w);
+    } else if (G->F && G->F->table->multiply_gram) {
+        G->F->table->multiply_gram(G->F, G->spare.at);
+        copy_scalars(W.rows, G->spare.at, w);
+    } else {
+        apply_twice(G->A, 1, G->spare.at, 0, G->image.at, w);
+    }
+    scale_block(W, G->u.column, NULL);
+}
+
+static void remove_null_part(const scaled_gram *G, block W)
+{
+    if (!G->of_all || !G->F->null)
+        return;
+    null_part(G->F, W, NULL, G->spare);
+    axpy(&G->A->domain, -1, G->spare.at, W.at);
+}
+
+static void inverse_gram_product(void *context, const scalar *v, scalar *w)
+{
+    const scaled_gram *G = context;
+    const block W = as_column(w, G->spare.rows);
+    copy_scalars(W.rows, v, w);
+    into_units(W, G->u.column);
+    remove_null_part(G, W);
+    solve_gram(G->F, W);
+    remove_null_part(G, W);
+    into_units(W, G->u.column);
+}
+
+/* The inverse of a square matrix and its adjoint, in turn. */
+static void inverse_product(void *context, const scalar *v, scalar *w)
+{
+    scaled_gram *G = context;
+    const bool adjoint = G->of_all = !G->of_all;
+    copy_scalars(G->spare.rows, v, G->spare.at);
+    into_units(G->spare, adjoint ? G->u.column : G->u.row);
+    G->F->table->solve(G->F, adjoint, G->spare, as_column(w, G->spare.rows));
+    into_units(as_column(w, G->spare.rows), adjoint ? G->u.row : G->u.column);
+}
+
+static int find_growth(scaled_gram G, product_fn product, int steps, uint64_t seed, double *growth)
+{
+    arena scratch = {0};
+    team *t = G.A->domain.team;
+    const block vectors = take_block(&scratch, columns_of(G.A), 3);
+    G.image = take_block(&scratch, rows_of(G.A), product == gram_product);
+    if (team_agree(t, arena_status(&scratch)) == KRYLSQ_OK) {
+        G.spare = some_columns(vectors, 2, 1);
+        *growth = top_eigenvalue(&G.A->domain, product, &G, steps, seed, vectors);
+    }
+    return arena_finish(&scratch, team_agree(t, KRYLSQ_OK));
+}
+
+int estimate_norm(linop *A, factor *F, units u, int steps, uint64_t seed, double *estimate)
+{
+    TRY(find_growth((scaled_gram){.A = A, .F = F, .u = u}, gram_product, steps, seed, estimate));
+    *estimate = sqrt(*estimate);
+    return KRYLSQ_OK;
+}
+
+int estimate_least(factor *F, units u, bool of_all, int steps, uint64_t seed, double *estimate)
+{
+    const scaled_gram G = {.A = F->T, .F = F, .u = u, .of_all = of_all};
+    const bool has_gram = F->table->solve_gram != NULL;
+    TRY(find_growth(G, has_gram ? inverse_gram_product : inverse_product, has_gram ? steps : 2 * steps - 1,
+                    seed, estimate));
+    *estimate = 1 / (has_gram ? sqrt(*estimate) : *estimate);
+    return KRYLSQ_OK;
+}

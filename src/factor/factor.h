@@ -1,0 +1,59 @@
+/* The kinds of factor. Each takes the triangles from the operator's backend, finds the rank, and measures how
+ * far it may be trusted; or it declines. */
+#ifndef KRYLSQ_FACTOR_FACTOR_H
+#define KRYLSQ_FACTOR_FACTOR_H
+
+#include "factor/units.h"
+
+/* Without its dense rows T may lose rank, and Woodbury's formula then loses eps / shift of its digits. */
+static const double LEAST_SHIFT_WITH_BORDER = 1e-10;
+
+/* What a kind of factor is asked for. The matrix is sizes->T, which is no wider than tall. */
+typedef struct factoring {
+    arena *pool;
+    sizes *sizes;
+    const analysis *analysis; /* of the Gram matrix, or for LU and Hermitian Cholesky of T */
+    double cut;               /* singular values below this share of the largest count as zero */
+    bool cut_is_given;        /* and so refers to T as it is, and not to T in even units */
+    double memory_limit;
+    uint64_t seed;
+    bool for_blocks;
+    bool expects_lost_rank;
+    bool exact_pivots;
+} factoring;
+
+/* Each may leave a factor in *F when it declines, for what that has learnt. */
+
+/* Of the Gram matrix, at any rank. */
+int cholesky_factor(const factoring *how, factor **F) TYPED(cholesky_factor);
+/* Of T itself, with `scale` from symmetric_scale. A singular T declines, and leaves a generalised inverse. */
+int hermitian_factor(const factoring *how, const double *scale, factor **F) TYPED(hermitian_factor);
+int lu_factor(const factoring *how, bool careful, factor **F) TYPED(lu_factor);
+/* R without Q, of T or of a sketch of it, with at most `most_null` null vectors. */
+int qr_factor(const factoring *how, bool sketched, int64_t most_null, factor **F) TYPED(qr_factor);
+/* The analysis that it should be given: how->analysis if that suits and is not `out`, or a new one. */
+int analyze_for_qr(const factoring *how, analysis *out) TYPED(analyze_for_qr);
+/* Of a very tall T of full rank. */
+int sketch_factor(const factoring *how, factor **F) TYPED(sketch_factor);
+/* Dense QR with Q; then U R D Vᴴ if rank is lost. */
+int householder_factor(const factoring *how, factor **F) TYPED(householder_factor);
+/* U R D Vᴴ alone, if the rank is at most `most`. */
+int urdv_factor(const factoring *how, int64_t most, factor **F) TYPED(urdv_factor);
+/* For rows of very different size, at any rank. */
+int weighted_factor(const factoring *how, factor **F) TYPED(weighted_factor);
+
+int64_t sketch_height(const linop *T) TYPED(sketch_height);
+/* R of [S T; √shift I] for a random S, in the form of a backend's factorisation. */
+int sketch_triangle(linop *T, const factor_request *request, factor **F) TYPED(sketch_triangle);
+
+static inline factor_request request_for(const factoring *how, units scaling)
+{
+    return (factor_request){.pool = how->pool,
+                            .analysis = how->analysis,
+                            .units = scaling,
+                            .memory_limit = how->memory_limit,
+                            .seed = how->seed,
+                            .for_blocks = how->for_blocks};
+}
+
+#endif

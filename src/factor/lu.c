@@ -1,0 +1,31 @@
+/* LU of a square matrix, with its rows and columns in even units. */
+#include "factor/rank.h"
+
+int lu_factor(const factoring *how, bool careful, factor **F)
+{
+    linop *T = how->sizes->T;
+    int status = DECLINED;
+    bool is_even = false;
+    for (equilibration kind = 0; kind < EQUILIBRATIONS && status == DECLINED && !is_even; kind++) {
+        arena_slot *mark = how->pool->mark;
+        factor_request request = request_for(how, (units){0});
+        request.pivot_floor = fmin(null_level(how), 1e3 * EPS);
+        status = equilibrate(how->pool, how->sizes, kind, &request.units);
+        if (status != KRYLSQ_OK)
+            continue;
+        *F = NULL;
+        status = (careful ? T->backend->careful_lu : T->backend->lu)(T, &request, F);
+        if (status == KRYLSQ_OK)
+            status = check_kept(how, *F);
+        /* Other units could help only if these are far from the caller's. */
+        const extremes rows = extremes_of(rows_of(T), request.units.row);
+        is_even = rows.most <= BALANCED * rows.least || column_spread(how->sizes) <= BALANCED;
+        if (status == DECLINED && !is_even) {
+            *F = NULL;
+            arena_release(how->pool, mark);
+        }
+    }
+    TRY(status);
+    (*F)->contraction = EPS * sqrt((double)rows_of(T)) / (*F)->least;
+    return KRYLSQ_OK;
+}

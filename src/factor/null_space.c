@@ -1,0 +1,328 @@
+/* Null vectors, and a null space that is kept as an orthonormal basis. */
+#include "factor/null_space.h"
+
+#include "dense/dense.h"
+#include "dense/householder.h"
+#include "dense/vector.h"
+#include "factor/rank.h"
+
+/* Shortening x in the caller's units can lengthen it in even ones, and the fit then loses as many digits. It
+ * may lose these. */
+static const double MOST_GROWTH = 0x1p16;
+
+enum { PIECE = 64 };
+
+void solve_gram(factor *F, block G)
+{
+    if (F->live.columns == 0) {
+        F->table->solve_gram(F, G);
+        return;
+    }
+    for (int64_t first = 0; first < G.columns; first += F->live_work.columns) {
+        const block piece = some_columns(G, first, min64(F->live_work.columns, G.columns - first)),
+                    c = some_columns(F->live_work, 0, piece.columns);
+        multiply_blocks(1, F->live, true, piece, 0, c);
+        F->table->solve_gram(F, piece);
+        multiply_blocks(1, F->live, false, c, 1, piece);
+    }
+}
+
+void null_part(factor *F, block X, const block *fit, block P)
+{
+    double allowed[FACTOR_WIDTH];
+    for (int64_t first = 0; first < X.columns; first += F->null->width) {
+        const int64_t width = min64(F->null->width, X.columns - first);
+        for (int64_t c = 0; fit && c < width; c++)
+            allowed[c] = MOST_GROWTH * norm_in_units(some_columns(*fit, first + c, 1), F->units.column);
+        F->null->project(F, some_columns(X, first, width), fit ? allowed : NULL,
+                         some_columns(P, first, width));
+    }
+}
+
+/* G = -T⁺ T V. `room` has two columns of the range for each of V, and G has one to spare. */
+static void find_null_correction(factor *F, block V, bool doubled, block room, block G)
+{
+    linop *T = F->T;
+    const block image = some_columns(room, 0, V.columns);
+    scalar *low = column_of(room, V.columns), *spare = column_of(G, V.columns);
+    G.columns = V.columns;
+    if (!doubled)
+        apply_block_add(T, false, -1, V, 0, image);
+    for (int64_t c = 0; doubled && c < V.columns; c++) {
+        accurate_residual(T, NULL, column_of(V, c), column_of(image, c), low);
+        if (!F->table->solve)
+            accurate_adjoint(T, column_of(image, c), low, column_of(G, c), spare);
+    }
+    if (F->table->solve) {
+        F->table->solve(F, false, image, G);
+        return;
+    }
+    if (!doubled)
+        apply_block(T, true, image, G);
+    solve_gram(F, G);
+}
+
+static int nullify_piece(factor *F, block V, bool doubled, block room, block G, double *first_change)
+{
+    enum { MOST_ROUNDS = 12 };
+    /* Corrections that stall above this have failed; below it, they are the rounding of an ill-conditioned T.
+     */
+    const double settled = fmax(1e-6, 10 * EPS / F->least), goal = doubled ? EPS * EPS : EPS;
+    double last = INFINITY;
+    for (int round = 0; round < MOST_ROUNDS; round++) {
+        find_null_correction(F, V, doubled, room, G);
+        double change = 0;
+        for (int64_t c = 0; c < V.columns; c++) {
+            axpy(&F->T->domain, 1, column_of(G, c), column_of(V, c));
+            const double own = norm_in_units(some_columns(G, c, 1), F->units.column) /
+                               fmax(DBL_MIN, norm_in_units(some_columns(V, c, 1), F->units.column));
+            change = own <= change ? change : own;
+        }
+        *first_change = fmax(*first_change, round == 0 ? change : 0);
+        /* The first error is about the factor's own, which is also the rate. */
+        if (change * fmin(1, round == 0 ? fmax(100 * change, F->contraction / 100) : 10 * change / last) <=
+            goal)
+            return KRYLSQ_OK;
+        if (!(change < 0.5 * last))
+            return change <= settled ? KRYLSQ_OK : DECLINE("its null vectors do not converge");
+        last = change;
+    }
+    return last <= settled ? KRYLSQ_OK : DECLINE("its null vectors converge slowly");
+}
+
+int nullify(factor *F, block V, bool doubled, double *change)
+{
+    arena scratch = {0};
+    const int64_t width = min64(PIECE, V.columns);
+    const block room = take_block(&scratch, rows_of(F->T), width + 1),
+                G = take_block(&scratch, V.rows, width + 1);
+    int status = arena_status(&scratch);
+    *change = 0;
+    for (int64_t first = 0; first < V.columns && status == KRYLSQ_OK; first += width)
+        status = nullify_piece(F, some_columns(V, first, min64(width, V.columns - first)), doubled, room, G,
+                               change);
+    return arena_finish(&scratch, status);
+}
+
+static int form_orthonormal(arena *scratch, block M)
+{
+    reflectors H;
+    const block Q = take_block(scratch, M.rows, M.columns);
+    TRY(arena_status(scratch));
+    TRY(householder_qr(scratch, M, &H));
+    TRY(block_reflectors(scratch, &H));
+    zero_block(Q);
+    for (int64_t j = 0; j < Q.columns; j++)
+        *entry(Q, j, j) = 1;
+    apply_reflectors(&H, false, Q);
+    copy_block(Q, false, M);
+    return KRYLSQ_OK;
+}
+
+int orthonormalize(block M)
+{
+    arena scratch = {0};
+    return arena_finish(&scratch, form_orthonormal(&scratch, M));
+}
+
+/* Elimination with the largest entry of each column as its pivot. An entry that cancels is made 0. */
+static void eliminate_large_entries(block N)
+{
+    const double cancelled = 1e4 * EPS;
+    for (int64_t k = 0; k < N.columns; k++) {
+        scalar *own = column_of(N, k);
+        int64_t largest = 0;
+        for (int64_t i = 1; i < N.rows; i++)
+            largest = magnitude(own[i]) > magnitude(own[largest]) ? i : largest;
+        const scalar inverse = 1 / own[largest];
+        for (int64_t i = 0; i < N.rows; i++)
+            own[i] *= inverse;
+        for (int64_t j = k + 1; j < N.columns; j++) {
+            scalar *other = column_of(N, j);
+            const scalar multiple = other[largest];
+            for (int64_t i = 0; multiple != 0 && i < N.rows; i++) {
+                const scalar rest = other[i] - multiple * own[i];
+                other[i] = squared(rest) <= square(cancelled) * squared(other[i]) ? 0 : rest;
+            }
+        }
+    }
+}
+
+/* Elimination leaves a well-conditioned basis, and a product from the right keeps each row's own accuracy. */
+static int orthonormalize_by_rows(block N)
+{
+    arena scratch = {0};
+    const block R = take_block(&scratch, N.columns, N.columns);
+    TRY(arena_status(&scratch));
+    eliminate_large_entries(N);
+    for (int pass = 0; pass < 2; pass++) {
+        herk(1, N, true, 0, R, UPPER);
+        if (!potrf(R, UPPER))
+            return arena_finish(&scratch, DECLINE("its null vectors are dependent"));
+        trsm(R, UPPER, false, true, N);
+    }
+    return arena_finish(&scratch, KRYLSQ_OK);
+}
+
+/* Pivoting on the rows of V finds its best square part (Golub, Klema and Stewart). */
+int choose_dependent(block V, int32_t *columns)
+{
+    arena scratch = {0};
+    const block W = take_block(&scratch, V.columns, V.rows);
+    int32_t *order = TAKE(&scratch, int32_t, V.rows);
+    scalar *tau = TAKE(&scratch, scalar, V.columns);
+    double *squares = TAKE(&scratch, double, V.rows + 1);
+    if (scratch.failed)
+        return arena_finish(&scratch, OUT_OF_MEMORY());
+    copy_block(V, true, W);
+    for (int32_t j = 0; j < V.rows; j++)
+        order[j] = j;
+    pivot_in_place(W, V.columns, NULL, order, tau, squares);
+    memcpy(columns, order, (size_t)V.columns * sizeof *columns);
+    return arena_finish(&scratch, KRYLSQ_OK);
+}
+
+typedef struct null_basis {
+    null_space base;
+    block Q, coefficients;
+    double *length; /* of each column of Q in the factor's units */
+} null_basis;
+
+static void project_on_basis(factor *F, block X, const double *allowed, block P)
+{
+    const null_basis *self = (null_basis *)F->null;
+    const block c = some_columns(self->coefficients, 0, X.columns);
+    multiply_blocks(1, self->Q, true, X, 0, c);
+    for (int64_t j = 0; allowed && j < c.columns; j++)
+        for (int64_t i = 0; i < c.rows; i++)
+            if (squared(self->length[i] * *entry(c, i, j)) > square(allowed[j]))
+                *entry(c, i, j) = 0;
+    multiply_blocks(1, self->Q, false, c, 0, P);
+}
+
+static double spread_of_units(const factor *F)
+{
+    const extremes e = extremes_of(columns_of(F->T), F->units.column);
+    return e.most / e.least;
+}
+
+/* N holds null vectors in the caller's units. */
+static int keep_basis(const factoring *how, factor *F, block N, bool row_by_row)
+{
+    const int64_t width = how->for_blocks ? FACTOR_WIDTH : 8;
+    null_basis *self = TAKE(how->pool, null_basis, 1);
+    const null_basis made = {{project_on_basis, width, 0, false},
+                             N,
+                             take_block(how->pool, N.columns, width),
+                             TAKE(how->pool, double, N.columns)};
+    TRY(arena_status(how->pool));
+    *self = made;
+    TRY(row_by_row ? orthonormalize_by_rows(N) : orthonormalize(N));
+    for (int64_t j = 0; j < N.columns; j++)
+        self->length[j] = norm_in_units(some_columns(N, j, 1), F->units.column);
+    F->null = &self->base;
+    F->bytes += scalar_bytes(N.rows, N.columns);
+    return KRYLSQ_OK;
+}
+
+/* Whether T z cancels in every row, beside the terms of that row: a test that no choice of units changes. */
+static bool is_null_by_rows(linop *T, const scalar *z, double level, double *weight, double *terms,
+                            scalar *image)
+{
+    for (int64_t j = 0; j < columns_of(T); j++)
+        weight[j] = magnitude(z[j]);
+    T->table->column_squares(T, true, weight, terms);
+    apply(T, z, image);
+    for (int64_t i = 0; i < rows_of(T); i++)
+        if (squared(image[i]) > square(level) * terms[i])
+            return false;
+    return true;
+}
+
+/* Rounding in the entry of a short column is huge in the caller's units, and would turn the vector towards
+ * that column. So as much is made 0 as leaves the vector null in every row. */
+static int clean_vectors(arena *scratch, const factoring *how, factor *F, block N)
+{
+    enum { ATTEMPTS = 5, BITS_AN_ATTEMPT = 14 };
+    linop *T = F->T;
+    double *weight = TAKE(scratch, double, N.rows), *terms = TAKE(scratch, double, rows_of(T));
+    scalar *trial = take_vector(scratch, &T->domain), *image = take_vector(scratch, &T->range);
+    const double level = BALANCED * null_level(how);
+    TRY(arena_status(scratch));
+    F->is_null_by_rows = true;
+    for (int64_t j = 0; j < N.columns; j++) {
+        const double length = norm_in_units(some_columns(N, j, 1), F->units.column);
+        bool is_null = false;
+        for (int attempt = 0; attempt < ATTEMPTS && !is_null; attempt++) {
+            const double noise = ldexp(level * length, -BITS_AN_ATTEMPT * attempt);
+            for (int64_t i = 0; i < N.rows; i++)
+                trial[i] = magnitude(*entry(N, i, j)) <= noise * F->units.column[i] ? 0 : *entry(N, i, j);
+            is_null = is_null_by_rows(T, trial, level, weight, terms, image);
+        }
+        if (is_null)
+            copy_scalars(N.rows, trial, column_of(N, j));
+        F->is_null_by_rows &= is_null;
+    }
+    return KRYLSQ_OK;
+}
+
+static int keep_clean_basis(const factoring *how, factor *F, block N)
+{
+    arena scratch = {0};
+    double change = 0;
+    TRY(nullify(F, N, true, &change));
+    TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N)));
+    return keep_basis(how, F, N, true);
+}
+
+/* V = V V(dependent, :)⁻¹, so that each vector involves as few columns as it can. */
+static int separate_vectors(arena *scratch, block V)
+{
+    const int64_t k = V.columns;
+    const block square_part = take_block(scratch, k, k), W = take_block(scratch, k, V.rows);
+    int32_t *columns = TAKE(scratch, int32_t, k);
+    reflectors Q;
+    TRY(arena_status(scratch));
+    TRY(choose_dependent(V, columns));
+    copy_block(V, true, W);
+    for (int64_t j = 0; j < k; j++)
+        copy_scalars(k, column_of(W, columns[j]), column_of(square_part, j));
+    TRY(householder_qr(scratch, square_part, &Q));
+    apply_reflectors(&Q, true, W);
+    solve_triangles(square_part, UPPER, false, W);
+    for (int64_t j = 0; j < k; j++)
+        for (int64_t i = 0; i < k; i++)
+            *entry(W, i, columns[j]) = i == j;
+    copy_block(W, true, V);
+    return KRYLSQ_OK;
+}
+
+/* Plain null vectors lose as many digits as the units spread over. Clean ones cost passes in doubled
+ * precision, which are always paid where they are few, and otherwise only to save half of the digits. */
+static bool needs_clean_vectors(const factor *F, int64_t count)
+{
+    enum { CHEAP_ENTRIES = 1 << 16 };
+    return spread_of_units(F) > ((double)F->T->entries * (double)count <= CHEAP_ENTRIES ? BALANCED : 0x1p20);
+}
+
+int adopt_null_basis(const factoring *how, factor *F, block V)
+{
+    arena scratch = {0};
+    const bool cleans = F->contraction < 1 && needs_clean_vectors(F, V.columns);
+    if (cleans)
+        TRY(arena_finish(&scratch, separate_vectors(&scratch, V)));
+    scale_block(V, F->units.column, NULL);
+    return cleans ? keep_clean_basis(how, F, V) : keep_basis(how, F, V, false);
+}
+
+int adopt_dependent(const factoring *how, factor *F, int64_t count, const int32_t *columns)
+{
+    TRY(check_memory("the null space", F->bytes + scalar_bytes(2 * columns_of(F->T), count),
+                     how->memory_limit));
+    const block N = take_block(how->pool, columns_of(F->T), count);
+    TRY(arena_status(how->pool));
+    zero_block(N);
+    for (int64_t j = 0; j < count; j++)
+        *entry(N, columns[j], j) = F->units.column[columns[j]];
+    return keep_clean_basis(how, F, N);
+}

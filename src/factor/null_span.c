@@ -1,0 +1,105 @@
+/* A large null space, as the span of the candidates Z, which may be sparse, less a few live directions. The
+ * candidates are not refined; the refiner takes their error out of x instead, at far less cost. */
+#include "dense/dense.h"
+#include "dense/vector.h"
+#include "factor/null_space.h"
+
+/* Each round of that multiplies the error by itself, so from this it takes two. */
+static const double MOST_ERROR = 1e-4;
+
+typedef struct null_span {
+    null_space base;
+    linop *Z;
+    factor *gram;   /* of Z */
+    block excluded; /* orthonormal, in the span of Z and not null */
+    block c, rest;
+} null_span;
+
+/* Twice, as the normal equations of Z need. */
+static void project_on_candidates(const null_span *self, block X, block P)
+{
+    const block c = sub_block(self->c, 0, 0, columns_of(self->Z), X.columns),
+                rest = some_columns(self->rest, 0, X.columns);
+    for (int pass = 0; pass < 2; pass++) {
+        for (int64_t j = 0; pass > 0 && j < X.columns; j++)
+            linear(&self->Z->range, 1, column_of(X, j), -1, column_of(P, j), column_of(rest, j));
+        apply_block(self->Z, true, pass == 0 ? X : rest, c);
+        solve_gram(self->gram, c);
+        apply_block_add(self->Z, false, 1, c, pass, P);
+    }
+}
+
+static void project_on_span(factor *F, block X, const double *allowed, block P)
+{
+    const null_span *self = (null_span *)F->null;
+    const block c = sub_block(self->c, 0, 0, self->excluded.columns, X.columns);
+    project_on_candidates(self, X, P);
+    multiply_blocks(1, self->excluded, true, P, 0, c);
+    multiply_blocks(-1, self->excluded, false, c, 1, P);
+    for (int64_t j = 0; allowed && j < P.columns; j++)
+        if (norm_in_units(some_columns(P, j, 1), F->units.column) > allowed[j])
+            zero_block(some_columns(P, j, 1));
+}
+
+static int factor_candidates(const factoring *how, null_span *self)
+{
+    sizes *s = TAKE(how->pool, sizes, 1);
+    analysis *structure = TAKE(how->pool, analysis, 1);
+    TRY(arena_status(how->pool));
+    TRY(measure_columns(how->pool, self->Z, s));
+    TRY(self->Z->backend->analyze(how->pool, self->Z, OF_GRAM, true, how->memory_limit, structure));
+    factor_request request = request_for(how, (units){.column = s->scale});
+    request.analysis = structure;
+    return self->Z->backend->cholesky(self->Z, &request, &self->gram);
+}
+
+/* TᴴT live lies in the row space, so its part in the span of Z is orthogonal to every null vector. */
+static int exclude_live(arena *scratch, const factor *F, null_span *self)
+{
+    const int64_t width = self->base.width;
+    const block image = take_block(scratch, rows_of(F->T), width),
+                G = take_block(scratch, columns_of(F->T), width);
+    TRY(arena_status(scratch));
+    for (int64_t first = 0; first < F->live.columns; first += width) {
+        const int64_t count = min64(width, F->live.columns - first);
+        apply_block(F->T, false, some_columns(F->live, first, count), some_columns(image, 0, count));
+        apply_block(F->T, true, some_columns(image, 0, count), some_columns(G, 0, count));
+        project_on_candidates(self, some_columns(G, 0, count), some_columns(self->excluded, first, count));
+    }
+    return orthonormalize(self->excluded);
+}
+
+/* How far the projection of a random vector is from a null vector, and from its own projection. */
+static int measure_error(arena *scratch, const factoring *how, factor *F)
+{
+    const space *s = &F->T->domain;
+    const block v = take_block(scratch, s->length, 1), p = take_block(scratch, s->length, 1);
+    double change = 0;
+    TRY(arena_status(scratch));
+    randomize(s, how->seed + 1, v.at);
+    null_part(F, v, NULL, p);
+    const double length = norm(s, p.at);
+    null_part(F, p, NULL, v);
+    TRY(nullify(F, v, false, &change));
+    F->null->error = sqrt(axpy(s, -1, p.at, v.at)) / length;
+    return F->null->error <= MOST_ERROR ? KRYLSQ_OK : DECLINE("its null vectors are too inexact");
+}
+
+int adopt_candidates(const factoring *how, factor *F, linop *Z)
+{
+    const int64_t width = how->for_blocks ? FACTOR_WIDTH : 32;
+    null_span *self = TAKE(how->pool, null_span, 1);
+    const null_span made = {.base = {project_on_span, width, 0, false},
+                            .Z = Z,
+                            .excluded = take_block(how->pool, rows_of(Z), F->live.columns),
+                            .c = take_block(how->pool, columns_of(Z), width),
+                            .rest = take_block(how->pool, rows_of(Z), width)};
+    TRY(arena_status(how->pool));
+    *self = made;
+    F->null = &self->base;
+    TRY(factor_candidates(how, self));
+    F->bytes += self->gram->bytes + scalar_bytes(Z->entries, 1);
+    arena scratch = {0};
+    TRY(arena_finish(&scratch, exclude_live(&scratch, F, self)));
+    return arena_finish(&scratch, measure_error(&scratch, how, F));
+}

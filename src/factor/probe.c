@@ -1,0 +1,190 @@
+#include "factor/probe.h"
+
+#include "dense/basis.h"
+#include "dense/dense.h"
+#include "factor/null_space.h"
+
+typedef struct descent {
+    const probe *probe;
+    scalar *v, *s, *z, *p; /* v holds D times the scaled vector */
+    scalar *image, *q;
+    basis N; /* null vectors of T D that are known, and kept out of v */
+    int64_t known;
+    scalar *coefficients;
+    probe_result result;
+} descent;
+
+void precondition_by_factor(void *context, const scalar *v, scalar *z)
+{
+    factor *F = context;
+    copy(&F->T->domain, v, z);
+    solve_gram(F, as_column(z, columns_of(F->T)));
+}
+
+static int take_descent(arena *scratch, const probe *p, descent *d)
+{
+    const block n = take_block(scratch, columns_of(p->T), 5), m = take_block(scratch, rows_of(p->T), 2);
+    TRY(arena_status(scratch));
+    *d = (descent){.probe = p,
+                   .v = column_of(n, 0),
+                   .s = column_of(n, 1),
+                   .z = column_of(n, 2),
+                   .p = column_of(n, 3),
+                   .coefficients = column_of(n, 4),
+                   .image = column_of(m, 0),
+                   .q = column_of(m, 1),
+                   .result = {.least = INFINITY, .least_scaled = INFINITY}};
+    return KRYLSQ_OK;
+}
+
+static block domain_block(const descent *d, scalar *v)
+{
+    return as_column(v, columns_of(d->probe->T));
+}
+
+/* z = K s. K would blow rounding up along the known null vectors. */
+static void precondition(const descent *d)
+{
+    if (d->probe->precondition)
+        d->probe->precondition(d->probe->context, d->s, d->z);
+    else
+        copy(&d->probe->T->domain, d->s, d->z);
+    if (d->known == 0)
+        return;
+    into_units(domain_block(d, d->z), d->probe->scale);
+    basis_orthogonalize(&d->N, d->known, d->z, d->coefficients);
+    scale_block(domain_block(d, d->z), d->probe->scale, NULL);
+}
+
+static rank_verdict descend_to_null(descent *d)
+{
+    linop *T = d->probe->T;
+    probe_result *result = &d->result;
+    double gamma = 0, least = INFINITY, least_scaled = INFINITY;
+    apply(T, d->v, d->image);
+    for (int64_t step = 0;; step++) {
+        const double length = norm_in_units(domain_block(d, d->v), d->probe->scale),
+                     left = norm(&T->range, d->image);
+        if (length > 0) {
+            least = fmin(least, left / norm(&T->domain, d->v));
+            least_scaled = fmin(least_scaled, left / length);
+        }
+        if (length <= VANISHED) {
+            *result = (probe_result){RANK_FULL, least, least_scaled, 0, 0};
+            return RANK_FULL;
+        }
+        if (left <= d->probe->cut * length) {
+            result->left_out = left / length;
+            result->left_out_by_rows =
+                weighted_norm(as_column(d->image, rows_of(T)), d->probe->row_scale) / length;
+            return RANK_DEFICIENT;
+        }
+        if (step == d->probe->steps || !isfinite(length))
+            return RANK_UNDECIDED;
+        apply_adjoint(T, d->image, d->s);
+        /* T v has no part in the null space, so it bounds the least singular value outside that. */
+        result->least = fmin(result->least, norm(&T->domain, d->s) / left);
+        result->least_scaled =
+            fmin(result->least_scaled, weighted_norm(domain_block(d, d->s), d->probe->scale) / left);
+        precondition(d);
+        const double before = gamma;
+        gamma = real_dot(&T->domain, d->s, d->z);
+        xpby(&T->domain, d->z, step == 0 ? 0 : gamma / before, d->p);
+        apply(T, d->p, d->q);
+        const double alpha = real_dot(&T->range, d->q, d->image) / real_dot(&T->range, d->q, d->q);
+        axpy(&T->domain, -alpha, d->p, d->v);
+        axpy(&T->range, -alpha, d->q, d->image);
+    }
+}
+
+int run_probe(const probe *p, probe_result *result)
+{
+    arena scratch = {0};
+    descent d;
+    const space *s = &p->T->domain;
+    const int status = take_descent(&scratch, p, &d);
+    if (status != KRYLSQ_OK)
+        return arena_finish(&scratch, status);
+    randomize(s, p->seed, p->within_range ? d.s : d.v);
+    if (p->within_range) { /* which also brings forward the directions that K may have got wrong */
+        into_units(domain_block(&d, d.s), p->scale);
+        precondition(&d);
+        scale_into(s, sqrt((double)s->length) / norm_in_units(domain_block(&d, d.z), p->scale), d.z, d.v);
+    } else {
+        scale_block(domain_block(&d, d.v), p->scale, NULL);
+    }
+    const rank_verdict verdict = descend_to_null(&d);
+    *result = d.result;
+    result->verdict = verdict;
+    return arena_finish(&scratch, KRYLSQ_OK);
+}
+
+/* Steps of v -= K TᴴT v sharpen a null vector. They are never longer than that, so unlike those of CGLS
+ * they spare one that is only nearly null. Returns ‖T v‖. */
+static double polish(const descent *d)
+{
+    linop *T = d->probe->T;
+    for (double before = INFINITY;;) {
+        apply_twice(T, 1, d->v, 0, d->image, d->s);
+        const double left = norm(&T->range, d->image);
+        if (!(left < 0.7 * before) || left <= EPS)
+            return left;
+        before = left;
+        precondition(d);
+        apply(T, d->z, d->q);
+        axpy(&T->domain,
+             -fmin(1, fmax(0, real_dot(&T->range, d->q, d->image) / real_dot(&T->range, d->q, d->q))), d->z,
+             d->v);
+    }
+}
+
+/* One more null vector of T D, orthogonal to those found, at the end of N. */
+static rank_verdict extend(descent *d, double *left_out)
+{
+    const space *s = &d->probe->T->domain;
+    randomize(s, d->probe->seed + (uint64_t)d->known, d->v);
+    for (int round = 0; round < 2; round++) { /* the second from a start of the right size and direction */
+        const double length = basis_orthogonalize(&d->N, d->known, d->v, d->coefficients);
+        if (length <= VANISHED)
+            return RANK_FULL;
+        scale(s, round == 0 ? 1 : 1 / length, d->v);
+        scale_block(domain_block(d, d->v), d->probe->scale, NULL);
+        const rank_verdict verdict = descend_to_null(d);
+        if (verdict != RANK_DEFICIENT)
+            return verdict;
+        if (round == 1)
+            *left_out = fmax(*left_out, polish(d));
+        into_units(domain_block(d, d->v), d->probe->scale);
+    }
+    const double length = basis_orthogonalize(&d->N, d->known, d->v, d->coefficients);
+    if (length == 0 || !basis_reserve(&d->N, d->known + 1))
+        return RANK_UNDECIDED;
+    scale_into(s, 1 / length, d->v, basis_vector(&d->N, d->known++));
+    return RANK_DEFICIENT;
+}
+
+static int collect_basis(arena *pool, arena *scratch, const probe *p, int64_t most, block *V,
+                         double *left_out)
+{
+    descent d;
+    TRY(take_descent(scratch, p, &d));
+    d.N = empty_basis(scratch, &p->T->domain, min64(most, columns_of(p->T)));
+    rank_verdict verdict = RANK_DEFICIENT;
+    while (verdict == RANK_DEFICIENT)
+        verdict = extend(&d, left_out);
+    TRY(arena_status(scratch));
+    if (verdict != RANK_FULL)
+        return DECLINE("the null space is too large, or has no gap beside it");
+    *V = take_block(pool, columns_of(p->T), d.known);
+    TRY(arena_status(pool));
+    for (int64_t j = 0; j < d.known; j++)
+        copy_scalars(V->rows, basis_vector(&d.N, j), column_of(*V, j));
+    return KRYLSQ_OK;
+}
+
+int find_null_basis(arena *pool, const probe *p, int64_t most, block *V, double *left_out)
+{
+    arena scratch = {0};
+    *left_out = 0;
+    return arena_finish(&scratch, collect_basis(pool, &scratch, p, most, V, left_out));
+}

@@ -1,0 +1,42 @@
+/* What a preconditioner K of TᴴT can tell about the small singular values of T. CGLS takes a random v towards
+ * the least ‖T v‖. It ends at 0 unless there is a null space, and on the way ‖T v‖ / ‖v‖ falls towards the
+ * least singular value (Avron, Druinsky and Toledo, "Spectral condition-number estimation of large sparse
+ * matrices", 2019). */
+#ifndef KRYLSQ_FACTOR_PROBE_H
+#define KRYLSQ_FACTOR_PROBE_H
+
+#include "factor/estimate.h"
+
+/* A start of unit variance has a smaller share in a null vector with a probability of about 1e-5. */
+static const double VANISHED = 1e-5;
+
+typedef enum rank_verdict { RANK_UNDECIDED, RANK_FULL, RANK_DEFICIENT } rank_verdict;
+
+typedef struct probe {
+    linop *T;
+    product_fn precondition; /* may be NULL */
+    void *context;
+    const double *scale; /* D; 0 at the empty columns, which do not count as lost rank */
+    double cut;          /* a unit vector v is null if ‖T D v‖ ≤ cut */
+    int64_t steps;       /* allowed for each vector */
+    uint64_t seed;
+    bool within_range;       /* of K, which is singular */
+    const double *row_scale; /* for the result alone; may be NULL */
+} probe;
+
+typedef struct probe_result {
+    rank_verdict verdict;
+    double least, least_scaled; /* above the least singular value that is not zero, of T and of T D */
+    double left_out;            /* ‖T D v‖ for the null vector */
+    double left_out_by_rows;    /* the same with the rows scaled */
+} probe_result;
+
+int run_probe(const probe *p, probe_result *result) TYPED(run_probe);
+/* An orthonormal basis of the null space of T D. Declines if it has more than `most` vectors. */
+int find_null_basis(arena *pool, const probe *p, int64_t most, block *V, double *left_out)
+    TYPED(find_null_basis);
+
+/* As a probe's preconditioner: the factor that is the context. */
+void precondition_by_factor(void *context, const scalar *v, scalar *z) TYPED(precondition_by_factor);
+
+#endif

@@ -1,0 +1,84 @@
+#include "factor/rank.h"
+
+#include "dense/dense.h"
+#include "factor/estimate.h"
+#include "factor/null_space.h"
+
+/* An estimate of the least singular value may be too large by about this factor. */
+static const double MARGIN = 1.7;
+/* What elimination can leave of a dependent column, in units of its length. */
+static const double ROUNDING_OF_A_PIVOT = 100 * EPS;
+
+double null_level(const factoring *how)
+{
+    const double usual = EPS * (double)rows_of(how->sizes->T);
+    return fmax(fmin(how->cut, usual), how->cut_is_given ? 4 * EPS : 16 * EPS);
+}
+
+static int check_given_cut(const factoring *how, factor *F)
+{
+    enum { STEPS = 5 };
+    const sizes *s = how->sizes;
+    double least = F->least / extremes_of(rows_of(F->T), F->units.row).most /
+                   extremes_of(columns_of(F->T), F->units.column).most,
+           size = s->frobenius;
+    if (F->rank == s->live && least > 10 * how->cut * size)
+        return KRYLSQ_OK;
+    TRY(estimate_least(F, (units){0}, true, STEPS, how->seed, &least));
+    if (least <= MARGIN * how->cut * size)
+        TRY(estimate_norm(F->T, F, (units){0}, STEPS, how->seed, &size));
+    return least > MARGIN * how->cut * fmax(size, s->largest) ? KRYLSQ_OK
+                                                              : DECLINE("rank-tol cuts more than it");
+}
+
+int check_kept(const factoring *how, factor *F)
+{
+    const double cut = how->cut_is_given ? 0 : how->cut;
+    double size = sqrt(2 * (double)how->sizes->live); /* the Frobenius norm, at most */
+    TRY(estimate_least(F, F->units, false, 2, how->seed, &F->least));
+    if (F->least > cut && F->least <= 10 * cut * size) {
+        TRY(estimate_least(F, F->units, false, 5, how->seed, &F->least));
+        TRY(estimate_norm(F->T, F, F->units, 3, how->seed, &size));
+    }
+    if (!(F->least > MARGIN * cut * size + ROUNDING_OF_A_PIVOT))
+        return DECLINE("the matrix is singular to working precision");
+    return how->cut_is_given ? check_given_cut(how, F) : KRYLSQ_OK;
+}
+
+int is_negligible(sizes *s, double left_out, double spread_of_columns, double cut, bool *negligible)
+{
+    double spread = 1;
+    TRY(row_spread(s, &spread));
+    *negligible = fmax(spread, spread_of_columns) * fmax(left_out, EPS) <= BALANCED * fmax(cut, left_out);
+    return KRYLSQ_OK;
+}
+
+/* The null part of a vector that is random in the other units must be null there too. */
+static int check_in_units(arena *scratch, const factoring *how, factor *F, units u)
+{
+    const block v = take_block(scratch, columns_of(F->T), 1), image = take_block(scratch, rows_of(F->T), 1);
+    double change = 0;
+    TRY(arena_status(scratch));
+    randomize(&F->T->domain, how->seed + 1, v.at);
+    scale_block(v, u.column, NULL);
+    TRY(nullify(F, v, false, &change));
+    apply(F->T, v.at, image.at);
+    F->is_uneven = !(weighted_norm(image, u.row) <= BALANCED * null_level(how) * norm_in_units(v, u.column));
+    return F->is_uneven ? DECLINE("light rows hold what it left out") : KRYLSQ_OK;
+}
+
+int check_left_out(const factoring *how, factor *F)
+{
+    bool negligible = how->cut_is_given || F->is_null_by_rows || F->rank == how->sizes->live;
+    if (!negligible)
+        TRY(is_negligible(how->sizes, F->left_out, 1, null_level(how), &negligible));
+    for (equilibration kind = 0; kind < EQUILIBRATIONS && !negligible; kind++) {
+        arena scratch = {0};
+        units u;
+        const int status = equilibrate(&scratch, how->sizes, kind, &u);
+        TRY(arena_finish(&scratch, status == DECLINED    ? KRYLSQ_OK
+                                   : status != KRYLSQ_OK ? status
+                                                         : check_in_units(&scratch, how, F, u)));
+    }
+    return KRYLSQ_OK;
+}

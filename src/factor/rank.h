@@ -1,0 +1,18 @@
+/* Judgements of rank that all kinds of factor share. */
+#ifndef KRYLSQ_FACTOR_RANK_H
+#define KRYLSQ_FACTOR_RANK_H
+
+#include "factor/factor.h"
+
+/* The default cut-off, or the caller's if that is lower, but not below what a null vector can reach. */
+double null_level(const factoring *how) TYPED(null_level);
+/* Sets F->least, and declines unless all that F keeps lies clearly above the cut-off. */
+int check_kept(const factoring *how, factor *F) TYPED(check_kept);
+/* Whether what a factor left out is so small that no scaling of the rows could matter, nor one of the columns
+ * over the spread that remains in its units. */
+int is_negligible(sizes *s, double left_out, double spread_of_columns, double cut, bool *negligible)
+    TYPED(is_negligible);
+/* Declines if what F left out is data in some other units. */
+int check_left_out(const factoring *how, factor *F) TYPED(check_left_out);
+
+#endif

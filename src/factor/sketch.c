@@ -1,0 +1,122 @@
+/* The QR of S T, where S adds each row of a tall T, with random signs, to a few rows of a short matrix.
+ * Whatever the condition of T, that of T R⁻¹ is about (1 + √(n/s)) / (1 - √(n/s)) for s rows. */
+#include "core/parallel.h"
+#include "core/random.h"
+#include "dense/blas.h"
+#include "dense/dense.h"
+#include "dense/factors.h"
+#include "dense/kernels.h"
+#include "factor/rank.h"
+
+enum { BATCH_ROWS = 1024, QR_PANEL = 64 };
+
+/* A taller sketch saves steps, which cost m n each, and costs s n² to factor. */
+int64_t sketch_height(const linop *T)
+{
+    const double n = (double)columns_of(T),
+                 ratio = fmin(32, fmax(4, sqrt((double)T->entries / square(n + 1))));
+    return ((int64_t)(ratio * n) / SKETCH_SPREAD + 8) * SKETCH_SPREAD;
+}
+
+typedef struct sketch_job {
+    linop *T;
+    const int32_t *targets;
+    block sketch;
+    block room; /* for each part: a strip of the sketch, then a batch of rows */
+} sketch_job;
+
+static void sketch_part(void *context, int part, int parts)
+{
+    const sketch_job *job = context;
+    const block S = job->sketch;
+    const range mine = share_of(S.columns, part, parts);
+    scalar *strip = column_of(job->room, part), *batch = strip + S.rows * STRIP;
+    for (int64_t first = mine.begin; first < mine.end; first += STRIP) {
+        const int64_t width = min64(STRIP, mine.end - first);
+        zero_scalars(S.rows * STRIP, strip);
+        for (int64_t i = 0; i < rows_of(job->T); i += BATCH_ROWS) {
+            const block rows = {batch, min64(BATCH_ROWS, rows_of(job->T) - i), width, BATCH_ROWS + 8};
+            copy_window(job->T, i, first, rows);
+            dense_kernels()->scatter_rows(rows, job->targets + i * SKETCH_SPREAD, strip);
+        }
+        for (int64_t j = 0; j < width; j++)
+            for (int64_t i = 0; i < S.rows; i++)
+                *entry(S, i, first + j) = strip[i * STRIP + j] / sqrt(SKETCH_SPREAD);
+    }
+}
+
+typedef struct sketch {
+    dense_root root;
+    factor_table table;
+    int32_t *targets;    /* S, as `scatter_rows` takes it */
+    block QR, triangles; /* as `geqrt` leaves them */
+    scalar *c;
+} sketch;
+
+/* The x that minimises ‖S (b - T x)‖. Its error starts at the size of the residual instead of that of b. */
+static void solve_sketched(factor *F, const scalar *b, scalar *x)
+{
+    const sketch *S = (sketch *)F;
+    const int64_t height = S->QR.rows, n = S->QR.columns;
+    scalar room[QR_PANEL];
+    zero_scalars(height, S->c);
+    for (int64_t k = 0; k < rows_of(F->T) * SKETCH_SPREAD; k++)
+        S->c[S->targets[k] >> 1] += (S->targets[k] & 1 ? -1 : 1) / sqrt(SKETCH_SPREAD) * b[k / SKETCH_SPREAD];
+    for (int64_t j = 0; j < n; j += QR_PANEL) {
+        const int64_t width = min64(QR_PANEL, n - j);
+        larfb(sub_block(S->QR, j, j, height - j, width), some_columns(S->triangles, j, width), true,
+              as_column(S->c + j, height - j), room);
+    }
+    copy_scalars(n, S->c, x);
+    solve_triangle(some_rows(S->QR, 0, n), UPPER, false, x);
+}
+
+static int draw_and_factor(linop *T, const factor_request *request, sketch *S)
+{
+    const int64_t n = columns_of(T), height = sketch_height(T), band = height / SKETCH_SPREAD;
+    arena *pool = request->pool;
+    const int parts = parts_for(rows_of(T) * n);
+    S->targets = TAKE(pool, int32_t, rows_of(T) * SKETCH_SPREAD);
+    S->QR = take_block(pool, height, n);
+    S->triangles = take_block(pool, QR_PANEL, n);
+    S->c = TAKE(pool, scalar, height);
+    arena_slot *mark = pool->mark;
+    sketch_job job = {T, S->targets, S->QR, take_block(pool, (height + BATCH_ROWS + 8) * STRIP, parts)};
+    scalar *work = TAKE(pool, scalar, QR_PANEL * n);
+    TRY(arena_status(pool));
+    random_stream stream = random_start(request->seed, 0);
+    for (int64_t k = 0; k < rows_of(T) * SKETCH_SPREAD; k++) /* one row from each band, so that they differ */
+        S->targets[k] = (int32_t)(2 * band * (k % SKETCH_SPREAD) + random_below(&stream, 2 * band));
+    run_parts(parts, sketch_part, &job);
+    geqrt(S->QR, S->triangles, work);
+    arena_release(pool, mark);
+    return KRYLSQ_OK;
+}
+
+int sketch_triangle(linop *T, const factor_request *request, factor **F)
+{
+    const int64_t n = columns_of(T);
+    const bool is_drawn = *F != NULL;
+    if (sketch_height(T) >= rows_of(T))
+        return dense_qr(T, request, F);
+    TRY(check_memory("the sketch", scalar_bytes(sketch_height(T) + 2 * n, n), request->memory_limit));
+    TRY(dense_root_new(T, request, sizeof(sketch), F));
+    sketch *S = (sketch *)*F;
+    if (!is_drawn)
+        TRY(draw_and_factor(T, request, S));
+    TRY(dense_root_adopt(&S->root, S->QR));
+    S->table = *(*F)->table;
+    S->table.guess = (*F)->rank == n && request->shift == 0 ? solve_sketched : NULL;
+    (*F)->table = &S->table;
+    (*F)->bytes += scalar_bytes(S->QR.rows, n);
+    return KRYLSQ_OK;
+}
+
+int sketch_factor(const factoring *how, factor **F)
+{
+    const factor_request request = request_for(how, (units){.column = how->sizes->scale});
+    TRY(sketch_triangle(how->sizes->T, &request, F));
+    (*F)->contraction = 1;
+    (*F)->is_rough = true;
+    return check_kept(how, *F);
+}

@@ -1,0 +1,52 @@
+/* The certificate that every success passes: a backward error, from the residual of the original problem.
+ *
+ * It is not ‖Aᴴr‖ / (‖A‖ (‖A‖ ‖x‖ + ‖r‖)), which passes an x that is wrong along every singular value below
+ * √eps ‖A‖. With P the projector on the range of A, a change of A by ‖P r‖ / max(‖x‖, ‖r‖ / ‖A‖) makes x
+ * exact (Karlson and Waldén, "Estimation of optimal backward perturbation bounds for the linear least squares
+ * problem", 1997). All norms are taken in the factor's units, where the test is the stricter. */
+#ifndef KRYLSQ_REFINE_CERTIFICATE_H
+#define KRYLSQ_REFINE_CERTIFICATE_H
+
+#include "backend/factor.h"
+
+typedef struct certificate {
+    double backward; /* over ‖A‖, and without what the factor left out */
+    double error;    /* of x, relative, as far as the corrections show it */
+    double noise;    /* the change of b, in the factor's units, that rounding hides from them */
+    bool has_norms;  /* the next two are those of the returned x */
+    double residual, normal;
+} certificate;
+
+/* The largest backward error that rounding explains. */
+static inline double rounding_level(const linop *A)
+{
+    return 16 * EPS * sqrt((double)(A->range.dimension + A->domain.dimension));
+}
+
+/* The estimate of ‖x - x*‖ / ‖x*‖ for an x of this length. `inverse_norm` takes the noise to the units of x.
+ */
+static inline double error_estimate(const certificate *c, double inverse_norm, double length)
+{
+    return EPS + c->error + (c->noise == 0 ? 0 : c->noise * inverse_norm / length);
+}
+
+/* For A = F->T, or its adjoint: the certificate of a given x, which stays as it is. Fails with
+ * KRYLSQ_INACCURATE unless the backward error is at most `allowed`. */
+int certify(factor *F, linop *A, arena *work, const scalar *b, const scalar *x, double allowed,
+            certificate *out) TYPED(certify);
+
+/* A problem known by its products. */
+typedef struct product_check {
+    linop *A;
+    units units;  /* in which to judge; a row scale only for a consistent problem */
+    double norm;  /* of A in those units, at most */
+    double least; /* a lower estimate of σ_rank there, or 0 */
+    double allowed;
+    int64_t steps; /* that the estimate may take */
+} product_check;
+
+/* The same from products alone. Collective. */
+int certify_by_products(const product_check *check, arena *work, const scalar *b, const scalar *x,
+                        certificate *out) TYPED(certify_by_products);
+
+#endif

@@ -1,0 +1,286 @@
+#include "refine/correction.h"
+
+#include "dense/dense.h"
+#include "dense/vector.h"
+#include "factor/null_space.h"
+
+corrector take_corrector(factor *F, linop *A, arena *work, meter *m)
+{
+    const bool adjoint = A != F->T;
+    const block range = take_block(work, rows_of(A), 4), domain = take_block(work, columns_of(A), 2),
+                inner = take_block(work, columns_of(F->T), 5);
+    if (work->failed)
+        return (corrector){0};
+    return (corrector){.F = F,
+                       .A = A,
+                       .adjoint = adjoint,
+                       .units = adjoint ? adjoint_units(F->units) : F->units,
+                       .meter = m,
+                       .dx = column_of(domain, 0),
+                       .spare_domain = column_of(domain, 1),
+                       .r = column_of(range, 0),
+                       .r_low = column_of(range, 1),
+                       .spare_range = column_of(range, 2),
+                       .s = column_of(range, 3),
+                       .g = column_of(inner, 0),
+                       .y = column_of(inner, 1),
+                       .p = column_of(inner, 2),
+                       .z = column_of(inner, 3),
+                       .t = column_of(inner, 4)};
+}
+
+static block in_range(const corrector *c, const scalar *v)
+{
+    return as_column((scalar *)v, rows_of(c->A));
+}
+
+static block in_domain(const corrector *c, const scalar *v)
+{
+    return as_column((scalar *)v, columns_of(c->A));
+}
+
+/* Without Q, either side solves TᴴT y = g. Tall: g = Aᴴr and dx = y. Wide: g = r and dx = Aᴴy. */
+static void correction_from_y(corrector *c, bool doubled)
+{
+    if (!c->adjoint)
+        copy(&c->A->domain, c->y, c->dx);
+    else if (doubled) /* or its rounding would stay in the null space for good */
+        accurate_adjoint(c->A, c->y, NULL, c->dx, c->spare_domain);
+    else
+        apply_adjoint(c->A, c->y, c->dx);
+}
+
+static void current_iterate(void *source, scalar *x)
+{
+    corrector *c = source;
+    correction_from_y(c, false);
+    linear(&c->A->domain, 1, c->dx, c->x ? 1 : 0, c->x, x);
+}
+
+/* Flexible conjugate gradients, so that the factor need be only nearly Hermitian. Returns ‖T y‖. */
+static double accelerate(corrector *c, double size, correction *out)
+{
+    enum { MOST_STEPS = 100 };
+    factor *F = c->F;
+    const space *inner = &F->T->domain, *outer = &F->T->range;
+    scalar *image = c->adjoint ? c->spare_domain : c->spare_range;
+    const double reduction = F->is_rough ? 1e-7 : 1e-4;
+    double first = 0, curvature = 0, energy = 0;
+    zero(inner, c->y);
+    for (int64_t step = 0;; step++) {
+        copy(inner, c->g, c->z);
+        solve_gram(F, as_column(c->z, inner->length));
+        const double left = sqrt(fabs(real_dot(inner, c->g, c->z)));
+        first = step == 0 ? left : first;
+        if (step > 0 && c->meter)
+            meter_step(c->meter, left / fmax(size, first), current_iterate, c);
+        out->noise = F->is_rough ? left : 0;
+        out->rate = first > 0 ? left / first : 0;
+        /* With each digit costing steps, a rough factor stops where rounding A and b would hide the rest. */
+        const double reached = c->adjoint ? sqrt(energy) : norm_in_units(in_domain(c, c->y), c->units.column);
+        out->is_final = F->is_rough && left <= EPS / 16 * fmax(size, reached);
+        if (out->is_final || !(out->rate > reduction) || step == MOST_STEPS ||
+            (c->meter && !meter_allows_step(c->meter)))
+            return hypot(sqrt(energy), left);
+        xpby(inner, c->z, step > 0 ? -real_dot(inner, c->z, c->t) / curvature : 0, c->p);
+        apply_twice(F->T, 1, c->p, 0, image, c->t);
+        curvature = real_dot(outer, image, image);
+        if (!(curvature > 0 && curvature < INFINITY))
+            return INFINITY;
+        const double alpha = real_dot(inner, c->p, c->g) / curvature;
+        axpy(inner, alpha, c->p, c->y);
+        axpy(inner, -alpha, c->t, c->g);
+        energy += square(alpha) * curvature;
+    }
+}
+
+/* The size of A dx, by a product. */
+static double fit_of_correction(const corrector *c)
+{
+    apply(c->A, c->dx, c->spare_range);
+    return weighted_norm(in_range(c, c->spare_range), c->units.row);
+}
+
+/* P r beside the heaviest rows, and beside each row's own size. Rounding in heavy rows that are
+ * ill-conditioned by themselves shows in the light ones, so the second may be larger. */
+static double fit_by_rows(const corrector *c)
+{
+    const double slack = 0x1p12;
+    copy(&c->A->range, c->r, c->spare_range);
+    c->F->table->keep_outside(c->F, c->spare_range);
+    const double whole = sqrt(axpy(&c->A->range, -1, c->r, c->spare_range));
+    return fmax(whole * extremes_of(rows_of(c->A), c->units.row).least,
+                weighted_norm(in_range(c, c->spare_range), c->units.row) / slack);
+}
+
+/* These two return ‖P r‖, the part of the residual that a correction could remove; or NaN. */
+static double correct_by_gram(corrector *c, bool doubled, double size, correction *out)
+{
+    const space *inner = &c->F->T->domain;
+    double fit = 0;
+    if (c->adjoint)
+        copy(inner, c->r, c->g);
+    if (needs_acceleration(c->F)) {
+        fit = accelerate(c, size, out);
+    } else {
+        copy(inner, c->g, c->y);
+        solve_gram(c->F, as_column(c->y, inner->length));
+        fit = sqrt(fabs(real_dot(inner, c->g, c->y)));
+        if (fit > 0 && c->meter)
+            meter_step(c->meter, fit / fmax(size, fit), current_iterate, c);
+    }
+    correction_from_y(c, doubled);
+    return c->adjoint ? NAN : fit;
+}
+
+/* Brings s nearer to the least residual, and leaves r - s in r. */
+static void update_least_residual(corrector *c)
+{
+    factor *F = c->F;
+    const space *range = &c->A->range;
+    if (c->has_s) {
+        F->table->solve(F, true, in_domain(c, c->y), in_range(c, c->spare_range));
+        axpy(range, -1, c->spare_range, c->s);
+    } else {
+        zero(range, c->s);
+    }
+    linear(range, 1, c->r, -1, c->s, c->spare_range);
+    F->table->keep_outside(F, c->spare_range);
+    axpy(range, 1, c->spare_range, c->s);
+    axpy(range, -1, c->s, c->r);
+    axpy(range, 1, c->r_low, c->r);
+    c->has_s = true;
+}
+
+/* Q is that of a nearby matrix, so doubled precision also refines the least residual s. A⁺ r = A⁺ (r - s) +
+ * (AᴴA)⁺ Aᴴs holds for any s, and both terms then are small (Björck, "Iterative refinement of linear least
+ * squares solutions I", 1967). */
+static double correct_by_solve(corrector *c, bool doubled)
+{
+    factor *F = c->F;
+    const bool splits = doubled && !c->adjoint && F->table->keep_outside && F->rank < rows_of(c->A);
+    if (splits)
+        update_least_residual(c);
+    const double by_rows = F->is_row_stable && !c->adjoint && c->x ? fit_by_rows(c) : NAN,
+                 fit = F->table->solve(F, c->adjoint, in_range(c, c->r), in_domain(c, c->dx));
+    if (!splits)
+        return isnan(by_rows) ? fit : by_rows;
+    accurate_adjoint(c->A, c->s, NULL, c->y, c->spare_domain);
+    copy(&c->A->domain, c->y, c->g);
+    solve_gram(F, in_domain(c, c->g));
+    axpy(&c->A->domain, 1, c->g, c->dx);
+    return fmin(fit, fit_of_correction(c));
+}
+
+/* Sets r, and for a tall A without Q also g = Aᴴr. */
+static void find_residual(corrector *c, const scalar *b, bool doubled, correction *out)
+{
+    linop *A = c->A;
+    const bool needs_gradient = !c->adjoint && !c->F->table->solve, is_accurate = doubled && c->x;
+    if (is_accurate) {
+        accurate_residual(A, b, c->x, c->r, c->r_low);
+        if (needs_gradient)
+            accurate_adjoint(A, c->r, c->r_low, c->g, c->spare_domain);
+    } else if (!c->x && needs_gradient) {
+        apply_adjoint(A, b, c->g);
+    } else {
+        if (b)
+            copy(&A->range, b, c->r);
+        /* With a gradient, one that is never corrected has its report's norms at no further pass. */
+        if (c->x && !c->adjoint && (needs_gradient || c->F->has_no_gap))
+            apply_twice(A, -1, c->x, b ? 1 : 0, c->r, c->g);
+        else if (c->x)
+            apply_add(A, -1, c->x, b ? 1 : 0, c->r);
+    }
+    out->residual = c->x ? norm(&A->range, c->r) : NAN;
+    out->normal = c->x && !c->adjoint && (needs_gradient || (!doubled && c->F->has_no_gap))
+                      ? norm(&A->domain, c->g)
+                      : NAN;
+}
+
+/* The size of v in the factor's units. Light rows need not fit, so their entries count only up to `most`. */
+static double size_in_range(const corrector *c, const scalar *v, double most)
+{
+    if (!c->F->is_row_stable || c->adjoint)
+        return weighted_norm(in_range(c, v), c->units.row);
+    double squares = 0;
+    for (int64_t i = 0; i < rows_of(c->A); i++)
+        squares += fmin(squared(c->units.row[i] * v[i]), square(most));
+    return fmax(sqrt(squares), norm(&c->A->range, v) * extremes_of(rows_of(c->A), c->units.row).least);
+}
+
+static double ratio(double a, double b)
+{
+    return a == 0 ? 0 : a / b;
+}
+
+static void measure_correction(const corrector *c, double unfitted, bool doubled, correction *out)
+{
+    const space *domain = &c->A->domain;
+    const double whole = sqrt(linear(domain, 1, c->dx, c->x ? 1 : 0, c->x, c->spare_domain));
+    out->length = norm_in_units(in_domain(c, c->dx), c->units.column);
+    out->size = norm_in_units(in_domain(c, c->spare_domain), c->units.column);
+    out->change = fmax(ratio(out->length, out->size), ratio(norm(domain, c->dx), whole));
+    out->change = isnan(out->length) ? INFINITY : out->change;
+    /* Wedin's bound, for changes of eps in each column of A. */
+    const double noise = EPS * (out->size + unfitted / c->F->least);
+    out->floor = ratio(noise / c->F->least,
+                       fmin(out->size, whole / extremes_of(domain->length, c->units.column).most));
+    out->noise += doubled ? EPS * noise : noise;
+}
+
+/* If most of D was null, the rounding of that part is large beside the rest, and goes in another pass. */
+static void shorten_correction(const corrector *c, block D, block P)
+{
+    enum { MOST_PASSES = 4, CANCELLED = 16 };
+    factor *F = c->F;
+    bool again = F->null && !F->null->is_avoided && !c->adjoint && !c->keeps_null;
+    for (int pass = 0; again && pass < MOST_PASSES; pass++) {
+        null_part(F, D, &D, P);
+        add_block(-1, P, D);
+        again = false;
+        for (int64_t j = 0; j < D.columns; j++)
+            again |= norm(&c->A->domain, column_of(P, j)) > CANCELLED * norm(&c->A->domain, column_of(D, j));
+    }
+}
+
+correction find_correction(corrector *c, const scalar *b, const scalar *x, bool doubled)
+{
+    factor *F = c->F;
+    correction out = {.rate = F->contraction};
+    c->x = x;
+    find_residual(c, b, doubled, &out);
+    const bool is_consistent = F->rank == rows_of(c->A);
+    const double size = x ? norm_in_units(in_domain(c, x), c->units.column) : 0,
+                 residual = !x             ? 0
+                            : c->units.row ? size_in_range(c, c->r, size)
+                                           : out.residual;
+    double fit =
+        F->table->solve ? correct_by_solve(c, doubled && x) : correct_by_gram(c, doubled, size, &out);
+    if (x) {
+        fit = is_consistent && !(F->is_row_stable && !c->adjoint) ? residual
+              : isnan(fit)                                        ? fit_of_correction(c)
+                                                                  : fit;
+        /* ‖b‖ ≤ ‖A‖ ‖x‖ + ‖r‖ stands in for both, and the columns have unit length. */
+        out.backward = ratio(fit, fit <= EPS * size || !b ? size : fmax(size, size_in_range(c, b, size)));
+    }
+    out.backward = x && !isnan(out.backward) ? out.backward : INFINITY;
+    shorten_correction(c, in_domain(c, c->dx), in_domain(c, c->spare_domain));
+    measure_correction(c, is_consistent ? 0 : residual, doubled, &out);
+    return out;
+}
+
+void correct_block(const corrector *c, block R, block G, block D)
+{
+    factor *F = c->F;
+    if (F->table->solve) {
+        F->table->solve(F, c->adjoint, R, D);
+    } else if (c->adjoint) {
+        solve_gram(F, R);
+        apply_block(c->A, true, R, D);
+    } else {
+        apply_block(c->A, true, R, D);
+        solve_gram(F, D);
+    }
+    shorten_correction(c, D, G);
+}

@@ -1,0 +1,111 @@
+/* Method auto, and method qr on a sparse matrix: from the engine to the strategy, and back. */
+#include "solver/job.h"
+
+int automatic_setup(engine *e)
+{
+    const linop *A = e->original;
+    /* Damping a wide A is the least-norm solution of [A, damp I] (x, y) = b, whose Gram matrix is the small
+     * one. */
+    const bool sideways = e->damp > 0 && is_wide(A);
+    linop *system = sideways ? adjoint_view(damped_view(adjoint_view(e->original), e->damp)) : e->damped;
+    strategy *s = e->strategy = ZEROS(&e->setup, strategy, 1);
+    TRY(team_agree(&e->team, arena_status(&e->setup)));
+    const int64_t expected = max64(1, e->solver->expected_columns);
+    s->facts = (facts){.A = system,
+                       .options = e->options,
+                       .precond = e->plan.method == METHOD_QR ? PRECOND_QR : e->plan.precond,
+                       .cut = option_rank_tol(e->options, A->range.dimension, A->domain.dimension),
+                       .memory_limit = option_memory_limit(e->options),
+                       .cut_is_given = option_given(e->options, OPT_RANK_TOL),
+                       .seed = option_seed(e->options),
+                       .for_blocks = expected > 4,
+                       .expected_columns = expected,
+                       .pattern = &e->pattern};
+    s->trail = &e->solver->trail;
+    s->only = e->solver->only_route;
+    s->seconds_setup = &e->seconds_setup;
+    TRY(strategy_start(&e->setup, s));
+    return strategy_prepare(s);
+}
+
+/* The caller's tolerance, on the recomputed residual. Without `stop`, either measure will do. */
+static int check_tolerance(job *j, double tol, int64_t rank, bool *meets)
+{
+    engine *e = j->e;
+    linop *A = e->original;
+    const int64_t stop = option_integer(e->options, OPT_STOP, -1);
+    const bool is_regular = rank == A->range.dimension && rank == A->domain.dimension && e->damp == 0,
+               by_normal = stop != STOP_RESIDUAL && (A->can & CAN_ADJOINT) && !(stop < 0 && is_regular);
+    TRY(job_measure(j));
+    scalar *s = take_vector(&e->work, &A->domain);
+    TRY(team_agree(&e->team, arena_status(&e->work)));
+    *meets = true;
+    for (int64_t c = 0; c < j->B.columns && *meets; c++) {
+        const scalar *b = column_of(j->B, c);
+        const double residual = hypot(j->norms.residual[c], e->damp * norm(&A->domain, column_of(j->X, c)));
+        if (stop != STOP_NORMAL && residual <= tol * norm(&A->range, b))
+            continue;
+        if (by_normal)
+            apply_adjoint(A, b, s);
+        *meets = by_normal && j->norms.normal[c] <= tol * norm(&A->domain, s);
+    }
+    return KRYLSQ_OK;
+}
+
+static int run_strategy(job *j, double tol, answer *out)
+{
+    engine *e = j->e;
+    const facts *f = &e->strategy->facts;
+    const bool is_plain = f->A == e->original,
+               stops_on_normal = option_integer(e->options, OPT_STOP,
+                                                f->is_square ? STOP_RESIDUAL : STOP_NORMAL) == STOP_NORMAL;
+    const task t = {.B = some_rows(j->B, 0, rows_of(f->A)),
+                    .X = some_rows(j->X, 0, columns_of(f->A)),
+                    .guess = f->A == e->damped ? j->guess : NULL,
+                    .tol = tol,
+                    .stops_on_normal = stops_on_normal,
+                    .wants_estimates = j->wants_report,
+                    .residuals =
+                        j->wants_residuals && is_plain && !j->wants_report ? j->norms.residual : NULL,
+                    .meter = &j->meter,
+                    .work = &e->work};
+    *out = (answer){.method = "none", .precond_name = "none", .rank = -1};
+    const int status = strategy_solve(e->strategy, &t, out);
+    /* After a failure the next solve starts afresh, since a route may have declined for want of memory. */
+    e->is_ready &= status >= 0;
+    j->norms.known = status == KRYLSQ_OK && (t.residuals || (is_plain && out->certificate.has_norms));
+    if (j->norms.known && !t.residuals) {
+        j->norms.residual[0] = out->certificate.residual;
+        j->norms.normal[0] = out->certificate.normal;
+    }
+    for (int64_t c = 0; t.residuals && c < t.B.columns; c++)
+        j->norms.known &= !isnan(t.residuals[c]);
+    return status;
+}
+
+int automatic_solve(job *j)
+{
+    engine *e = j->e;
+    krylsq_report *report = &e->solver->report;
+    const double tol = option_real(e->options, OPT_TOL, 0);
+    bool meets = true;
+    answer out;
+    int status = run_strategy(j, tol, &out);
+    if (status == KRYLSQ_OK && option_given(e->options, OPT_TOL))
+        TRY(check_tolerance(j, tol, out.rank, &meets));
+    if (!meets && tol > 0 && (status = run_strategy(j, 0, &out)) == KRYLSQ_OK)
+        TRY(check_tolerance(j, tol, out.rank, &meets));
+    if (status < 0)
+        return status;
+    report->method = e->plan.method == METHOD_QR ? methods[METHOD_QR].name : out.method;
+    report_precond(report, e->plan.method == METHOD_QR ? "none" : out.precond_name, out.K);
+    report->rank = out.rank;
+    report->backward_error =
+        fmax(report->backward_error, isfinite(out.backward_error) ? out.backward_error : NAN);
+    report->error_estimate = fmax(report->error_estimate, out.error_estimate);
+    report->condition = out.condition;
+    return status != KRYLSQ_OK || meets
+               ? status
+               : FAIL(KRYLSQ_INACCURATE, "x is as accurate as rounding allows, and does not meet tol %.2e",
+                      tol);
+}

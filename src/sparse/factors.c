@@ -1,0 +1,79 @@
+/* The sparse backend's table. A factor that would fill in is made by the dense backend. */
+#include "sparse/factors.h"
+
+#include "dense/factors.h"
+#include "sparse/sparse.h"
+
+static int describe(arena *pool, linop *T, bool splits_rows, analysis *out, pattern *p)
+{
+    *p = (pattern){.of_gram = out->subject == OF_GRAM};
+    TRY(compressed_rows(T, &p->T));
+    TRY(compressed_adjoint(T, &p->T_adjoint));
+    if (out->subject == OF_SQUARE)
+        return match_rows(pool, p->T, p->T_adjoint, (int32_t **)&p->matched, (int32_t **)&p->match_of);
+    if (!p->of_gram || !splits_rows)
+        return KRYLSQ_OK;
+    bool *skipped = TAKE(pool, bool, rows_of(T));
+    TRY(arena_status(pool));
+    out->dense_rows = mark_dense_rows(p->T, skipped);
+    p->skipped = out->dense_rows > 0 ? skipped : NULL;
+    return KRYLSQ_OK;
+}
+
+static int analyze(arena *pool, linop *T, subject what, bool splits_rows, double memory_limit, analysis *out)
+{
+    pattern p;
+    supernodal *L = TAKE(pool, supernodal, 1);
+    *out = (analysis){.subject = what, .structure = L};
+    TRY(arena_status(pool));
+    TRY(describe(pool, T, splits_rows, out, &p));
+    TRY(supernodal_analyze(pool, &p, memory_limit, L));
+    if (L->count == 0) {
+        *out = dense_analysis(T, what);
+        return KRYLSQ_OK;
+    }
+    const double sides = what == OF_SQUARE ? 2 : 1, entries = (double)L->value_start[L->count],
+                 border = (double)L->n * (double)out->dense_rows;
+    out->flops = sides * L->flops + (2 * entries + border) * (double)out->dense_rows;
+    out->entries = sides * entries + border;
+    out->bytes =
+        sides * supernodal_bytes(L) + scalar_bytes(L->n, out->dense_rows) + csr_bytes((double)T->entries);
+    return KRYLSQ_OK;
+}
+
+static int cholesky(linop *T, const factor_request *request, factor **F)
+{
+    return (request->analysis->structure ? sparse_cholesky : dense_cholesky)(T, request, F);
+}
+
+static int lu(linop *T, const factor_request *request, factor **F)
+{
+    return (request->analysis->structure ? sparse_lu : dense_lu)(T, request, F);
+}
+
+static int qr(linop *T, const factor_request *request, factor **F)
+{
+    return (request->analysis->structure ? sparse_qr : dense_qr)(T, request, F);
+}
+
+static int stable_qr(linop *T, const factor_request *request, factor **F)
+{
+    return (request->analysis->structure ? sparse_stable_qr : dense_stable_qr)(T, request, F);
+}
+
+/* It shares the indices of T. */
+static int scaled_copy(arena *pool, linop *T, units scaling, linop **B)
+{
+    const csr *rows = NULL;
+    TRY(compressed_rows(T, &rows));
+    csr M = *rows;
+    M.value = TAKE(pool, scalar, csr_entries(rows));
+    TRY(arena_status(pool));
+    for (int64_t i = 0; i < M.rows; i++)
+        for (int32_t k = M.start[i]; k < M.start[i + 1]; k++)
+            M.value[k] = unit_at(scaling.row, i) * rows->value[k] * unit_at(scaling.column, M.index[k]);
+    *B = sparse_operator(pool, T->domain.team, M, 0, false);
+    return arena_status(pool);
+}
+
+const backend_table sparse_backend = {analyze, cholesky, lu, sparse_careful_lu, qr, stable_qr, scaled_copy};

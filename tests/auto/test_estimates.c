@@ -1,0 +1,126 @@
+/* The report's condition, error estimate and backward error, against the exact solution of the stored data.
+ */
+#include "support.h"
+
+typedef struct planted {
+    mat A, U, V;
+    double condition;
+} planted;
+
+/* Singular values from 1 down to 1 / condition: spaced geometrically, or all 1 but the last. */
+static planted plant(int m, int n, double condition, bool is_lone, bool is_complex)
+{
+    const int k = m < n ? m : n;
+    const mat U = orthonormal(m, k, is_complex), V = orthonormal(n, k, is_complex),
+              S = graded(U, is_lone ? 1 : condition);
+    for (int i = 0; i < m && is_lone; i++)
+        AT(S, i, k - 1) /= condition;
+    return (planted){product(S, adjoint(V)), U, V, condition};
+}
+
+static void check_estimates(planted p, backend how, const char *options)
+{
+    static const double residuals[] = {0, 1e-12, 1e-8, 1e-4, 1};
+    const int count = p.A.m > p.A.n ? LENGTH(residuals) : 1;
+    mat r = random_mat(p.A.m, count, !is_real(p.A));
+    for (int pass = 0; pass < 2; pass++)
+        r = combined(1, r, -1, product(p.U, product(adjoint(p.U), r)));
+    const mat B = product(p.A, random_mat(p.A.n, count, !is_real(p.A)));
+    for (int c = 1; c < count; c++)
+        memcpy(&AT(B, 0, c),
+               combined(1, column_at(B, c), residuals[c] * norm(column_at(B, c)) / norm(column_at(r, c)),
+                        column_at(r, c))
+                   .a,
+               B.m * sizeof(number));
+    const mat X = exact_solution(p.A, B);
+    const krylsq_matrix *A = as_matrix(p.A, how);
+    for (int c = 0; c < count; c++) {
+        const mat b = column_at(B, c), x = column_at(X, c);
+        const outcome result = solve_on(A, b, options);
+        const krylsq_report *report = &result.report;
+        const double error = distance(result.x, x), residual = norm(combined(1, b, -1, product(p.A, x))),
+                     bound = DBL_EPSILON * p.condition * (1 + p.condition * residual / norm(x));
+        const char *label = text("%d x %d, condition %g, residual %g, by %s: error %.1e, estimate %.1e, "
+                                 "bound %.1e, condition %.1e",
+                                 p.A.m, p.A.n, p.condition, residuals[c], report->route, error,
+                                 report->error_estimate, bound, report->condition);
+        ck_assert_msg(result.status == KRYLSQ_OK && report->backward_error < 1e-12, "%s", label);
+        ck_assert_msg(error <= 10 * report->error_estimate && report->error_estimate <= 1000 * bound, "%s",
+                      label);
+        ck_assert_msg(report->condition <= 30 * p.condition && p.condition <= 30 * report->condition, "%s",
+                      label);
+    }
+}
+
+START_TEST(the_estimates_of_auto_hold)
+{
+    static const int shapes[][2] = {{12, 5}, {20, 20}, {12, 30}, {100, 36}};
+    for (int digits = 2; digits <= 12; digits += 2)
+        for (int s = 0; s < LENGTH(shapes); s++)
+            for (int is_lone = 0; is_lone < 2; is_lone++)
+                check_estimates(
+                    plant(shapes[s][0], shapes[s][1], pow(10, digits), is_lone, s < 3 && digits % 4 == 0), _i,
+                    "");
+}
+END_TEST
+
+START_TEST(the_estimates_of_the_direct_methods_hold)
+{
+    static const char *const settings[] = {"method=qr", "method=qr2", "method=qr3", "method=svd",
+                                           "precond=sketch"};
+    for (int digits = 2; digits <= 12; digits += 2)
+        for (int how = DENSE; how <= (_i == 0 ? CSR : DENSE); how++) {
+            check_estimates(plant(_i == 4 ? 400 : 40, 12, pow(10, digits), digits == 8, digits == 4), how,
+                            settings[_i]);
+            check_estimates(plant(12, 25, pow(10, digits), false, false), how, settings[_i]);
+        }
+}
+END_TEST
+
+/* LSQR converges in a few steps, and beside a residual never meets the small singular value. */
+START_TEST(a_lone_small_singular_value_is_found)
+{
+    const int n = 400;
+    const mat A = zeros(2 * n, n), x = random_mat(n, 1, false);
+    for (int j = 0; j < n; j++)
+        for (int k = 0; k < 40; k++)
+            AT(A, (j + 19 * k) % (2 * n), j) += k == 0 ? 20 : uniform();
+    for (int i = 0; i < 2 * n; i++)
+        AT(A, i, 1) = AT(A, i, 0) + 1e-10 * AT(A, i, 1);
+    const outcome result = solve(A, CSR, combined(1, product(A, x), 1, random_mat(2 * n, 1, false)), "");
+    ck_assert_msg(result.status == KRYLSQ_OK && result.report.condition > 1e9, "%g by %s",
+                  result.report.condition, result.report.route);
+}
+END_TEST
+
+/* The eigenvalues of Poisson's matrix are known. */
+START_TEST(the_estimates_of_an_iteration_hold)
+{
+    const int edge = 30;
+    const problem p = generate("poisson", text("size=%d", edge));
+    const outcome result = solve_on(p.A, p.b, _i ? "tol=1e-7" : "");
+    const double condition = 1 / pow(tan(M_PI / (2 * edge + 2)), 2);
+    ck_assert(result.status == KRYLSQ_OK && strcmp(result.report.method, "cg") == 0);
+    ck_assert(result.report.condition > condition / 30 && result.report.condition < 30 * condition);
+    ck_assert_double_le(distance(result.x, p.x), 10 * result.report.error_estimate);
+    ck_assert_double_le(result.report.error_estimate, 1000 * condition * (_i ? 1e-7 : DBL_EPSILON));
+}
+END_TEST
+
+START_TEST(a_named_iteration_has_a_route_and_no_estimates)
+{
+    const outcome result = solve(identity(3), DENSE, ones(3), "method=lsmr");
+    ck_assert(isnan(result.report.backward_error) && isnan(result.report.condition) &&
+              isnan(result.report.error_estimate));
+    ck_assert_ptr_eq(strstr(result.report.route, "lsmr converged ("), result.report.route);
+}
+END_TEST
+
+void register_tests(void)
+{
+    add_test(the_estimates_of_auto_hold, 3);
+    add_test(the_estimates_of_the_direct_methods_hold, 5);
+    add_test(a_lone_small_singular_value_is_found, 1);
+    add_test(the_estimates_of_an_iteration_hold, 2);
+    add_test(a_named_iteration_has_a_route_and_no_estimates, 1);
+}
