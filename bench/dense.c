@@ -4,6 +4,7 @@
 #include <float.h>
 #include <lapacke.h>
 
+#include "grid.h"
 #include "harness.h"
 
 typedef enum driver { DGELSD, DGELSY, DGELS } driver;
@@ -97,5 +98,11 @@ int main(int argc, char **argv)
         compare_tall(1e6, automatic);
     if (wants(argc, argv, "tall10"))
         compare_tall(1e10, automatic);
+    if (wants(argc, argv, "grid"))
+        run_grid(argc == 3 && strcmp(argv[1], "grid") == 0 && strncmp(argv[2], "kind=", 5) == 0 ? argv[2] + 5 : NULL);
+    if (wants(argc, argv, "walk"))
+        run_walk();
+    if (wants(argc, argv, "batch"))
+        run_batch();
     return 0;
 }

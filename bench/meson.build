@@ -4,7 +4,7 @@ harness = declare_dependency(dependencies: krylsq_dep,
 benchmarks = {
   'kernels': {'needs': [openblas, cxsparse, openmp]},
   'hayami': {},
-  'dense': {'needs': [lapacke, openblas]},
+  'dense': {'more': files('grid.c'), 'needs': [lapacke, openblas]},
   'regularize': {'needs': [lapacke, openblas]},
   'sdp': {'args': ['-DPROGRAM="@0@"'.format(program.full_path())]},
 }

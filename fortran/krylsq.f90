@@ -53,6 +53,18 @@ module krylsq
     real(dp) :: parameter = 0, noise = 0, shift = 0
     integer(i8) :: sweeps = 0
     real(dp) :: omega = 0
+    real(dp) :: backward_error = 0, condition = 0, error_estimate = 0
+    character(:), allocatable :: route
+  end type
+
+  ! The report as programs that were linked with version 1.0 have room for it.
+  type :: short_report
+    integer(c_int) :: status
+    character(:), allocatable :: method, precond, rule
+    integer(i8) :: counts(2)
+    real(dp) :: norms_to_shift(8)
+    integer(i8) :: sweeps
+    real(dp) :: omega
   end type
 
   type, public :: krylsq_sdp_report
@@ -79,7 +91,9 @@ module krylsq
     real(c_double) :: residual_norm, normal_residual_norm, solution_norm, seconds_setup, seconds_solve
     real(c_double) :: parameter, noise, shift
     integer(c_int64_t) :: sweeps
-    real(c_double) :: omega
+    real(c_double) :: omega, backward_error, condition, error_estimate
+    type(c_ptr) :: route
+    integer(c_int64_t) :: routes_tried
   end type
 
   type, bind(c) :: c_progress
@@ -182,7 +196,10 @@ module krylsq
     module procedure augment_d, augment_z
   end interface
   interface krylsq_solve
-    module procedure solve_d, solve_z
+    module procedure solve_d, solve_z, solve_columns_d, solve_columns_z
+  end interface
+  interface krylsq_solver_report
+    module procedure full_report, krylsq_solver_report
   end interface
   interface krylsq_solver_factor
     module procedure factor_d, factor_z
@@ -273,6 +290,18 @@ module krylsq
     integer(c_int) function c_solve_z(handle, x, y) bind(c, name='krylsq_solve_z')
       import
       type(c_ptr), value, intent(in) :: handle, x, y
+    end function
+    integer(c_int) function c_solve_many_d(handle, layout, count, b, ldb, x, ldx) bind(c, name='krylsq_solve_many')
+      import
+      type(c_ptr), value, intent(in) :: handle, b, x
+      integer(c_int), value, intent(in) :: layout
+      integer(c_int64_t), value, intent(in) :: count, ldb, ldx
+    end function
+    integer(c_int) function c_solve_many_z(handle, layout, count, b, ldb, x, ldx) bind(c, name='krylsq_solve_many_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, b, x
+      integer(c_int), value, intent(in) :: layout
+      integer(c_int64_t), value, intent(in) :: count, ldb, ldx
     end function
     integer(c_int) function c_schur_update(handle, x, y) bind(c, name='krylsq_matrix_schur_update')
       import
@@ -1183,6 +1212,30 @@ contains
     if (status == KRYLSQ_OK) status = c_solve_d(solver%handle, c_loc(b), c_loc(x))
   end subroutine
 
+  recursive subroutine solve_columns_d(solver, b, x, status)
+    type(krylsq_solver), intent(inout) :: solver
+    real(dp), intent(in), contiguous, target :: b(:, :)
+    real(dp), intent(inout), contiguous, target :: x(:, :)
+    integer, intent(out) :: status
+    status = check_lengths(['b          ', 'x          ', 'a row of x '], [size(b, 1), shape(x)], &
+                           [solver%m, solver%n, size(b, 2, i8)])
+    if (status == KRYLSQ_OK) status = c_guess_d(solver%handle, c_null_ptr)
+    if (status == KRYLSQ_OK) status = c_solve_many_d(solver%handle, KRYLSQ_COLUMN_MAJOR, size(b, 2, i8), c_loc(b), &
+                                                     solver%m, c_loc(x), solver%n)
+  end subroutine
+
+  recursive subroutine solve_columns_z(solver, b, x, status)
+    type(krylsq_solver), intent(inout) :: solver
+    complex(dp), intent(in), contiguous, target :: b(:, :)
+    complex(dp), intent(inout), contiguous, target :: x(:, :)
+    integer, intent(out) :: status
+    status = check_lengths(['b          ', 'x          ', 'a row of x '], [size(b, 1), shape(x)], &
+                           [solver%m, solver%n, size(b, 2, i8)])
+    if (status == KRYLSQ_OK) status = c_guess_z(solver%handle, c_null_ptr)
+    if (status == KRYLSQ_OK) status = c_solve_many_z(solver%handle, KRYLSQ_COLUMN_MAJOR, size(b, 2, i8), c_loc(b), &
+                                                     solver%m, c_loc(x), solver%n)
+  end subroutine
+
   recursive subroutine solve_z(solver, b, x, status, x0)
     type(krylsq_solver), intent(inout) :: solver
     complex(dp), intent(in), contiguous, target :: b(:)
@@ -1341,18 +1394,35 @@ contains
     status = c_setup(solver%handle)
   end subroutine
 
-  type(krylsq_report) function krylsq_solver_report(solver) result(report)
+  type(krylsq_report) function full_report(solver) result(report)
     type(krylsq_solver), intent(in) :: solver
     type(c_report), pointer :: r
-    report = krylsq_report(method='none', precond='none', rule='none')
+    report = krylsq_report(method='none', precond='none', rule='none', route='')
     if (.not. c_associated(solver%handle)) return
     call c_f_pointer(c_solver_report(solver%handle), r)
     report = krylsq_report(r%status, '', '', '', r%iterations, r%rank, r%residual_norm, r%normal_residual_norm, &
                            r%solution_norm, r%seconds_setup, r%seconds_solve, r%parameter, r%noise, r%shift, r%sweeps, &
-                           r%omega)
+                           r%omega, r%backward_error, r%condition, r%error_estimate, '')
     report%method = from_c(r%method)
     report%precond = from_c(r%precond)
     report%rule = from_c(r%rule)
+    report%route = from_c(r%route)
+  end function
+
+  !> Keeps the symbol that programs linked with version 1.0 call. They pass no `unused`, which is never read: it
+  !! only sends newly compiled calls to full_report.
+  type(short_report) function krylsq_solver_report(solver, unused) result(report)
+    type(krylsq_solver), intent(in) :: solver
+    type(closure), intent(in) :: unused
+    type(krylsq_report) :: r
+    r = full_report(solver)
+    if (.false.) r%rank = unused%m
+    report = short_report(int(r%status, c_int), '', '', '', [r%iterations, r%rank], &
+                          [r%residual_norm, r%normal_residual_norm, r%solution_norm, r%seconds_setup, r%seconds_solve, &
+                           r%parameter, r%noise, r%shift], r%sweeps, r%omega)
+    report%method = r%method
+    report%precond = r%precond
+    report%rule = r%rule
   end function
 
   !> Empty if the solver has no such series.

@@ -247,11 +247,18 @@ int krylsq_progress_solution(const krylsq_progress *progress, double *x);
 int krylsq_progress_solution_z(const krylsq_progress *progress, krylsq_complex *x);
 
 /* LAPACKE_dgelsd without the singular values. b has max(m, n) rows and gets x in its first n; a is not
- * overwritten. rcond < 0 selects the default cut-off. rank may be NULL. */
+ * overwritten. rcond < 0 selects the default cut-off. rank may be NULL. For m > n, the squares of
+ * the other rows of each column of b sum to its squared residual. */
 int krylsq_dlstsq(int layout, int64_t m, int64_t n, int64_t nrhs, const double *a, int64_t lda, double *b,
                   int64_t ldb, double rcond, int32_t *rank);
 int krylsq_zlstsq(int layout, int64_t m, int64_t n, int64_t nrhs, const krylsq_complex *a, int64_t lda,
                   krylsq_complex *b, int64_t ldb, double rcond, int32_t *rank);
+
+/* `count` independent problems of one shape: problem k has its arrays at a + k stride_a and b + k stride_b.
+ * ranks and statuses get an entry for each, and may be NULL. A problem that fails has rank -1 and keeps its b,
+ * and the others are still solved. Returns the status of the first that is not KRYLSQ_OK. */
+int krylsq_dlstsq_batch(int layout, int64_t m, int64_t n, int64_t nrhs, const double *a, int64_t lda, int64_t stride_a, double *b, int64_t ldb, int64_t stride_b, double rcond, int64_t count, int32_t *ranks, int32_t *statuses);
+int krylsq_zlstsq_batch(int layout, int64_t m, int64_t n, int64_t nrhs, const krylsq_complex *a, int64_t lda, int64_t stride_a, krylsq_complex *b, int64_t ldb, int64_t stride_b, double rcond, int64_t count, int32_t *ranks, int32_t *statuses);
 
 /* The option table. */
 

@@ -15,7 +15,7 @@ untyped_sources = files(
 # Compiled for real and for complex numbers.
 typed_sources = files(
   'backend/adjoint.c', 'backend/callback.c', 'backend/damped.c', 'backend/operator.c',
-  'dense/basis.c', 'dense/blas.c', 'dense/cholesky.c', 'dense/dense.c', 'dense/householder.c', 'dense/lu.c',
+  'dense/basis.c', 'dense/blas.c', 'dense/block.c', 'dense/cholesky.c', 'dense/dense.c', 'dense/householder.c', 'dense/lu.c',
   'dense/qr.c', 'dense/root.c', 'dense/sketched.c', 'dense/stable_qr.c', 'dense/triangle.c', 'dense/vector.c',
   'sparse/candidates.c', 'sparse/careful_lu.c', 'sparse/cholesky.c', 'sparse/compact.c', 'sparse/factors.c',
   'sparse/fronts.c', 'sparse/gram.c', 'sparse/graph.c', 'sparse/lu.c', 'sparse/lu_solve.c', 'sparse/matching.c',
@@ -34,13 +34,14 @@ typed_sources = files(
   'refine/certificate.c', 'refine/correction.c', 'refine/fit.c', 'refine/refine.c',
   'auto/cost.c', 'auto/dense_copy.c', 'auto/factored.c', 'auto/facts.c', 'auto/krylov.c', 'auto/lsqr.c',
   'auto/routes.c', 'auto/square.c', 'auto/strategy.c',
+  'small/fit.c', 'small/inverse.c', 'small/panels.c',
   'regularize/hybrid.c', 'regularize/stopping.c', 'regularize/tikhonov.c', 'regularize/truncated.c',
   'solver/access.c', 'solver/automatic.c', 'solver/direct.c', 'solver/entries.c', 'solver/inspect.c', 'solver/job.c',
   'solver/krylov.c', 'solver/lstsq.c', 'solver/plan.c', 'solver/setup.c', 'solver/solve.c', 'solver/tables.c',
 )
 
 # Compiled for both, and for each instruction set.
-kernel_sources = files('dense/kernels.c', 'sparse/kernels.c')
+kernel_sources = files('dense/kernels.c', 'sparse/kernels.c', 'small/batch.c')
 instruction_sets = {'base': []}
 if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']}

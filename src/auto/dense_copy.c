@@ -41,7 +41,7 @@ int prepare_dense_copy(attempt *a)
                                           .options = f->options,
                                           .precond = PRECOND_AUTO,
                                           .cut = f->cut,
-                                          .memory_limit = f->memory_limit - scalar_bytes(M.rows, M.columns),
+                                          .memory_limit = fmax(1, f->memory_limit - scalar_bytes(M.rows, M.columns)),
                                           .cut_is_given = f->cut_is_given,
                                           .seed = f->seed,
                                           .for_blocks = f->for_blocks,

@@ -126,7 +126,7 @@ static int sample_fades(attempt *a, bool *fades)
 /* Beside such rows, the routes that are stable only in norm would take the light ones for lost rank. */
 static bool has_extreme_rows(facts *f)
 {
-    return is_uneven(f, false) && f->sizes.row_spread > 1e8;
+    return f->A == f->T && is_uneven(f, false) && f->sizes.row_spread > 1e8;
 }
 
 int prepare_gram(attempt *a)

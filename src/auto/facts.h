@@ -12,7 +12,7 @@ typedef struct pattern_memory {
     uint64_t hash; /* of the pattern; 0 until there is an analysis */
     bool is_known[SUBJECTS];
     analysis analysis[SUBJECTS]; /* its bytes are Inf if none could be made */
-    const char *route;           /* that solved the last problem */
+    
 } pattern_memory;
 
 typedef struct facts {

@@ -6,7 +6,7 @@
 
 #include "core/isa.h"
 #include "core/parallel.h"
-#include "dense/dense.h"
+#include "dense/block.h"
 #include "dense/multiply.h"
 
 #ifdef KRYLSQ_COMPLEX
@@ -60,8 +60,9 @@ bool blas_has_own_threads(void)
 static bool blas_is_narrow(void)
 {
     static const char *const narrow[] = {"Haswell", "Zen", "Sandybridge", "Nehalem", "Prescott"};
+    const char *core = openblas_get_corename();
     for (int k = 0; k < COUNT_OF(narrow); k++)
-        if (strcasecmp(openblas_get_corename(), narrow[k]) == 0)
+        if ((*core | ' ') == (*narrow[k] | ' ') && strcasecmp(core, narrow[k]) == 0)
             return true;
     return false;
 }

@@ -50,4 +50,7 @@ bool bdsqr(int64_t n, double *d, double *e, double *c, double *work) TYPED(bdsqr
 /* The smallest eigenvalue of the symmetric tridiagonal matrix (d, e), which is destroyed. */
 double smallest_eigenvalue(int64_t n, double *d, double *e) TYPED(smallest_eigenvalue);
 
+/* X = op(T)⁻¹ X, at the speed of gemm. */
+void solve_triangles(block T, triangle part, bool adjoint, block X) TYPED(solve_triangles);
+
 #endif

@@ -4,12 +4,11 @@
 
 #include "backend/operator.h"
 #include "dense/blas.h"
+#include "dense/block.h"
 
 /* Borrows M. NULL when memory runs out. */
 linop *dense_operator(arena *pool, team *t, block M) TYPED(dense_operator);
 
-/* to = from, or fromᴴ. */
-void copy_block(block from, bool adjoint, block to) TYPED(copy_block);
 
 /* y += alpha M x, or alpha Mᴴ x, by our threaded kernels. */
 void add_product_with(block M, bool adjoint, double alpha, const scalar *x, scalar *y)
@@ -17,16 +16,10 @@ void add_product_with(block M, bool adjoint, double alpha, const scalar *x, scal
 /* x = op(T)⁻¹ x. Unlike BLAS's trsv it is threaded, and cheap to call on a small T. */
 void solve_triangle(block T, triangle part, bool adjoint, scalar *x) TYPED(solve_triangle);
 
-/* X = op(T)⁻¹ X, at the speed of gemm. */
-void solve_triangles(block T, triangle part, bool adjoint, block X) TYPED(solve_triangles);
-/* M = diag(row) M diag(column); NULL stands for ones. */
-void scale_block(block M, const double *row, const double *column) TYPED(scale_block);
 
 /* Y = alpha op(M) X + beta Y, by the faster means for the width of X. */
 void multiply_blocks(double alpha, block M, bool adjoint, block X, double beta, block Y)
     TYPED(multiply_blocks);
 
-/* Y += alpha X */
-void add_block(double alpha, block X, block Y) TYPED(add_block);
 
 #endif

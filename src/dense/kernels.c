@@ -136,6 +136,49 @@ static void dots_then_combine(block M, double alpha, const scalar *x, scalar *y,
     combine(some_columns(M, j, M.columns - j), 1, y + j, z);
 }
 
+/* A tile that would pass the last column repeats it. */
+INLINE void gram_tile(int down, int across, block M, int64_t i, int64_t j, block G)
+{
+    const scalar *left[4], *right[4];
+    lanes sum[4][4] = {{{0}}};
+    UNROLLED
+    for (int k = 0; k < 4; k++) {
+        left[k] = column_of(M, min64(i + k, M.columns - 1));
+        right[k] = column_of(M, min64(j + k, M.columns - 1));
+    }
+    for (int64_t row = 0; row < M.rows; row += WIDTH) {
+        lanes v[4];
+        UNROLLED
+        for (int c = 0; c < across; c++)
+            v[c] = load(right[c] + row, M.rows - row);
+        UNROLLED
+        for (int k = 0; k < down; k++) {
+            const multiplier f = times_each_conjugate(load(left[k] + row, M.rows - row));
+            UNROLLED
+            for (int c = 0; c < across; c++)
+                sum[c][k] = multiply_add(f, v[c], sum[c][k]);
+        }
+    }
+    UNROLLED
+    for (int c = 0; c < across; c++) {
+        UNROLLED
+        for (int k = 0; k < down; k++)
+            if (i + k <= j + c && j + c < M.columns)
+                *entry(G, i + k, j + c) += total(sum[c][k]);
+    }
+}
+
+static void gram(block M, block G)
+{
+    enum { ACROSS = LANE_DOUBLES == 8 ? 4 : 2 };
+    for (int64_t j = 0; j < M.columns; j += ACROSS)
+        for (int64_t i = 0; i < min64(j + ACROSS, M.columns); i += 4)
+            if (j + 2 >= M.columns)
+                gram_tile(4, 2, M, i, j, G);
+            else
+                gram_tile(4, ACROSS, M, i, j, G);
+}
+
 INLINE void reflect_group(int group, block M, int64_t j, const scalar *v, scalar tau, double *squares)
 {
     scalar w[4] = {0};
@@ -358,7 +401,8 @@ const dense_kernel_table THIS_ISA(dense_kernels) = {
     .dots = dots,
     .combine_then_dots = combine_then_dots,
     .dots_then_combine = dots_then_combine,
-    .reflect = reflect,
+    .gram = gram,
+.reflect = reflect,
     .row_squares = row_squares,
     .column_squares = column_squares,
     .solve_small_triangle = solve_small_triangle,

@@ -46,6 +46,17 @@ int64_t sketch_height(const linop *T) TYPED(sketch_height);
 /* R of [S T; √shift I] for a random S, in the form of a backend's factorisation. */
 int sketch_triangle(linop *T, const factor_request *request, factor **F) TYPED(sketch_triangle);
 
+/* The default cut-off, or the caller's if that is lower, but not below what a null vector can reach. */
+static inline double null_level_for(double cut, bool cut_is_given, int64_t rows)
+{
+    return fmax(fmin(cut, EPS * (double)rows), cut_is_given ? 4 * EPS : 16 * EPS);
+}
+
+static inline double null_level(const factoring *how)
+{
+    return null_level_for(how->cut, how->cut_is_given, rows_of(how->sizes->T));
+}
+
 static inline factor_request request_for(const factoring *how, units scaling)
 {
     return (factor_request){.pool = how->pool,

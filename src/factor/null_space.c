@@ -4,7 +4,6 @@
 #include "dense/dense.h"
 #include "dense/householder.h"
 #include "dense/vector.h"
-#include "factor/rank.h"
 
 /* Shortening x in the caller's units can lengthen it in even ones, and the fit then loses as many digits. It
  * may lose these. */

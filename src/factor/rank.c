@@ -9,12 +9,6 @@ static const double MARGIN = 1.7;
 /* What elimination can leave of a dependent column, in units of its length. */
 static const double ROUNDING_OF_A_PIVOT = 100 * EPS;
 
-double null_level(const factoring *how)
-{
-    const double usual = EPS * (double)rows_of(how->sizes->T);
-    return fmax(fmin(how->cut, usual), how->cut_is_given ? 4 * EPS : 16 * EPS);
-}
-
 static int check_given_cut(const factoring *how, factor *F)
 {
     enum { STEPS = 5 };

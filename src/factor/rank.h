@@ -4,8 +4,7 @@
 
 #include "factor/factor.h"
 
-/* The default cut-off, or the caller's if that is lower, but not below what a null vector can reach. */
-double null_level(const factoring *how) TYPED(null_level);
+
 /* Sets F->least, and declines unless all that F keeps lies clearly above the cut-off. */
 int check_kept(const factoring *how, factor *F) TYPED(check_kept);
 /* Whether what a factor left out is so small that no scaling of the rows could matter, nor one of the columns

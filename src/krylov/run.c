@@ -1,5 +1,5 @@
 /* A run from its first cycle to its last. */
-#include "krylov/convergence.h"
+#include "krylov/run.h"
 
 /* Cycles in a row without progress that end a run. */
 enum { STRIKES = 3 };

@@ -17,10 +17,18 @@ typedef struct certificate {
     double residual, normal;
 } certificate;
 
-/* The largest backward error that rounding explains. */
+/* Doubled precision is paid for where working precision could cost x more than its last two or three digits. */
+static const double WORKING_SUFFICES = 0x1p-44;
+
+/* The largest backward error that rounding explains, from the sum of the sides. */
+static inline double rounding_for(int64_t sides)
+{
+    return 16 * EPS * sqrt((double)sides);
+}
+
 static inline double rounding_level(const linop *A)
 {
-    return 16 * EPS * sqrt((double)(A->range.dimension + A->domain.dimension));
+    return rounding_for(A->range.dimension + A->domain.dimension);
 }
 
 /* The estimate of ‖x - x*‖ / ‖x*‖ for an x of this length. `inverse_norm` takes the noise to the units of x.

@@ -4,10 +4,6 @@
 #include "dense/dense.h"
 #include "dense/vector.h"
 
-/* Doubled precision is paid for where working precision could cost x more than its last two or three digits.
- */
-static const double WORKING_SUFFICES = 0x1p-44;
-
 enum { MOST_ROUNDS = 16, MOST_BLOCK_ROUNDS = 6 };
 
 static double allowed_backward(const fitting *how)

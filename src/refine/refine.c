@@ -132,9 +132,10 @@ int refine(const fitting *how, linop *other, block B, block X, certificate *out)
     arena_rewind(how->work, mark);
     out->noise = fmax(out->noise, noise_of_spaces(F, how->A, X, out->residual));
     if (!F->table->solve) /* the rounding of x is part of Aᴴr, and that is rounded in turn */
-        out->error = fmax(out->error, square(EPS / F->least));
-    if (F->table->solve &&
-        F->rank < columns_of(how->A)) /* no correction sees an error in the span of Q or V */
+        out->error = fmax(out->error, square(8 * EPS / F->least));
+    if (needs_acceleration(F)) /* whose rate is that of the fit, and flatters x */
+        out->error *= 16;
+    if (F->table->solve && F->rank < columns_of(how->A)) /* no correction sees an error in the span of Q or V */
         out->error = fmax(out->error, EPS / F->least);
     return KRYLSQ_OK;
 }

@@ -8,16 +8,22 @@ static const matrix_table *table_of(const krylsq_matrix *A)
     return A->info.is_complex ? &complex_matrices : &real_matrices;
 }
 
-int matrix_new(krylsq_matrix **A, int64_t m, int64_t n, int storage, bool is_complex)
+static int check_shape(int64_t m, int64_t n, int storage)
 {
-    REQUIRE(A);
-    *A = NULL;
     if (m < 0 || n < 0)
         return FAIL(KRYLSQ_ERROR_ARGUMENT, "the shape %" PRId64 " x %" PRId64 " is negative", m, n);
     if (max64(m, n) >= (storage == KRYLSQ_MATRIX_FREE ? (int64_t)1 << 40 : INT32_MAX))
         return FAIL(KRYLSQ_ERROR_ARGUMENT,
                     "the shape %" PRId64 " x %" PRId64 " is too large; a stored matrix has 32-bit indices", m,
                     n);
+    return KRYLSQ_OK;
+}
+
+int matrix_new(krylsq_matrix **A, int64_t m, int64_t n, int storage, bool is_complex)
+{
+    REQUIRE(A);
+    *A = NULL;
+    TRY(check_shape(m, n, storage));
     *A = calloc(1, sizeof **A);
     if (!*A)
         return OUT_OF_MEMORY();
@@ -71,12 +77,12 @@ int krylsq_matrix_changed(krylsq_matrix *A)
     return matrix_check_finite(A);
 }
 
-static int describe_dense(krylsq_matrix *A, int layout, const void *a, int64_t lda)
+int check_dense(int layout, int64_t m, int64_t n, const void *a, int64_t lda)
 {
     const bool by_rows = layout == KRYLSQ_ROW_MAJOR;
-    const int64_t lines = by_rows ? A->info.rows : A->info.columns,
-                  length = by_rows ? A->info.columns : A->info.rows;
-    if (!by_rows && layout != KRYLSQ_COLUMN_MAJOR)
+    const int64_t lines = by_rows ? m : n, length = by_rows ? n : m;
+    TRY(check_shape(m, n, KRYLSQ_DENSE));
+if (!by_rows && layout != KRYLSQ_COLUMN_MAJOR)
         return FAIL(KRYLSQ_ERROR_ARGUMENT, "layout %d is neither KRYLSQ_ROW_MAJOR nor KRYLSQ_COLUMN_MAJOR",
                     layout);
     if (lda < length || lda > INT32_MAX)
@@ -85,6 +91,14 @@ static int describe_dense(krylsq_matrix *A, int layout, const void *a, int64_t l
                     length);
     if (lines > 0 && length > 0)
         REQUIRE(a);
+    return KRYLSQ_OK;
+}
+
+static int describe_dense(krylsq_matrix *A, int layout, const void *a, int64_t lda)
+{
+    const bool by_rows = layout == KRYLSQ_ROW_MAJOR;
+    const int64_t lines = by_rows ? A->info.rows : A->info.columns, length = by_rows ? A->info.columns : A->info.rows;
+    TRY(check_dense(layout, A->info.rows, A->info.columns, a, lda));
     A->given = (arrays){
         .lines = lines, .line_length = length, .stride = max64(lda, 1), .values = a, .transposed = by_rows};
     return KRYLSQ_OK;

@@ -40,6 +40,7 @@ struct krylsq_matrix {
 };
 
 int matrix_new(krylsq_matrix **A, int64_t m, int64_t n, int storage, bool is_complex) INTERNAL(matrix_new);
+int check_dense(int layout, int64_t m, int64_t n, const void *a, int64_t lda) INTERNAL(check_dense);
 /* On failure frees *A and sets it to NULL. */
 int matrix_finish(krylsq_matrix **A, int status) INTERNAL(matrix_finish);
 /* An error that names the first entry that is not finite. */

@@ -22,9 +22,10 @@ static bool is_published_rule(rule_id rule)
 static method_id method_for_rule(const krylsq_solver *solver, const linop *A, const plan *p)
 {
     const options *set = &solver->options;
-    if (is_published_rule(p->rule) || solver->augmentation.count > 0 ||
-        (!(A->can & CAN_ADJOINT) && is_square(A)))
+    if (is_published_rule(p->rule) || solver->augmentation.count > 0)
         return METHOD_GMRES;
+    if (!(A->can & CAN_ADJOINT) && is_square(A)) /* whose first steps, unlike gmres's, hold no noise of b */
+        return p->rule == RULE_QUASI_OPTIMAL ? METHOD_RRGMRES : METHOD_GMRES;
     if (p->precond > PRECOND_NONE || has_own_precond(solver))
         return METHOD_LSQR;
     if (set->given & methods[METHOD_TIKHONOV].options & ~methods[METHOD_HYBRID].options)

@@ -2,7 +2,6 @@
 #include "sparse/factors.h"
 
 #include "dense/factors.h"
-#include "sparse/sparse.h"
 
 static int describe(arena *pool, linop *T, bool splits_rows, analysis *out, pattern *p)
 {
@@ -61,19 +60,4 @@ static int stable_qr(linop *T, const factor_request *request, factor **F)
     return (request->analysis->structure ? sparse_stable_qr : dense_stable_qr)(T, request, F);
 }
 
-/* It shares the indices of T. */
-static int scaled_copy(arena *pool, linop *T, units scaling, linop **B)
-{
-    const csr *rows = NULL;
-    TRY(compressed_rows(T, &rows));
-    csr M = *rows;
-    M.value = TAKE(pool, scalar, csr_entries(rows));
-    TRY(arena_status(pool));
-    for (int64_t i = 0; i < M.rows; i++)
-        for (int32_t k = M.start[i]; k < M.start[i + 1]; k++)
-            M.value[k] = unit_at(scaling.row, i) * rows->value[k] * unit_at(scaling.column, M.index[k]);
-    *B = sparse_operator(pool, T->domain.team, M, 0, false);
-    return arena_status(pool);
-}
-
-const backend_table sparse_backend = {analyze, cholesky, lu, sparse_careful_lu, qr, stable_qr, scaled_copy};
+const backend_table sparse_backend = {analyze, cholesky, lu, sparse_careful_lu, qr, stable_qr, sparse_scaled_copy};

@@ -7,6 +7,8 @@
 
 extern const backend_table sparse_backend TYPED(sparse_backend);
 
+int sparse_scaled_copy(arena *pool, linop *T, units scaling, linop **B) TYPED(sparse_scaled_copy);
+
 /* L with L Lᴴ = P D G D Pᵀ + shift I, where G is Hermitian, or the Gram matrix of T without its dense rows.
  * Those return by Woodbury's formula. A deferred column has a 1 on the diagonal and nothing below. */
 typedef struct sparse_root {

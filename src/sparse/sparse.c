@@ -319,3 +319,18 @@ linop *sparse_operator(arena *pool, team *t, csr M, int base, bool baseline)
     }
     return !baseline || sparse_compress(&self->base, true, &unused) == KRYLSQ_OK ? &self->base : NULL;
 }
+
+/* It shares the indices of T. */
+int sparse_scaled_copy(arena *pool, linop *T, units scaling, linop **B)
+{
+    const csr *rows = NULL;
+    TRY(compressed_rows(T, &rows));
+    csr M = *rows;
+    M.value = TAKE(pool, scalar, csr_entries(rows));
+    TRY(arena_status(pool));
+    for (int64_t i = 0; i < M.rows; i++)
+        for (int32_t k = M.start[i]; k < M.start[i + 1]; k++)
+            M.value[k] = unit_at(scaling.row, i) * rows->value[k] * unit_at(scaling.column, M.index[k]);
+    *B = sparse_operator(pool, T->domain.team, M, 0, false);
+    return arena_status(pool);
+}

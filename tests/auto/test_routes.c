@@ -79,8 +79,8 @@ static const struct {
              {"householder", DENSE, TALL_WITHOUT_RANK, HEAVY_ROWS, "light rows", ""},
              {"qr", CSR, TALL_WITHOUT_RANK, HEAVY_ROWS, "", ""},
              {"weighted", DENSE, HEAVY_ROWS, HEAVY_ROWS, "memory-limit", "memory-limit=1e5"},
-             {"dense-copy", CALLBACK, TALL_WITHOUT_RANK, TALL, "no dense route", "memory-limit=1e3"},
-             {"lsqr", CSR, TALL, TALL_WITHOUT_RANK, "minimum norm", ""},
+             {"dense-copy", CALLBACK, TALL_WITHOUT_RANK, TALL, "memory-limit", "memory-limit=1e3"},
+             {"lsqr", CSR, TALL, TALL_WITHOUT_RANK, "", ""},
              {"plain-lsqr", CSR, TALL_WITHOUT_RANK, HEAVY_ROWS, "light rows", ""}};
 
 static outcome solve_by_route(const char *name, mat A, backend how, mat b, const char *options,

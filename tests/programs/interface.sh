@@ -42,11 +42,16 @@ expect 0 '^$' cc -std=c99 -pedantic -Wall -Wextra -Werror -fsyntax-only -x c "$h
 expect 0 '^$' c++ -std=c++11 -pedantic -Wall -Wextra -Werror -fsyntax-only -x c++ "$header"
 
 # A folder uses only those before it.
-layers=(core backend dense sparse precond krylov direct regularize solver sdp io problems)
+layers=(core backend dense sparse factor precond krylov refine auto small regularize solver sdp io problems)
 for k in "${!layers[@]}"; do
     later=$(IFS='|' && echo "${layers[*]:k+1}")
     expect 1 '^$' grep -r -E "#include \"(${later:-none})/" "$root/src/${layers[k]}"
 done
+# Nor do the files of a folder include each other in a circle; x.c and x.h count as one.
+include_pairs() {
+    (cd "$root/src" && grep -r -o '#include "[a-z_]*/[a-z_]*' . | sed -E 's|^\./([a-z_/]+)\.[ch]:#include "|\1 |')
+}
+expect 0 core/base tsort <(include_pairs)
 expect 0 '^src/dense/blas.c src/sparse/cxsparse.h $' \
     sh -c 'cd "$0" && grep -r -l -E "#include (<cblas|<lapacke|<cs.h)" src | sort' "$root"
 finish

@@ -46,7 +46,7 @@ static int make_factor(int kind, const factoring *how, factor **F)
     case 2:
         return householder_factor(how, F);
     case 3:
-        return qr_factor(how, false, 0, F);
+        return qr_factor(how, false, N, F);
     case 4:
         return urdv_factor(how, N, F);
     default:
@@ -70,15 +70,14 @@ START_TEST(spoiled_answers_are_rejected)
             const analysis structure = dense_analysis(A, OF_GRAM);
             ck_assert_int_eq(measure_columns(&pool, A, &s), KRYLSQ_OK);
             if (_i < 6)
-                ck_assert_int_eq(make_factor(_i,
+                ck_assert_msg(KRYLSQ_OK == make_factor(_i,
                                              &(factoring){.pool = &pool,
                                                           .sizes = &s,
                                                           .analysis = &structure,
                                                           .cut = M * EPS,
                                                           .memory_limit = 1e9,
                                                           .seed = 1},
-                                             &F),
-                                 KRYLSQ_OK);
+                                             &F), "2^-%d: %s", bits, krylsq_last_error());
             const product_check check = {A, {0}, s.largest, 0, rounding_level(A), 50};
             for (int k = 0; k < SOLUTIONS; k++) {
                 const double error = k == 0 ? 0 : pow(8, 1 - k);

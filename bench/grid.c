@@ -1,0 +1,274 @@
+/* krylsq_dlstsq and krylsq_zlstsq against LAPACK's drivers over a grid of shapes. Each contender gets fresh
+ * copies of A and b, made outside its time. Parts: grid (which draws dense-grid.svg), walk and batch. */
+#include "grid.h"
+
+#include <cblas.h>
+#include <complex.h>
+#include <float.h>
+#include <lapacke.h>
+
+#include "harness.h"
+
+enum { OURS, GELSD, GELSY, FULL_RANK_DRIVER, CONTENDERS, MOST_RUNS = 201 };
+
+typedef struct cell {
+    const char *kind;
+    int m, n, rank, count; /* rank 0 is full */
+    double condition, residual;
+    bool is_complex, by_rows;
+} cell;
+
+typedef struct arrays {
+    double *a, *b, *x;
+} arrays;
+
+static double *random_array(int64_t count, uint64_t *state)
+{
+    double *values = allocate(count, sizeof *values);
+    for (int64_t k = 0; k < count; k++) {
+        *state = *state * 6364136223846793005U + 1442695040888963407U;
+        values[k] = (double)(*state >> 11) * 0x1p-52 - 1;
+    }
+    return values;
+}
+
+/* C = op(A) op(B) + beta C, column-major and packed but for C. */
+static void times(const cell *c, int m, int n, int k, const double *A, bool adjoint_a, const double *B,
+                  bool adjoint_b, double alpha, double beta, double *C, int ldc)
+{
+    const enum CBLAS_TRANSPOSE turn = c->is_complex ? CblasConjTrans : CblasTrans, ta = adjoint_a ? turn : CblasNoTrans,
+                               tb = adjoint_b ? turn : CblasNoTrans;
+    if (c->is_complex)
+        cblas_zgemm(CblasColMajor, ta, tb, m, n, k, (double[]){alpha, 0}, A, adjoint_a ? k : m, B, adjoint_b ? n : k,
+                    (double[]){beta, 0}, C, ldc);
+    else
+        cblas_dgemm(CblasColMajor, ta, tb, m, n, k, alpha, A, adjoint_a ? k : m, B, adjoint_b ? n : k, beta, C, ldc);
+}
+
+static double *orthonormal(const cell *c, int m, int n, uint64_t *state)
+{
+    void *Q = random_array((int64_t)m * n * (1 + c->is_complex), state), *tau = allocate(n, 16);
+    if (c->is_complex) {
+        LAPACKE_zgeqrf(LAPACK_COL_MAJOR, m, n, Q, m, tau);
+        LAPACKE_zungqr(LAPACK_COL_MAJOR, m, n, n, Q, m, tau);
+    } else {
+        LAPACKE_dgeqrf(LAPACK_COL_MAJOR, m, n, Q, m, tau);
+        LAPACKE_dorgqr(LAPACK_COL_MAJOR, m, n, n, Q, m, tau);
+    }
+    free(tau);
+    return Q;
+}
+
+static int longer_side(const cell *c)
+{
+    return c->m > c->n ? c->m : c->n;
+}
+
+static int rank_of(const cell *c)
+{
+    return c->rank ? c->rank : c->m + c->n - longer_side(c);
+}
+
+static double *in_layout(const cell *c, double *M, int64_t rows, int64_t columns)
+{
+    const int64_t w = 1 + c->is_complex;
+    if (!c->by_rows)
+        return M;
+    double *turned = allocate(rows * columns * w, sizeof *M);
+    for (int64_t k = 0; k < rows * columns * w; k++)
+        turned[(k / w % rows * columns + k / w / rows) * w + k % w] = M[k];
+    free(M);
+    return turned;
+}
+
+/* A = U Σ Vᴴ with geometric singular values, x in the span of V, and a residual orthogonal to U. */
+static arrays plant(const cell *c)
+{
+    const int r = rank_of(c), ld = longer_side(c);
+    const int64_t w = 1 + c->is_complex;
+    uint64_t state = 1;
+    double *U = orthonormal(c, c->m, r, &state), *V = orthonormal(c, c->n, r, &state),
+           *y = random_array(w * r * c->count, &state), *noise = random_array(w * c->m * c->count, &state);
+    const arrays p = {allocate(w * c->m * c->n, 8), allocate(w * ld * c->count, 8), allocate(w * ld * c->count, 8)};
+    times(c, c->n, c->count, r, V, false, y, false, 1, 0, p.x, ld);
+    double *along = allocate(w * r * c->count, 8);
+    for (int pass = 0; pass < 2; pass++) {
+        times(c, r, c->count, c->m, U, true, noise, false, 1, 0, along, r);
+        times(c, c->m, c->count, r, U, false, along, false, -1, 1, noise, c->m);
+    }
+    for (int64_t k = 0; k < w * c->m * c->count; k++)
+        p.b[k % (w * c->m) + k / (w * c->m) * w * ld] = c->residual * sqrt((double)r / c->m) * noise[k];
+    for (int64_t j = 0; j < r; j++)
+        cblas_dscal((int)w * c->m, pow(c->condition, -(double)j / fmax(1, r - 1)), U + j * w * c->m, 1);
+    times(c, c->m, c->n, r, U, false, V, true, 1, 0, p.a, c->m);
+    times(c, c->m, c->count, r, U, false, y, false, 1, 1, p.b, ld);
+    free(U), free(V), free(y), free(noise), free(along);
+    return (arrays){in_layout(c, p.a, c->m, c->n), in_layout(c, p.b, ld, c->count), in_layout(c, p.x, ld, c->count)};
+}
+
+static void call_contender(const cell *c, int who, void *a, void *b, void *spare)
+{
+    const int layout = c->by_rows ? LAPACK_ROW_MAJOR : LAPACK_COL_MAJOR, lda = c->by_rows ? c->n : c->m,
+              ldb = c->by_rows ? c->count : longer_side(c), m = c->m, n = c->n, k = c->count;
+    const double cut = DBL_EPSILON * longer_side(c);
+    const bool z = c->is_complex;
+    int rank = 0;
+    if (who == OURS)
+        must(z ? krylsq_zlstsq(layout, m, n, k, a, lda, b, ldb, -1, &rank) : krylsq_dlstsq(layout, m, n, k, a, lda, b, ldb, -1, &rank));
+    else if (who == GELSD)
+        (void)(z ? LAPACKE_zgelsd(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank) : LAPACKE_dgelsd(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank));
+    else if (who == GELSY)
+        (void)(z ? LAPACKE_zgelsy(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank) : LAPACKE_dgelsy(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank));
+    else if (m == n)
+        (void)(z ? LAPACKE_zgesv(layout, n, k, a, lda, spare, b, ldb) : LAPACKE_dgesv(layout, n, k, a, lda, spare, b, ldb));
+    else
+        (void)(z ? LAPACKE_zgels(layout, 'N', m, n, k, a, lda, b, ldb) : LAPACKE_dgels(layout, 'N', m, n, k, a, lda, b, ldb));
+}
+
+/* The median of three runs, or of as many as fit in a fiftieth of a second. */
+static double time_contender(const cell *c, const arrays *p, int who, double *error)
+{
+    const int64_t w = 1 + c->is_complex, of_a = w * c->m * c->n, of_b = w * longer_side(c) * c->count;
+    double *a = allocate(of_a, 8), *b = allocate(of_b, 8), *spare = allocate(c->n, 8), seconds[MOST_RUNS], spent = 0;
+    int runs = 0;
+    for (; runs < 3 || (runs < MOST_RUNS && spent < 0.02); spent += seconds[runs++]) {
+        memcpy(a, p->a, (size_t)of_a * 8);
+        memcpy(b, p->b, (size_t)of_b * 8);
+        memset(spare, 0, (size_t)c->n * 8);
+        const double start = now();
+        call_contender(c, who, a, b, spare);
+        seconds[runs] = now() - start;
+    }
+    for (int64_t k = 0; k < of_b; k++)
+        b[k] = (c->by_rows ? k / w / c->count : k / w % longer_side(c)) < c->n ? b[k] : 0;
+    *error = relative_error(of_b, b, p->x);
+    free(a), free(b), free(spare);
+    return median(seconds, runs);
+}
+
+/* Returns the time of the faster of gelsd and gelsy over ours. */
+static double run_cell(const cell *c, char *label, size_t room)
+{
+    const arrays p = plant(c);
+    const bool is_easy = !c->rank && c->condition < 1e7 && (int64_t)c->m * c->n >= 10000;
+    double seconds[CONTENDERS], error[CONTENDERS];
+    for (int who = 0; who < CONTENDERS - !is_easy; who++)
+        seconds[who] = time_contender(c, &p, who, &error[who]);
+    int used = snprintf(label, room, "%dx%d", c->m, c->n);
+    used += c->rank ? snprintf(label + used, room - (size_t)used, " rank %d", c->rank) : 0;
+    used += c->count > 1 ? snprintf(label + used, room - (size_t)used, " with %d", c->count) : 0;
+    used += c->condition > 1e3 ? snprintf(label + used, room - (size_t)used, " at %.0e", c->condition) : 0;
+    snprintf(label + used, room - (size_t)used, "%s%s", c->is_complex ? " complex" : "", c->by_rows ? " row-major" : "");
+    const double ratio = fmin(seconds[GELSD], seconds[GELSY]) / seconds[OURS];
+    printf("%-38s %10.4f ms %6.2fx %s  error %.0e (gelsd %.0e)", label, 1e3 * seconds[OURS], ratio,
+           seconds[GELSD] < seconds[GELSY] ? "gelsd" : "gelsy", error[OURS], error[GELSD]);
+    if (is_easy)
+        printf("  %.2fx %s", seconds[FULL_RANK_DRIVER] / seconds[OURS], c->m == c->n ? "gesv" : "gels");
+    printf("\n");
+    free(p.a), free(p.b), free(p.x);
+    return ratio;
+}
+
+#define REAL(kind, m, n, rank, count) {kind, m, n, rank, count, 1e2, 1e-2, false, false}
+#define BY_ROWS(kind, m, n, rank, count) {kind, m, n, rank, count, 1e2, 1e-2, false, true}
+#define COMPLEX(kind, m, n, rank, count) {kind, m, n, rank, count, 1e2, 1e-2, true, false}
+#define HARD(m, n, condition, residual) {"ill", m, n, 0, 1, condition, residual, false, false}
+
+/* clang-format off */
+static const cell cells[] = {
+    REAL("small", 4, 3, 0, 1), REAL("small", 20, 6, 0, 1), REAL("small", 6, 20, 0, 1), REAL("small", 10, 10, 0, 1),
+    REAL("small", 20, 6, 4, 1), REAL("small", 50, 10, 0, 1), REAL("small", 100, 20, 0, 1), REAL("small", 200, 50, 40, 1),
+    REAL("small", 50, 50, 0, 1), REAL("small", 100, 100, 0, 1), REAL("small", 150, 80, 60, 1), REAL("small", 1000, 10, 0, 1),
+    BY_ROWS("small", 20, 6, 0, 1), BY_ROWS("small", 200, 50, 40, 1), COMPLEX("small", 4, 3, 0, 1), COMPLEX("small", 100, 20, 0, 1),
+    REAL("thin", 100000, 5, 0, 1), REAL("thin", 1000000, 20, 0, 1), REAL("thin", 100000, 10, 9, 1), REAL("thin", 5, 100000, 0, 1),
+    BY_ROWS("thin", 100000, 5, 0, 1), COMPLEX("thin", 100000, 5, 0, 1),
+    REAL("rank", 1000, 100, 95, 1), REAL("rank", 200000, 100, 97, 1), REAL("rank", 20000, 500, 490, 1),
+    REAL("rank", 3000, 1000, 990, 1), REAL("rank", 1500, 1500, 1499, 1), REAL("rank", 500, 5000, 450, 1),
+    REAL("rank", 300, 300, 150, 1), BY_ROWS("rank", 1000, 100, 95, 1), COMPLEX("rank", 2000, 200, 190, 1),
+    HARD(20, 6, 1e8, 1e-10), HARD(30, 30, 1e16, 0), HARD(200, 50, 1e10, 1e-10), HARD(1000, 100, 1e10, 1e-10),
+    HARD(100000, 10, 1e9, 1e-6), HARD(20000, 500, 1e12, 1), HARD(300, 300, 1e16, 0), HARD(1500, 1500, 1e16, 0),
+    REAL("many", 20, 6, 0, 12), REAL("many", 100, 10, 0, 1000), REAL("many", 300, 20, 0, 100000), REAL("many", 1000, 100, 0, 100),
+    REAL("many", 5000, 500, 0, 500), REAL("many", 1000, 1000, 0, 1000), REAL("many", 1000, 1000, 500, 200),
+    REAL("many", 100, 1000, 0, 100), BY_ROWS("many", 100, 10, 0, 1000), COMPLEX("many", 1000, 100, 0, 100),
+    REAL("large", 1000, 100, 0, 1), REAL("large", 200000, 100, 0, 1), REAL("large", 1500, 1500, 0, 1), REAL("large", 500, 5000, 0, 1),
+    BY_ROWS("large", 5000, 500, 0, 1), COMPLEX("large", 1000, 1000, 0, 1), COMPLEX("large", 20000, 300, 0, 1)};
+/* clang-format on */
+
+/* A bar from 1x, on a scale of doublings. */
+static void draw_bar(FILE *picture, int row, const char *label, double ratio)
+{
+    enum { ONE = 300, DOUBLING = 70, HEIGHT = 14 };
+    const double length = DOUBLING * log2(ratio);
+    const int y = 30 + HEIGHT * row;
+    fprintf(picture,
+            "<text x='%d' y='%d' text-anchor='end'>%s</text><rect x='%.0f' y='%d' width='%.0f' height='10' "
+            "fill='%s'/><text x='%.0f' y='%d'>%.1fx</text>\n",
+            ONE - DOUBLING, y + 9, label, ONE + fmin(0, length), y, fabs(length), ratio < 1 ? "#c33" : "#37a",
+            ONE + fmax(0, length) + 4, y + 9, ratio);
+}
+
+void run_grid(const char *only_kind)
+{
+    const int count = (int)(sizeof cells / sizeof *cells);
+    FILE *picture = fopen(only_kind ? "/dev/null" : "dense-grid.svg", "w");
+    double sum = 0, ran = 0, worst = INFINITY;
+    char label[80];
+    if (!picture)
+        exit(2);
+    LAPACKE_set_nancheck(0);
+    fprintf(picture,
+            "<svg xmlns='http://www.w3.org/2000/svg' width='720' height='%d' font-family='sans-serif' font-size='11'>"
+            "<rect width='100%%' height='100%%' fill='white'/><text x='10' y='18' font-size='13'>The time of the faster "
+            "of LAPACK's gelsd and gelsy over that of krylsq</text>\n",
+            40 + 14 * count);
+    for (int k = 0; k < count; k++) {
+        snprintf(label, sizeof label, "%s-%dx%d", cells[k].kind, cells[k].m, cells[k].n);
+        if (only_kind && strcmp(only_kind, cells[k].kind) != 0 && strcmp(only_kind, label) != 0)
+            continue;
+        const double ratio = run_cell(&cells[k], label, sizeof label);
+        draw_bar(picture, k, label, ratio);
+        sum += log(fmin(ratio, 10));
+        ran++;
+        worst = fmin(worst, ratio);
+    }
+    fputs("</svg>\n", picture);
+    fclose(picture);
+    printf("Geometric mean, with ratios capped at 10: %.2fx. Worst cell: %.2fx.\n", exp(sum / ran), worst);
+}
+
+void run_walk(void)
+{
+    char label[80];
+    LAPACKE_set_nancheck(0);
+    for (int step = 0; step < 4 * 14; step++) {
+        const int size = (int)(3 * pow(1.5, step % 14));
+        const cell walks[] = {REAL("m", 30 * size, 30, 0, 1), REAL("n", 600, size, 0, 1),
+                              REAL("rank", 900, 600, size, 1), REAL("count", 200, 30, 0, size)};
+        run_cell(&walks[step / 14], label, sizeof label);
+    }
+}
+
+void run_batch(void)
+{
+    enum { M = 8, N = 3, COUNT = 100000, RUNS = 5 };
+    uint64_t state = 1;
+    const int64_t of_a = (int64_t)M * N * COUNT, of_b = (int64_t)M * COUNT;
+    double *given_a = random_array(of_a, &state), *given_b = random_array(of_b, &state), *a = allocate(of_a, 8),
+           *b[2] = {allocate(of_b, 8), allocate(of_b, 8)}, seconds[2][RUNS], work[1024], worst = 0;
+    for (int run = 0; run < 2 * RUNS; run++) {
+        memcpy(a, given_a, (size_t)of_a * 8);
+        memcpy(b[run % 2], given_b, (size_t)of_b * 8);
+        const double start = now();
+        if (run % 2 == 0)
+            must(krylsq_dlstsq_batch(KRYLSQ_COLUMN_MAJOR, M, N, 1, a, M, of_a / COUNT, b[0], M, M, -1, COUNT, NULL, NULL));
+        for (int64_t k = 0; run % 2 == 1 && k < COUNT; k++)
+            LAPACKE_dgelsy_work(LAPACK_COL_MAJOR, M, N, 1, a + k * M * N, M, b[1] + k * M, M, (int[N]){0}, M * DBL_EPSILON,
+                                &(int){0}, work, 1024);
+        seconds[run % 2][run / 2] = now() - start;
+    }
+    for (int64_t k = 0; k < COUNT; k++)
+        worst = fmax(worst, relative_error(N, b[0] + k * M, b[1] + k * M));
+    printf("100000 problems of 8x3: %.2f ms, %.1fx a loop over dgelsy; at most %.0e from its x\n",
+           1e3 * median(seconds[0], RUNS), median(seconds[1], RUNS) / median(seconds[0], RUNS), worst);
+    free(given_a), free(given_b), free(a), free(b[0]), free(b[1]);
+}

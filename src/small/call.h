@@ -1,0 +1,26 @@
+#ifndef KRYLSQ_SMALL_CALL_H
+#define KRYLSQ_SMALL_CALL_H
+
+#include "backend/storage.h"
+
+/* The arguments of krylsq_dlstsq, once they are checked. */
+typedef struct lstsq_call {
+    bool by_rows;
+    int64_t m, n, count;
+    const scalar *a;
+    int64_t lda;
+    scalar *b;
+    int64_t ldb;
+    double cut;
+    bool cut_is_given;
+} lstsq_call;
+
+/* Sizes whose squares, and the inverses of those, can be multiplied without leaving the range. */
+static const double LEAST_PLAIN_SQUARES = 0x1p-200, MOST_PLAIN_SQUARES = 0x1p200;
+
+static inline scalar *b_entry(const lstsq_call *call, int64_t i, int64_t c)
+{
+    return call->b + (call->by_rows ? i * call->ldb + c : i + c * call->ldb);
+}
+
+#endif

@@ -1,0 +1,13 @@
+/* Dense problems with one short side, solved with no solver object, and with no heap unless they are long
+ * enough for threads. What cannot be certified here is left to method auto. */
+#ifndef KRYLSQ_SMALL_FIT_H
+#define KRYLSQ_SMALL_FIT_H
+
+#include "small/call.h"
+
+/* Returns the rank, or -1 with b untouched. */
+int64_t small_fit(const lstsq_call *call) TYPED(small_fit);
+/* Below x, as in LAPACK, the squares in each column of b sum to its squared residual. */
+void store_residuals(const lstsq_call *call, const double *norms) TYPED(store_residuals);
+
+#endif
