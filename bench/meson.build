@@ -12,17 +12,22 @@ benchmarks = {
 spqr = cc.find_library('spqr', required: false)
 eigen = dependency('eigen3', required: false, include_type: 'system')
 if spqr.found() and eigen.found() and openmp.found() and add_languages('cpp', required: false, native: false)
-  benchmarks += {'sparse': {'more': files('eigen.cpp', 'spqr.cpp'),
-    'needs': [spqr, cc.find_library('cholmod'), eigen, lapacke, openblas, openmp]}}
+  suitesparse = [spqr, cc.find_library('cholmod'), cc.find_library('umfpack'), openmp]
+  field = declare_dependency(dependencies: suitesparse, link_with: static_library('field', 'families.c', 'field.c',
+    'spqr.cpp', dependencies: [krylsq_dep, suitesparse], c_args: strict))
+  benchmarks += {'sparse': {'more': files('eigen.cpp'), 'needs': [field, eigen, lapacke, openblas]}}
 endif
 
 if petsc.found()
   peer = executable('petsc_peer', 'petsc_peer.c', dependencies: [harness, petsc, mpi], c_args: strict)
   paths = ['-DPETSC_PEER="@0@"'.format(peer.full_path()), '-DPLUG_IN="@0@"'.format(plug_in.full_path())]
-  benchmarks += {'square': {'args': paths}, 'distributed': {'args': paths}}
+  benchmarks += {'distributed': {'args': paths}}
+  if is_variable('field')
+    benchmarks += {'square': {'args': paths, 'needs': [field]}}
+  endif
 endif
 
 foreach name, about : benchmarks
-  executable(name, name + '.c', about.get('more', []), dependencies: [harness] + about.get('needs', []),
+  executable(name, name + '.c', about.get('more', []), dependencies: about.get('needs', []) + [harness],
     c_args: strict + about.get('args', []), cpp_args: ['-DNDEBUG'])
 endforeach

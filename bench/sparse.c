@@ -3,17 +3,14 @@
 #include <float.h>
 #include <glob.h>
 #include <lapacke.h>
-#include <omp.h>
 
-#include "harness.h"
+#include "field.h"
 
-/* spqr.cpp and eigen.cpp */
-double spqr_least_squares(int64_t m, int64_t n, const int32_t *start, const int32_t *index,
-                          const double *value, const double *b, int ordering, double *x);
+/* eigen.cpp */
 bool eigen_least_squares(int64_t m, int64_t n, const int32_t *start, const int32_t *index,
                          const double *value, const double *b, double tol, int64_t steps, double *x);
 
-enum { MOST_STEPS = 3000, ORDERINGS = 3 };
+enum { MOST_STEPS = 3000 };
 static const double ITERATIVE_TOL = 1e-12;
 
 typedef struct tally {
@@ -44,24 +41,6 @@ static double reference_solution(const problem *p, double *x)
     return fmax(1e-7, 20 * bound);
 }
 
-/* The best of its orderings, and of one and two threads. */
-static double time_spqr(const problem *p, double *x)
-{
-    const int threads = omp_get_max_threads();
-    double best = INFINITY;
-    for (int setting = 0; setting < 2 * ORDERINGS; setting++) {
-        double seconds[3];
-        int runs = 0;
-        omp_set_num_threads(setting % 2 ? 1 : threads);
-        while (runs < 3 && (runs == 0 || seconds[0] < 1.3 * best))
-            seconds[runs++] =
-                spqr_least_squares(p->m, p->n, p->start, p->index, p->value, p->b, setting / 2, x);
-        best = fmin(best, median(seconds, runs));
-    }
-    omp_set_num_threads(threads);
-    return best;
-}
-
 static void compare(const char *name, const char *side, const problem *p, bool with_peers, tally *t)
 {
     double *x[4], *reference = allocate(p->n, sizeof *reference), seconds[4] = {0};
@@ -69,7 +48,7 @@ static void compare(const char *name, const char *side, const problem *p, bool w
         x[k] = allocate(p->n, sizeof *x[k]);
     const krylsq_report r = solve_timed(p, x[0], 7, "method=auto");
     seconds[0] = r.seconds_solve;
-    seconds[1] = time_spqr(p, x[1]);
+    seconds[1] = time_spqr(p, x[1], &(int){-1});
     const double allowed = with_peers ? reference_solution(p, reference) : 0, start = now();
     if (with_peers) {
         eigen_least_squares(p->m, p->n, p->start, p->index, p->value, p->b, ITERATIVE_TOL, MOST_STEPS, x[2]);
@@ -87,8 +66,10 @@ static void compare(const char *name, const char *side, const problem *p, bool w
         t->seconds[k] += seconds[k];
     }
     putchar('\n');
-    t->count++;
-    t->log_speedup += log(seconds[1] / seconds[0]);
+    if (strncmp(name, "RANDL", 5) != 0) {
+        t->count++;
+        t->log_speedup += log(fmin(10, seconds[1] / seconds[0]));
+    }
     t->least_speedup = seconds[1] > 0.01 ? fmin(t->least_speedup, seconds[1] / seconds[0]) : t->least_speedup;
     for (int k = 0; k < 4; k++)
         free(x[k]);
@@ -146,7 +127,7 @@ static void compare_set(bool with_peers)
         snprintf(text, sizeof text, "RANDL%dT", k + 1);
         compare_both_sides(text, wide, with_peers, &t);
     }
-    printf("auto over SuiteSparseQR: %.2fx in the geometric mean of %d; at least %.2fx where that takes over "
+    printf("auto over SuiteSparseQR: %.2fx in the geometric mean of %d from files, capped at 10; at least %.2fx where that takes over "
            "10 ms\n",
            exp(t.log_speedup / t.count), t.count, t.least_speedup);
     if (with_peers)
@@ -174,6 +155,10 @@ static double solve_large(int64_t m)
 
 int main(int argc, char **argv)
 {
+    if (argc > 1 && (wants(2, argv, "field") || wants(2, argv, "families"))) {
+        run_least_squares_field(wants(2, argv, "field"), argc - 2, argv + 2);
+        return 0;
+    }
     if (wants(argc, argv, "large")) {
         const double large = solve_large(2000000);
         printf("ten times the size takes %.1f times as long\n", large / solve_large(200000));

@@ -1,5 +1,5 @@
 /* Poisson's equation with 100³ unknowns to 1e-8: our threads against PETSc's best of 1 and 2 ranks. */
-#include "harness.h"
+#include "field.h"
 
 typedef struct contest {
     const char *name, *ours, *ksp, *pc, *sub_pc;
@@ -50,6 +50,12 @@ int main(int argc, char **argv)
         {"diag", "method=cg precond=diag", "cg", "jacobi", "none"},
         {"ic", "method=cg precond=ic", "cg", "bjacobi", "icc"},
         {"ilu", "method=gmres restart=30 precond=ilu", "gmres", "bjacobi", "ilu"}};
+    if (argc > 1 && wants(2, argv, "field")) {
+        run_square_field(argc - 2, argv + 2);
+        if (argc == 2)
+            run_grids();
+        return 0;
+    }
     problem p = generated("poisson", "size=100");
     for (const contest *c = contests; c < contests + 3; c++) {
         char peer[320] = "PETSc did not run";

@@ -19,7 +19,7 @@ if check.found()
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
       'krylov/test_square', 'factor/test_direct', 'regularize/test_regularize', 'solver/test_cases',
       'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes',
-      'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
+      'solver/test_lstsq', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
     suites += {name.split('/')[1]: [name, []]}
   endforeach
   foreach name : ['backend/test_operators', 'backend/test_kernels', 'refine/test_certificate']

@@ -8,6 +8,9 @@ static const double COST_OF_STEP_IN_TREE = 250; /* for each unknown, over the an
 static const double COST_OF_FLOP = IS_COMPLEX ? 0.07 : 0.018;
 static const double COST_OF_FACTOR_ENTRY = 12; /* assembly, and about ten solves */
 
+/* Below this, a square matrix is ordered at once: an incomplete factor and its first steps would cost as much. */
+static const double CHEAP_ORDERING = 1.5e7;
+
 double cost_of_step(const linop *A)
 {
     return COST_OF_ENTRY * (double)A->entries + COST_OF_UNKNOWN * (double)(rows_of(A) + columns_of(A)) + 300;
@@ -83,9 +86,13 @@ bool worth_iterating(facts *f, subject what, double cost)
 {
     if (!f->is_stored)
         return cost <= cost_of_dense_copy(f);
-    if (!f->pattern->is_known[what] && cost <= (what == OF_GRAM ? 1.5 : 3) * cost_of_analysis(f, what))
-        return true;
-    return cost <= cost_of_factor(f, what);
+    if (f->pattern->prefers_factor && f->pattern->is_known[what] && cost_of_factor(f, what) < INFINITY)
+        return false;
+    if (f->pattern->is_known[what])
+        return cost <= cost_of_factor(f, what);
+    const double ordering = cost_of_analysis(f, what);
+    return (cost <= (what == OF_GRAM ? 1.5 : 3) * ordering && (what == OF_GRAM || ordering > CHEAP_ORDERING)) ||
+           cost <= cost_of_factor(f, what);
 }
 
 void pace_begin(pace *p, double digits)

@@ -119,6 +119,8 @@ static int sample_fades(attempt *a, bool *fades)
     const double floor = 1 / square(MOST_CONDITION_FOR_GRAM / 4);
     const int64_t rank = pstrf(G, floor, order, work);
     *fades = rank > 0 && rank < n - 8 && squared(*entry(G, rank - 1, rank - 1)) < 100 * floor;
+    /* If they go on at this rate they pass the cut-off, and a sketch would be wasted too. */
+    a->findings->is_singular |= *fades && pow(floor, 0.5 * (double)n / (double)rank) < a->facts->cut;
     arena_free(&a->pool);
     return KRYLSQ_OK;
 }
@@ -281,6 +283,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     out->error_estimate = error_estimate(c, a->inverse_norm, weighted_norm(t->X, NULL));
     if (f->A != F->T) /* no correction sees an error in the span of Q */
         out->error_estimate += EPS * F->growth;
+    f->pattern->prefers_factor |= status == KRYLSQ_OK;
     const bool is_lu = !F->table->solve_gram;
     a->findings->lu_was_unstable |= status == DECLINED && is_lu;
     if (status != KRYLSQ_OK || is_lu || F->is_row_stable || f->cut_is_given || F->has_no_gap)

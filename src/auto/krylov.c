@@ -8,7 +8,7 @@
 #include "krylov/methods.h"
 #include "precond/table.h"
 
-enum { MOST_ROUNDS = 8, FEWEST_STEPS = 25 };
+enum { MOST_ROUNDS = 8, FEWEST_STEPS = 50 };
 
 /* A recurrence loses touch with its residual after about this many digits. */
 static const double MOST_REDUCTION = 1e-12;

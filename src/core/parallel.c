@@ -4,32 +4,137 @@
 
 #ifdef _OPENMP
 #include <omp.h>
+#include <pthread.h>
+#include <stdatomic.h>
 #endif
 
 /* Waking a team costs about as much as streaming this many numbers. */
 enum { ENTRIES_PER_PART = 16384 };
 
-int thread_count(void)
-{
-#ifdef _OPENMP
-    return omp_in_parallel() ? 1 : (int)min64(omp_get_max_threads(), MAX_PARTS);
-#else
-    return 1;
-#endif
-}
+/* The option `threads` of the solve on this thread, or 0. The host's own OpenMP settings are never changed for
+ * it: OpenBLAS resizes buffers that all threads share whenever it sees another count. */
+static _Thread_local int chosen_threads;
 
 int use_threads(int threads)
 {
-#ifdef _OPENMP
-    const int before = omp_get_max_threads();
-    if (threads > 0 && threads != before)
-        omp_set_num_threads(threads);
+    const int before = chosen_threads;
+    chosen_threads = threads;
     return before;
-#else
-    (void)threads;
-    return 1;
-#endif
 }
+
+#ifdef _OPENMP
+/* A thread that starts or joins later than this was waiting for a core. */
+static const double STALL_SECONDS = 5e-4;
+
+/* After a stall the parts run one after another, for a pause that grows while the stalls go on. */
+static _Thread_local struct {
+    double until, factor;
+} pause_of_team;
+
+/* libgomp's threads do not survive fork, and a child would wait for them for ever. */
+static atomic_bool is_forked_child;
+
+static void note_fork(void)
+{
+    is_forked_child = true;
+}
+
+static void watch_for_fork(void)
+{
+    pthread_atfork(NULL, NULL, note_fork);
+}
+
+static bool may_wake_team(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    if (thread_count() == 1)
+        return false;
+    pthread_once(&once, watch_for_fork);
+    return !is_forked_child && wall_seconds() >= pause_of_team.until;
+}
+
+static void note_delay(double delay, double now)
+{
+    enum { GROWTH = 8, MOST_FACTOR = 128, CALM = 5 };
+    if (delay < STALL_SECONDS)
+        return;
+    const bool persists = now - pause_of_team.until < CALM * delay;
+    pause_of_team.factor = persists ? fmin(MOST_FACTOR, GROWTH * pause_of_team.factor) : 0.5;
+    pause_of_team.until = now + fmin(1, pause_of_team.factor * delay);
+}
+
+int thread_count(void)
+{
+    return omp_in_parallel() ? 1 : (int)min64(chosen_threads > 0 ? chosen_threads : omp_get_max_threads(), MAX_PARTS);
+}
+
+int enter_blas(bool is_large)
+{
+    const int host = omp_get_max_threads();
+    if (host == 1 || omp_in_parallel() || (is_large && (chosen_threads == 0 || chosen_threads >= host) && may_wake_team()))
+        return 0;
+    omp_set_num_threads(1);
+    return host;
+}
+
+void leave_blas(int entered)
+{
+    if (entered > 0)
+        omp_set_num_threads(entered);
+}
+
+/* With `together`, runs no part unless each has a thread. */
+static bool run_team(int parts, part_fn work, void *job, bool together)
+{
+    double began[MAX_PARTS], ended[MAX_PARTS], last_start = 0, last_end = 0;
+    const double start = wall_seconds();
+    int members = 0;
+#pragma omp parallel num_threads(thread_count())
+    {
+        const int own = omp_get_thread_num(), size = omp_get_num_threads();
+        began[own] = wall_seconds();
+        for (int part = own; part < parts && (!together || size >= parts); part += size)
+            work(job, part, parts);
+        ended[own] = wall_seconds();
+        if (own == 0)
+            members = size;
+    }
+    for (int k = 0; k < members; k++) {
+        last_start = fmax(last_start, began[k]);
+        last_end = fmax(last_end, ended[k]);
+    }
+    const double now = wall_seconds();
+    note_delay(last_start - start + now - last_end, now);
+    return !together || members >= parts;
+}
+#else
+static bool may_wake_team(void)
+{
+    return false;
+}
+
+int thread_count(void)
+{
+    return 1;
+}
+
+int enter_blas(bool is_large)
+{
+    (void)is_large;
+    return 0;
+}
+
+void leave_blas(int entered)
+{
+    (void)entered;
+}
+
+static bool run_team(int parts, part_fn work, void *job, bool together)
+{
+    (void)parts, (void)work, (void)job, (void)together;
+    return false;
+}
+#endif
 
 int parts_for(int64_t entries)
 {
@@ -41,29 +146,19 @@ void run_parts(int parts, part_fn work, void *job)
 {
     if (parts == 1) { /* even a team of one would allocate */
         work(job, 0, 1);
-        return;
+    } else if (may_wake_team()) {
+        run_team(parts, work, job, false);
+    } else {
+        const int threads = use_threads(1); /* as inside a team */
+        for (int part = 0; part < parts; part++)
+            work(job, part, parts);
+        use_threads(threads);
     }
-#ifdef _OPENMP
-#pragma omp parallel for schedule(static, 1)
-#endif
-    for (int part = 0; part < parts; part++)
-        work(job, part, parts);
 }
 
 bool run_parts_together(int parts, part_fn work, void *job)
 {
-    bool ran = false;
-#ifdef _OPENMP
-#pragma omp parallel
-    if (omp_get_num_threads() >= parts && omp_get_thread_num() < parts) {
-        work(job, omp_get_thread_num(), parts);
-        if (omp_get_thread_num() == 0)
-            ran = true;
-    }
-#else
-    (void)parts, (void)work, (void)job;
-#endif
-    return ran;
+    return may_wake_team() && run_team(parts, work, job, true);
 }
 
 double wall_seconds(void)

@@ -14,8 +14,11 @@ typedef struct range {
 typedef void (*part_fn)(void *job, int part, int parts);
 
 int thread_count(void) INTERNAL(thread_count);
-/* Sets the calling thread's team size unless `threads` is 0. Returns the size before. */
+/* Sets the size of our teams on the calling thread; 0 is the host's. Returns the setting before. */
 int use_threads(int threads) INTERNAL(use_threads);
+/* Around each call of BLAS or LAPACK, which then sees the host's own thread count, or 1. */
+int enter_blas(bool is_large) INTERNAL(enter_blas);
+void leave_blas(int entered) INTERNAL(leave_blas);
 /* How many parts pay for themselves on a loop that touches `entries` numbers. */
 int parts_for(int64_t entries) INTERNAL(parts_for);
 void run_parts(int parts, part_fn work, void *job) INTERNAL(run_parts);

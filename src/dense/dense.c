@@ -174,10 +174,45 @@ static void dense_squares(linop *A, bool adjoint, const double *weight, double *
         &(product_job){.M = ((dense *)A)->M, .adjoint = !adjoint, .weight = weight, .squares = squares});
 }
 
+/* Each part sums over its own rows, in panels that stay in the cache. */
+static void thin_gram_part(void *context, int part, int parts)
+{
+    enum { PANEL = 16384 / DOUBLES_PER_SCALAR };
+    _Alignas(64) scalar room[PANEL];
+    const product_job *job = context;
+    const block G = some_columns(job->partial, part * job->partial.rows, job->partial.rows);
+    const range mine = share_of(job->adjoint ? job->M.columns : job->M.rows, part, parts);
+    const int64_t height = job->adjoint ? PANEL / G.rows / 8 * 8 : 512 / DOUBLES_PER_SCALAR;
+    zero_block(G);
+    for (int64_t first = mine.begin; first < mine.end; first += height) {
+        const block slice = slice_of(job->M, job->adjoint, (range){first, min64(first + height, mine.end)}),
+                    panel = job->adjoint ? (block){room, slice.columns, G.rows, height} : slice;
+        if (job->adjoint)
+            dense_kernels()->transpose(slice, panel);
+        dense_kernels()->gram(panel, G);
+    }
+}
+
 static int dense_gram(linop *A, bool adjoint, block G)
 {
-    herk(1, ((dense *)A)->M, !adjoint, 0, G, UPPER);
-    return KRYLSQ_OK;
+    /* Up to this order, the packing that BLAS does costs more than it saves. */
+    enum { THIN = 128 };
+    const block M = ((dense *)A)->M;
+    const int64_t n = G.rows;
+    const int parts = parts_for(A->entries);
+    arena scratch = {0};
+    if (n == 0 || n > (adjoint ? THIN / 2 : THIN) || A->entries < 8 * n * n) {
+        herk(1, M, !adjoint, 0, G, UPPER);
+        return KRYLSQ_OK;
+    }
+    const block partial = take_block(&scratch, n, parts * n);
+    TRY(arena_status(&scratch));
+    run_parts(parts, thin_gram_part, &(product_job){.M = M, .adjoint = adjoint, .partial = partial});
+    for (int part = 1; part < parts; part++)
+        add_block(1, some_columns(partial, part * n, n), some_columns(partial, 0, n));
+    for (int64_t j = 0; j < n; j++)
+        copy_scalars(j + 1, column_of(partial, j), column_of(G, j));
+    return arena_finish(&scratch, KRYLSQ_OK);
 }
 
 static int dense_compress(linop *A, bool adjoint, const csr **rows)

@@ -1,4 +1,5 @@
 /* LU with partial pivoting of a dense square matrix, in the request's units. */
+#include "core/parallel.h"
 #include "dense/dense.h"
 #include "dense/factors.h"
 #include "dense/vector.h"
@@ -9,8 +10,19 @@ typedef struct dense_inverse {
     int32_t *order; /* row k of L U is row order[k] of T */
 } dense_inverse;
 
-static double lu_solve(factor *F, bool adjoint, block B, block X)
+typedef struct solve_job {
+    factor *F;
+    bool adjoint;
+    block B, X;
+} solve_job;
+
+static void solve_part(void *context, int part, int parts)
 {
+    const solve_job *job = context;
+    const range mine = share_of(job->B.columns, part, parts);
+    const block B = some_columns(job->B, mine.begin, mine.end - mine.begin), X = some_columns(job->X, mine.begin, B.columns);
+    const bool adjoint = job->adjoint;
+    const factor *F = job->F;
     const dense_inverse *self = (dense_inverse *)F;
     const block W = adjoint ? B : X;
     for (int64_t c = 0; c < B.columns; c++)
@@ -25,6 +37,13 @@ static double lu_solve(factor *F, bool adjoint, block B, block X)
                 *entry(X, self->order[k], c) = unit_at(F->units.row, self->order[k]) * *entry(W, k, c);
             else
                 *entry(X, k, c) *= unit_at(F->units.column, k);
+}
+
+static double lu_solve(factor *F, bool adjoint, block B, block X)
+{
+    enum { COLUMNS_PER_PART = 32 };
+    run_parts((int)max64(1, min64(parts_for(B.rows * B.columns), B.columns / COLUMNS_PER_PART)), solve_part,
+              &(solve_job){F, adjoint, B, X});
     return NAN;
 }
 

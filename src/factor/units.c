@@ -1,5 +1,6 @@
 #include "factor/units.h"
 
+#include "dense/kernels.h"
 #include "dense/vector.h"
 
 /* The scale of anything smaller would overflow when squared. */
@@ -202,21 +203,31 @@ static double plain_norm(block X)
     return sqrt(sum);
 }
 
+static double weighted_squares(block X, const double *weight)
+{
+    double sum = 0, squares = 0;
+    for (int64_t j = 0; j < X.columns; j++) {
+        dense_kernels()->column_squares(some_columns(X, j, 1), weight, &squares);
+        sum += squares;
+    }
+    return sum;
+}
+
 double weighted_norm(block X, const double *scale)
 {
-    double sum = 0;
-    for (int64_t j = 0; scale && j < X.columns; j++)
-        for (int64_t i = 0; i < X.rows; i++)
-            sum += squared(scale[i] * *entry(X, i, j));
-    return scale ? sqrt(sum) : plain_norm(X);
+    return scale ? sqrt(weighted_squares(X, scale)) : plain_norm(X);
 }
 
 double norm_in_units(block X, const double *scale)
 {
-    double sum = 0;
-    for (int64_t j = 0; scale && j < X.columns; j++)
-        for (int64_t i = 0; i < X.rows; i++)
-            sum += scale[i] > 0 ? squared(*entry(X, i, j) / scale[i]) : 0;
+    enum { PIECE = 512 };
+    double inverse[PIECE], sum = 0;
+    for (int64_t first = 0; scale && first < X.rows; first += PIECE) {
+        const int64_t count = min64(PIECE, X.rows - first);
+        for (int64_t i = 0; i < count; i++)
+            inverse[i] = (scale[first + i] > 0) / (scale[first + i] + (scale[first + i] == 0));
+        sum += weighted_squares(some_rows(X, first, count), inverse);
+    }
     return scale ? sqrt(sum) : plain_norm(X);
 }
 

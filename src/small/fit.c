@@ -11,7 +11,9 @@ typedef struct small_problem {
     panels T;
     small_inverse F;
     double allowed; /* backward error */
-    double residuals[SMALL_COUNT];
+    block X;
+    double *residuals;
+    bool *failed; /* for each part */
 } small_problem;
 
 static double length_of(const small_problem *p, int64_t n, const scalar *v)
@@ -114,56 +116,94 @@ static bool fit_tall(small_problem *p, block gradients, block X)
     return is_done;
 }
 
-/* r = b - Tᴴx, less its part outside the range. */
-static void wide_residual(const small_problem *p, const scalar *b, const scalar *x, bool doubled, scalar *r)
+/* One pass: x += T y, and r = b - Tᴴx. r comes in as b. `norms` gets those of x and of the step. */
+static void step_wide(const small_problem *p, const scalar *y, bool doubled, scalar *x, scalar *r, double norms[2])
 {
-    const int64_t n = p->T.columns;
-    scalar low[SMALL_ORDER];
-    for (int64_t j = 0; j < n; j++) {
-        r[j] = -b[j];
+    _Alignas(64) scalar dx[PANEL_ROWS], dx_low[PANEL_ROWS], low[SMALL_ORDER];
+    const dense_kernel_table *k = p->T.kernels;
+    double sums[2] = {0, 0};
+    for (int64_t j = 0; j < p->T.columns; j++) {
+        r[j] = -r[j];
         low[j] = 0;
     }
-    if (doubled)
-        p->T.kernels->dots_twofold(p->T.whole, x, NULL, r, low);
-    else
-        p->T.kernels->dots(p->T.whole, 1, x, r);
-    for (int64_t j = 0; j < n; j++)
+    for (int64_t first = 0; first < p->T.rows; first += p->T.height) {
+        const block M = panel_at(&p->T, first, p->T.rows, p->T.room);
+        zero_scalars(M.rows, dx);
+        if (doubled) {
+            zero_scalars(M.rows, dx_low);
+            k->combine_twofold(M, y, NULL, dx, dx_low);
+            k->linear(M.rows, 1, dx, 1, dx_low, dx);
+        } else {
+            k->combine(M, 1, y, dx);
+        }
+        sums[0] += k->linear(M.rows, 1, dx, 1, x + first, x + first);
+        sums[1] += real_part(k->dot(M.rows, dx, dx));
+        if (doubled)
+            k->dots_twofold(M, x + first, NULL, r, low);
+        else
+            k->dots(M, 1, x + first, r);
+    }
+    for (int64_t j = 0; j < p->T.columns; j++)
         r[j] = -(r[j] + low[j]);
-    remove_null_part(p, r);
+    norms[0] = sqrt(sums[0]);
+    norms[1] = sqrt(sums[1]);
 }
 
-/* x = T y stays in the row space of A. */
+/* x = T y stays in the row space of A, and b loses its part outside the range. */
 static bool fit_wide(const small_problem *p, int64_t c, scalar *x)
 {
-    _Alignas(64) scalar dx[PANEL_ROWS], low[PANEL_ROWS], b[SMALL_ORDER], r[SMALL_ORDER], y[SMALL_ORDER];
-    const int64_t m = p->T.rows, n = p->T.columns;
+    scalar b[SMALL_ORDER], r[SMALL_ORDER], y[SMALL_ORDER];
+    const int64_t n = p->T.columns;
     const bool doubled = EPS * p->F.inverse_norm > WORKING_SUFFICES;
+    double norms[2];
     for (int64_t j = 0; j < n; j++)
         b[j] = *b_entry(p->T.call, j, c);
     if (!is_plain(p, c, square(length_of(p, n, b))))
         return false;
     remove_null_part(p, b);
     copy_scalars(n, b, r);
-    zero_scalars(m, x);
+    zero_scalars(p->T.rows, x);
     for (int round = 0; round < MOST_ROUNDS; round++) {
         double unfitted = 0;
+        solve_gram_small(p, r, y);
+        copy_scalars(n, b, r);
+        step_wide(p, y, doubled, x, r, norms);
+        remove_null_part(p, r);
         for (int64_t j = 0; j < n; j++)
             unfitted += squared(r[j] / p->F.length[j]);
-        solve_gram_small(p, r, y);
-        zero_scalars(m, dx);
-        if (doubled) {
-            zero_scalars(m, low);
-            p->T.kernels->combine_twofold(p->T.whole, y, NULL, dx, low);
-            p->T.kernels->linear(m, 1, dx, 1, low, dx);
-        } else {
-            p->T.kernels->combine(p->T.whole, 1, y, dx);
-        }
-        const double size = sqrt(p->T.kernels->linear(m, 1, dx, 1, x, x));
-        if (unfitted == 0 || (sqrt(unfitted) <= p->allowed * size && is_last(p, length_of(p, m, dx) / size, doubled)))
+        if (norms[1] == 0 ? unfitted == 0 : sqrt(unfitted) <= p->allowed * norms[0] && is_last(p, norms[1] / norms[0], doubled))
             return true;
-        wide_residual(p, b, x, doubled, r);
     }
     return false;
+}
+
+/* Some columns of b; `gradients` holds their Tᴴb if that is known. */
+static bool fit_columns(const small_problem *all, int64_t first, int64_t count, block gradients, bool is_known)
+{
+    small_problem p = *all;
+    lstsq_call call = *all->T.call;
+    const block X = some_columns(all->X, first, count);
+    call.b = b_entry(&call, 0, first);
+    p.T.call = &call;
+    p.residuals += first;
+    gradients.columns = count;
+    for (int64_t c = 0; p.T.is_adjoint && c < count; c++)
+        if (!fit_wide(&p, c, column_of(X, c)))
+            return false;
+    if (!p.T.is_adjoint && !is_known)
+        sum_moments(&p.T, NULL, false, (moments){.gradients = gradients});
+    return p.T.is_adjoint || fit_tall(&p, gradients, X);
+}
+
+static void fit_part(void *context, int part, int parts)
+{
+    scalar gradients[(SMALL_ORDER + 1) * SMALL_COUNT];
+    small_problem *p = context;
+    const range mine = share_of(p->X.columns, part, parts);
+    bool fits = true;
+    for (int64_t first = mine.begin; first < mine.end && fits; first += SMALL_COUNT)
+        fits = fit_columns(p, first, min64(SMALL_COUNT, mine.end - first), packed_block(gradients, p->T.columns + 1, 0), false);
+    p->failed[part] = !fits;
 }
 
 void store_residuals(const lstsq_call *call, const double *norms)
@@ -183,51 +223,56 @@ void store_residuals(const lstsq_call *call, const double *norms)
 
 static int64_t fit_panels(small_problem *p)
 {
-    _Alignas(64) scalar gram[SMALL_ORDER * SMALL_ORDER], solutions[2 * PANEL_ROWS],
-        gradients[(SMALL_ORDER + 1) * SMALL_COUNT];
+    _Alignas(64) scalar gram[SMALL_ORDER * SMALL_ORDER], gradients[(SMALL_ORDER + 1) * SMALL_COUNT];
+    bool failed[MAX_PARTS];
     const lstsq_call *call = p->T.call;
     const int64_t n = p->T.columns;
-    const block X = packed_block(solutions, call->n, call->count);
-    const moments sums = {packed_block(gram, n, n), packed_block(gradients, n + 1, p->T.is_adjoint ? 0 : call->count)};
+    const bool is_few = call->count <= SMALL_COUNT;
+    const moments sums = {packed_block(gram, n, n), packed_block(gradients, n + 1, is_few && !p->T.is_adjoint ? call->count : 0)};
     sum_moments(&p->T, NULL, false, sums);
     if (!invert_small(&p->T, sums.G, &p->F))
         return -1;
     p->allowed = rounding_for(call->m + call->n) + p->F.left_out;
-    if (!p->T.is_adjoint && !fit_tall(p, sums.gradients, X))
-        return -1;
-    for (int64_t c = 0; p->T.is_adjoint && c < call->count; c++)
-        if (!fit_wide(p, c, column_of(X, c)))
+    p->failed = failed;
+    const int parts = is_few ? 1 : parts_for(call->count * (100 + p->T.rows * n / 4));
+    if (is_few)
+        failed[0] = call->count > 0 && !fit_columns(p, 0, call->count, sums.gradients, true);
+    else
+        run_parts(parts, fit_part, p);
+    for (int part = 0; part < parts; part++)
+        if (failed[part])
             return -1;
     for (int64_t c = 0; c < call->count; c++)
         for (int64_t j = 0; j < call->n; j++)
-            *b_entry(call, j, c) = *entry(X, j, c);
+            *b_entry(call, j, c) = *entry(p->X, j, c);
     store_residuals(call, p->residuals);
     return p->F.S.columns;
 }
 
 int64_t small_fit(const lstsq_call *call)
 {
-    _Alignas(64) scalar room[PANEL_ENTRIES];
+    _Alignas(64) scalar room[PANEL_ENTRIES], solutions[PANEL_ROWS];
+    double residuals[SMALL_ORDER];
     const bool is_wide = call->m < call->n;
     const int64_t m = max64(call->m, call->n), n = min64(call->m, call->n);
-    if (n == 0 || n > SMALL_ORDER || call->count > SMALL_COUNT || call->n * call->count > 2 * (int64_t)PANEL_ROWS)
+    const bool is_one_panel = m <= PANEL_ROWS && m * n <= PANEL_ENTRIES, is_by_columns = call->by_rows == is_wide && !(IS_COMPLEX && is_wide);
+    /* Products of matrices win where T is read many times, and not from the cache. */
+    const bool is_cached = is_one_panel || (is_by_columns && m * n <= 4 * (int64_t)PANEL_ENTRIES && n <= SMALL_ORDER / 2);
+    if (n == 0 || n > (is_wide && !is_cached ? SMALL_ORDER / 4 : SMALL_ORDER) || (!is_cached && call->count > (is_wide ? 1 : SMALL_COUNT)))
         return -1;
-    small_problem p;
-    const int64_t height = m <= PANEL_ROWS && m * n <= PANEL_ENTRIES ? m : min64(PANEL_ROWS, PANEL_ENTRIES / n / 8 * 8);
-    p.T = (panels){call, dense_kernels(), m, n, height, is_wide, height < m ? parts_for(m * n) : 1, .room = room};
-    if (is_wide && height < m)
-        return -1;
-    if (call->by_rows == is_wide && !(IS_COMPLEX && is_wide)) {
-        p.T.whole = (block){(scalar *)call->a, m, n, call->lda};
-    } else if (height == m) {
-        p.T.whole = packed_block(room, m, n);
-        copy_panel(&p.T, 0, p.T.whole);
-    }
-    if (p.T.parts == 1)
-        return fit_panels(&p);
     arena scratch = {0};
-    p.T.shares = TAKE(&scratch, scalar, p.T.parts * (n + 1) * (n + 2 * call->count));
-    const int64_t rank = p.T.shares ? fit_panels(&p) : -1;
+    small_problem p;
+    const bool has_room = call->n * call->count <= PANEL_ROWS && call->count <= SMALL_ORDER;
+    p.T = (panels){call, dense_kernels(), m, n, is_one_panel ? m : min64(PANEL_ROWS, PANEL_ENTRIES / n / 8 * 8), is_wide,
+                   is_one_panel || call->count > SMALL_COUNT ? 1 : parts_for(m * n), .room = room};
+    p.T.shares = p.T.parts > 1 ? TAKE(&scratch, scalar, p.T.parts * (n + 1) * (n + 2 * call->count)) : NULL;
+    p.X = packed_block(has_room ? solutions : TAKE(&scratch, scalar, call->n * call->count), call->n, call->count);
+    p.residuals = has_room ? residuals : TAKE(&scratch, double, call->count);
+    if (is_by_columns)
+        p.T.whole = (block){(scalar *)call->a, m, n, call->lda};
+    else if (is_one_panel)
+        p.T.whole = panel_at(&p.T, 0, m, room);
+    const int64_t rank = scratch.failed ? -1 : fit_panels(&p);
     arena_free(&scratch);
     return rank;
 }

@@ -1,5 +1,5 @@
 /* Dense problems with one short side, solved with no solver object, and with no heap unless they are long
- * enough for threads. What cannot be certified here is left to method auto. */
+ * enough for threads or have many right-hand sides. What cannot be certified here is left to method auto. */
 #ifndef KRYLSQ_SMALL_FIT_H
 #define KRYLSQ_SMALL_FIT_H
 

@@ -6,6 +6,9 @@
 /* Refinement is left to method auto unless each round gains this much. */
 static const double SLOWEST_CONTRACTION = 1e-3;
 
+/* With more columns, method auto is faster than one thread that folds a long T. */
+enum { MOST_FOLDED = 24 };
+
 /* Appends column j to the inverse S of a triangle, from the triangle's column: `above` and `pivot`. */
 static void extend_inverse(const panels *T, block S, int64_t j, const scalar *above, scalar pivot)
 {
@@ -58,14 +61,41 @@ static bool invert_gram(const panels *T, block G, small_inverse *F)
     return is_clear && F->contraction < SLOWEST_CONTRACTION;
 }
 
-static double spread_of(int64_t n, const double *values)
+static void widen(int64_t n, const double *values, extremes *e)
 {
-    double least = INFINITY, most = 0;
     for (int64_t i = 0; i < n; i++) {
-        least = values[i] > 0 && values[i] < least ? values[i] : least;
-        most = values[i] > most ? values[i] : most;
+        e->least = values[i] > 0 && values[i] < e->least ? values[i] : e->least;
+        e->most = values[i] > e->most ? values[i] : e->most;
     }
-    return most / least;
+}
+
+/* Leaves in T->room a matrix with the same R as T diag(scale), by folding each panel into the triangle of those
+ * before it. *spread is that of the rows or the columns, whichever is more. */
+static block fold_rows(const panels *T, const double *scale, double *spread)
+{
+    const int64_t n = T->columns;
+    double squares[PANEL_ROWS + 1];
+    extremes given = {INFINITY, 0}, scaled = given;
+    block W = packed_block(T->room, T->height, n);
+    for (int64_t first = 0, kept = 0; first < T->rows; first += W.rows - kept) {
+        kept = first == 0 ? 0 : n;
+        for (int64_t j = 0; j < kept; j++) {
+            reflect_column(W, j, squares);
+            zero_scalars(n - j - 1, entry(W, j + 1, j));
+        }
+        W.rows = min64(T->height, kept + T->rows - first);
+        const block fresh = some_rows(W, kept, W.rows - kept);
+        copy_panel(T, first, fresh);
+        T->kernels->row_squares(fresh, NULL, squares);
+        widen(fresh.rows, squares, &given);
+        for (int64_t j = 0; j < n; j++)
+            T->kernels->linear(fresh.rows, scale[j], column_of(fresh, j), 0, column_of(fresh, j), column_of(fresh, j));
+        T->kernels->row_squares(fresh, NULL, squares);
+        widen(fresh.rows, squares, &scaled);
+    }
+    const extremes columns = extremes_of(n, scale);
+    *spread = fmax(sqrt(fmax(given.most / given.least, scaled.most / scaled.least)), columns.most / columns.least);
+    return W;
 }
 
 /* Gram and Schmidt, twice over. */
@@ -106,23 +136,16 @@ static bool invert_by_qr(const panels *T, block G, small_inverse *F)
 {
     const lstsq_call *call = T->call;
     const int64_t n = T->columns;
-    const block R = packed_block(T->room, T->rows, n);
     const double level = null_level_for(call->cut, call->cut_is_given, T->rows);
     int32_t order[SMALL_ORDER];
     scalar tau[SMALL_ORDER];
-    double squares[PANEL_ROWS + 1], scale[SMALL_ORDER];
+    double squares[SMALL_ORDER + 1], scale[SMALL_ORDER], spread = 1;
     bool is_clear = false;
-    copy_panel(T, 0, R);
     for (int32_t j = 0; j < n; j++) {
         order[j] = j;
         scale[j] = 1 / F->length[j];
     }
-    T->kernels->row_squares(R, NULL, squares);
-    double spread = spread_of(R.rows, squares);
-    for (int64_t j = 0; j < n; j++)
-        T->kernels->linear(R.rows, scale[j], column_of(R, j), 0, column_of(R, j), column_of(R, j));
-    T->kernels->row_squares(R, NULL, squares);
-    spread = fmax(sqrt(fmax(spread, spread_of(R.rows, squares))), spread_of(n, scale));
+const block R = fold_rows(T, scale, &spread);
     const int64_t rank = pivot_in_place(R, n, &(cutoff){.pivot = -1, .relative = level}, order, tau, squares);
     if ((rank < n || T->is_adjoint) && spread > BALANCED) /* the units would then decide */
         return false;
@@ -146,7 +169,7 @@ bool invert_small(panels *T, block G, small_inverse *F)
     }
     if (invert_gram(T, G, F))
         return true;
-    if (T->height < T->rows || !invert_by_qr(T, G, F))
+    if ((T->height < T->rows && T->columns > MOST_FOLDED) || !invert_by_qr(T, G, F))
         return false;
     if (T->whole.at == T->room)
         copy_panel(T, 0, T->whole);

@@ -17,6 +17,15 @@ void copy_panel(const panels *T, int64_t first, block to)
             *entry(to, i, j) = conjugate(*entry(to, i, j));
 }
 
+block panel_at(const panels *T, int64_t first, int64_t end, scalar *room)
+{
+    const int64_t height = min64(T->height, end - first);
+    if (T->whole.at)
+        return some_rows(T->whole, first, height);
+    copy_panel(T, first, packed_block(room, height, T->columns));
+    return packed_block(room, height, T->columns);
+}
+
 typedef struct pass {
     const panels *T;
     const block *X;
@@ -72,10 +81,7 @@ static void sum_rows(const pass *p, range mine, scalar *room, moments sums, scal
     zero_scalars(entries_of(sums.gradients), sums.gradients.at);
     zero_scalars(p->doubled ? entries_of(sums.gradients) : 0, low);
     for (int64_t first = mine.begin; first < mine.end; first += T->height) {
-        const int64_t height = min64(T->height, mine.end - first);
-        const block M = T->whole.at ? some_rows(T->whole, first, height) : packed_block(room, height, T->columns);
-        if (!T->whole.at)
-            copy_panel(T, first, M);
+const block M = panel_at(T, first, mine.end, room);
         if (sums.G.columns > 0)
             T->kernels->gram(M, sums.G);
         for (int64_t c = 0; c < sums.gradients.columns; c++)

@@ -7,7 +7,7 @@
 
 enum {
     SMALL_ORDER = 64, /* beyond it, blocked factorisations are the faster */
-    SMALL_COUNT = 8,  /* of right-hand sides, likewise */
+    SMALL_COUNT = 8,  /* of right-hand sides in one pass */
     PANEL_ROWS = 1024 / DOUBLES_PER_SCALAR,
     PANEL_ENTRIES = 12288
 };
@@ -31,6 +31,8 @@ typedef struct moments {
 
 /* Rows `first` onwards of T, copied to `to`. */
 void copy_panel(const panels *T, int64_t first, block to) TYPED(copy_panel);
+/* The next panel before row `end`, in `room` if it has to be copied. */
+block panel_at(const panels *T, int64_t first, int64_t end, scalar *room) TYPED(panel_at);
 /* One pass. With X, r = b - T x; else r = b. */
 void sum_moments(const panels *T, const block *X, bool doubled, moments sums) TYPED(sum_moments);
 
