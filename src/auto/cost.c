@@ -35,6 +35,26 @@ static double gram_terms(facts *f)
     return f->gram_terms = terms + 1;
 }
 
+/* A column has no more neighbours than its rows have entries, nor more than there are columns. */
+static double gram_edges(facts *f)
+{
+    const csr *rows = NULL;
+    const double n = (double)columns_of(f->T);
+    arena scratch = {0};
+    float *reach = f->gram_edges == 0 ? ZEROS(&scratch, float, columns_of(f->T)) : NULL;
+    if (reach && gram_terms(f) < INFINITY && compressed_rows(f->T, &rows) == KRYLSQ_OK) {
+        /* A sample of the rows will do. */
+        const int64_t step = 1 + f->T->entries / (1 << 20);
+        for (int64_t i = 0; i < rows->rows; i += step)
+            for (int32_t k = rows->start[i]; k < rows->start[i + 1]; k++)
+                reach[rows->index[k]] += (float)(step * (rows->start[i + 1] - rows->start[i]));
+        for (int64_t j = 0; j < rows->columns; j++)
+            f->gram_edges += (reach[j] < n ? reach[j] : n) / 2;
+    }
+    arena_free(&scratch);
+    return f->gram_edges > 0 ? fmin(f->gram_edges, gram_terms(f)) : INFINITY;
+}
+
 static double cost_of_analysis(facts *f, subject what)
 {
     const double n = (double)columns_of(f->T), entries = (double)f->T->entries;
@@ -43,7 +63,7 @@ static double cost_of_analysis(facts *f, subject what)
                     (COST_OF_FLOP * n / 3 + 1) * n * n);
     const double terms = gram_terms(f);
     return COST_OF_GRAM_TERM * (terms + 4 * entries) +
-           fmin(COST_OF_ORDERING / 2 * fmin(terms, n * n / 2) + COST_OF_STEP_IN_TREE * n,
+           fmin(COST_OF_ORDERING / 2 * gram_edges(f) + COST_OF_STEP_IN_TREE * n,
                 COST_OF_FLOP * n * n * n / 3);
 }
 
@@ -82,6 +102,31 @@ double cost_of_dense_copy(facts *f)
                         : n * cost_of_step(f->A) + 0.1 * COST_OF_FLOP * flops;
 }
 
+/* The level of a breadth-first search that holds the middle unknown separates the graph, and would fill in. */
+static double middle_level(facts *f)
+{
+    const csr *M = NULL;
+    const int64_t n = columns_of(f->T);
+    arena scratch = {0};
+    int32_t *queue = f->separator == 0 ? TAKE(&scratch, int32_t, n + 1) : NULL;
+    bool *seen = queue ? ZEROS(&scratch, bool, n) : NULL;
+    if (seen && compressed_rows(f->T, &M) == KRYLSQ_OK) {
+        int64_t begin = 0, end = 1;
+        queue[0] = (int32_t)(n / 2);
+        seen[n / 2] = true;
+        for (int64_t next = end; begin < end && end < n / 2; begin = end, end = next)
+            for (int64_t q = begin; q < end; q++)
+                for (int32_t k = M->start[queue[q]]; k < M->start[queue[q] + 1]; k++) {
+                    queue[next] = M->index[k];
+                    next += !seen[M->index[k]];
+                    seen[M->index[k]] = true;
+                }
+        f->separator = (double)max64(1, end - begin);
+    }
+    arena_free(&scratch);
+    return f->separator;
+}
+
 bool worth_iterating(facts *f, subject what, double cost)
 {
     if (!f->is_stored)
@@ -91,8 +136,11 @@ bool worth_iterating(facts *f, subject what, double cost)
     if (f->pattern->is_known[what])
         return cost <= cost_of_factor(f, what);
     const double ordering = cost_of_analysis(f, what);
-    return (cost <= (what == OF_GRAM ? 1.5 : 3) * ordering && (what == OF_GRAM || ordering > CHEAP_ORDERING)) ||
-           cost <= cost_of_factor(f, what);
+    if (what == OF_GRAM ? cost <= 1.5 * ordering
+                        : ordering > CHEAP_ORDERING &&
+                              (cost <= 3 * ordering || (cost <= 10 * ordering && cost <= 8 * COST_OF_FLOP * pow(middle_level(f), 3))))
+        return true;
+    return cost <= cost_of_factor(f, what);
 }
 
 void pace_begin(pace *p, double digits)

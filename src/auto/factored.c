@@ -294,5 +294,5 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     if (!spoils_fit && (c->error <= fmax(ROW_CARE_ERROR, t->tol) || !is_uneven(f, false)))
         return KRYLSQ_OK;
     a->findings->needs_row_care = true;
-    return DECLINE("its error may come from the units alone");
+    return DECLINE(spoils_fit ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", c->error);
 }

@@ -33,7 +33,7 @@ typedef struct facts {
     double *symmetric_scale; /* NULL unless it is Hermitian, with a positive diagonal */
     sizes sizes;             /* of T, if it is stored */
     bool looks_uneven;       /* of a matrix-free A: products show rows or columns of very different size */
-    double gram_terms;       /* 0 until a cost needs it */
+    double gram_terms, gram_edges, separator; /* 0 until a cost needs them */
     pattern_memory *pattern;
     struct strategy *owner;
 } facts;

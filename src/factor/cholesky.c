@@ -1,5 +1,6 @@
 /* Cholesky factors: of the Gram matrix at any rank, and of a Hermitian matrix itself. */
 #include "dense/dense.h"
+#include "dense/factors.h"
 #include "factor/null_space.h"
 #include "factor/probe.h"
 #include "factor/rank.h"
@@ -27,6 +28,16 @@ static int check_basic(const factoring *how, factor *F)
     return KRYLSQ_OK;
 }
 
+/* Dense rows leave the null vectors of a sparse factor dense and inexact, and refining each costs several solves.
+ * Where they are many, a dense factor with pivoting is the cheaper. */
+static bool prefers_pivoting(const factoring *how, const factor *F)
+{
+    enum { FLOPS_AN_ENTRY = 60 };
+    const analysis dense = dense_analysis(F->T, OF_GRAM);
+    return F->dense_rows > 0 && 2 * dense.bytes <= how->memory_limit &&
+           FLOPS_AN_ENTRY * (double)(F->deferred - F->dense_rows) * how->analysis->entries > dense.flops;
+}
+
 static int attempt(const factoring *how, double floor, factor **F)
 {
     /* With pivots in order of size, one this near the floor means that more follow just below it. */
@@ -36,6 +47,8 @@ static int attempt(const factoring *how, double floor, factor **F)
     TRY(how->sizes->T->backend->cholesky(how->sizes->T, &request, F));
     if ((*F)->rank == 0 || ((*F)->least_pivot < NO_GAP * floor && (*F)->deferred > MANY))
         return DECLINE("many singular values lie below its reach");
+    if (prefers_pivoting(how, *F))
+        return DECLINE("its null vectors are too many");
     factoring of_basic = *how;
     of_basic.cut_is_given = how->cut_is_given && (*F)->deferred == 0;
     of_basic.cut = of_basic.cut_is_given ? how->cut : null_level(how);
@@ -53,8 +66,16 @@ int cholesky_factor(const factoring *how, factor **F)
     const bool is_sparse = how->analysis->structure != NULL,
                defers_first = is_sparse || how->expects_lost_rank;
     const double lowest = is_sparse ? LOWEST_FLOOR : 0;
+    arena_slot *mark = how->pool->mark;
     int status = attempt(how, defers_first ? GENEROUS_FLOOR : lowest, F);
-    if (status == DECLINED && *F && (!defers_first || (is_sparse && (*F)->deferred > 0)))
+    if (status == DECLINED && *F && prefers_pivoting(how, *F)) {
+        const analysis whole = dense_analysis(how->sizes->T, OF_GRAM);
+        factoring dense = *how;
+        dense.analysis = &whole;
+        *F = NULL;
+        arena_release(how->pool, mark);
+        status = attempt(&dense, GENEROUS_FLOOR, F);
+    } else if (status == DECLINED && *F && (!defers_first || (is_sparse && (*F)->deferred > 0)))
         status = attempt(how, defers_first ? lowest : GENEROUS_FLOOR, F);
     TRY(status);
     return check_left_out(how, *F);
