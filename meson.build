@@ -8,14 +8,7 @@ strict = ['-Wconversion']  # for everything but the tests
 math = cc.find_library('m', required: false)
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 zlib = dependency('zlib')
-lapacke = dependency('lapacke', required: false)
-if not lapacke.found()
-  lapacke = cc.find_library('lapacke', has_headers: ['lapacke.h'])
-endif
-openblas = dependency('openblas')
-if openmp.found() and openblas.get_variable(pkgconfig: 'libdir', default_value: '').contains('pthread')
-  warning('This OpenBLAS has threads of its own, which compete with OpenMP; prefer its OpenMP build')
-endif
+subdir('blas')
 
 # CXSparse has no .pc file before SuiteSparse 7.
 cxsparse = dependency('CXSparse', required: false, method: 'pkg-config')
@@ -44,20 +37,36 @@ endforeach
 
 public_include = include_directories('include')
 subdir('src')
+if get_option('python')
+  subdir('python')
+  subdir_done()
+endif
 
 krylsq_dep = declare_dependency(link_with: shared_krylsq, include_directories: public_include, dependencies: math)
 meson.override_dependency('krylsq', krylsq_dep)
 
+program_sources = files('cli/files.c', 'cli/main.c', 'cli/plot.c', 'cli/problem.c', 'cli/sdp.c', 'cli/solve.c',
+  'cli/source.c', 'cli/terminal.c', 'cli/unknowns.c')
+program_args = []
+packed_formats = []
+foreach name, format : {'zip': ['libzip', 'cli/npz.c'], 'matio': ['matio', 'cli/mat.c']}
+  reader = dependency(format[0], required: get_option(name), method: 'pkg-config', include_type: 'system')
+  if reader.found()
+    packed_formats += reader
+    program_sources += files(format[1])
+    program_args += '-DKRYLSQ_HAS_' + name.to_upper()
+  endif
+endforeach
+
 # The program carries the library, so it runs wherever it is put.
-program = executable('krylsq',
-  files('cli/files.c', 'cli/main.c', 'cli/plot.c', 'cli/sdp.c', 'cli/solve.c', 'cli/terminal.c'),
-  include_directories: public_include, link_with: static_krylsq, dependencies: library_deps, c_args: strict,
-  install: true)
+program = executable('krylsq', program_sources, include_directories: public_include, link_with: static_krylsq,
+  dependencies: library_deps + packed_formats, c_args: strict + program_args, install: true,
+  install_rpath: blas_run_path)
 
 install_headers('include/krylsq.h')
 pkgconfig = import('pkgconfig')
 pkgconfig.generate(shared_krylsq, description: 'Ill-conditioned, rank-deficient and ill-posed least squares',
-  libraries_private: [openblas, lapacke, cxsparse, zlib, math] + orderings + (openmp.found() ? ['-fopenmp'] : []))
+  libraries_private: [blas_and_lapack, cxsparse, zlib, math] + orderings + (openmp.found() ? ['-fopenmp'] : []))
 
 has_fortran = add_languages('fortran', required: get_option('fortran'), native: false)
 if has_fortran

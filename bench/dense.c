@@ -99,7 +99,8 @@ int main(int argc, char **argv)
     if (wants(argc, argv, "tall10"))
         compare_tall(1e10, automatic);
     if (wants(argc, argv, "grid"))
-        run_grid(argc == 3 && strcmp(argv[1], "grid") == 0 && strncmp(argv[2], "kind=", 5) == 0 ? argv[2] + 5 : NULL);
+        run_grid(argc == 3 && strcmp(argv[1], "grid") == 0 && strncmp(argv[2], "kind=", 5) == 0 ? argv[2] + 5
+                                                                                                : NULL);
     if (wants(argc, argv, "walk"))
         run_walk();
     if (wants(argc, argv, "batch"))

@@ -49,7 +49,8 @@ problem pose_chain(int poses)
         at[k][1] = at[k - 1][1] + sin(at[k][2]);
     }
     for (int e = 0; e < edges; e++) {
-        const int i = e < poses - 1 ? e : below(&b, poses - 100), j = i + 1 + (e < poses - 1 ? 0 : below(&b, 99));
+        const int i = e < poses - 1 ? e : below(&b, poses - 100),
+                  j = i + 1 + (e < poses - 1 ? 0 : below(&b, 99));
         const double c = cos(at[i][2]), s = sin(at[i][2]), turn[2][2] = {{c, s}, {-s, c}},
                      dx = at[j][0] - at[i][0], dy = at[j][1] - at[i][1];
         for (int k = 0; k < 4; k++) {
@@ -104,7 +105,8 @@ static problem with_solution(problem p)
 {
     krylsq_matrix *A = matrix_of(&p);
     for (int64_t j = 0; j < p.n; j++)
-        p.x[j] = cos(M_PI * ((double)j + 0.5) / (double)p.n) + 0.1 * sin(14 * M_PI * ((double)j + 0.5) / (double)p.n);
+        p.x[j] = cos(M_PI * ((double)j + 0.5) / (double)p.n) +
+                 0.1 * sin(14 * M_PI * ((double)j + 0.5) / (double)p.n);
     must(krylsq_matrix_apply(A, KRYLSQ_PLAIN, p.x, p.b));
     krylsq_matrix_free(A);
     return p;
@@ -132,7 +134,8 @@ static void put_convection(builder *b, int side, double penalty)
     for (int i = 0; i < side * side; i++) {
         put(b, i, i, !is_on_edge(i, side) ? 4 : penalty > 0 ? 4 + penalty : 1);
         for (int k = 0; k < 4 && (penalty > 0 || !is_on_edge(i, side)); k++)
-            if (i + steps[k] >= 0 && i + steps[k] < side * side && (k > 1 || (i + steps[k]) / side == i / side))
+            if (i + steps[k] >= 0 && i + steps[k] < side * side &&
+                (k > 1 || (i + steps[k]) / side == i / side))
                 put(b, i, i + steps[k], k % 2 ? -0.7 : -1.3);
     }
 }
@@ -162,7 +165,8 @@ problem surface_heat(int side)
     const int n = side * side;
     builder b = start_builder(13 * (int64_t)n);
     for (int i = 0; i < n; i++) {
-        const int right = i / side * side + (i + 1) % side, neighbours[3] = {right, (i + side) % n, (right + side) % n};
+        const int right = i / side * side + (i + 1) % side,
+                  neighbours[3] = {right, (i + side) % n, (right + side) % n};
         put(&b, i, i, 1e-5);
         for (int k = 0; k < 3; k++)
             couple(&b, i, neighbours[k], exp(normal_random(&b.state)));
@@ -182,12 +186,14 @@ problem stokes(int side)
                 put(&b, k, k + way, -1), put(&b, k + way, k, -1);
         for (int end = 0; end < 2 && cell / step % side + 1 < side; end++)
             if (cell + end * step > 0)
-                put(&b, k, 2 * cells + cell + end * step - 1, 2 * end - 1), put(&b, 2 * cells + cell + end * step - 1, k, 2 * end - 1);
+                put(&b, k, 2 * cells + cell + end * step - 1, 2 * end - 1),
+                    put(&b, 2 * cells + cell + end * step - 1, k, 2 * end - 1);
     }
     return with_solution(finish(&b, 3 * cells - 1, 3 * cells - 1));
 }
 
-void for_each_file(const char *folder, void (*each)(const char *name, problem p, void *context), void *context)
+void for_each_file(const char *folder, void (*each)(const char *name, problem p, void *context),
+                   void *context)
 {
     glob_t files = {0};
     char text[4096];

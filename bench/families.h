@@ -23,6 +23,7 @@ problem surface_heat(int side);
 problem stokes(int side);
 
 /* Calls `each` for every real matrix in a folder of $KRYLSQ_DATA; b is the file's own, or random. */
-void for_each_file(const char *folder, void (*each)(const char *name, problem p, void *context), void *context);
+void for_each_file(const char *folder, void (*each)(const char *name, problem p, void *context),
+                   void *context);
 
 #endif

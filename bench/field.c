@@ -45,12 +45,16 @@ double time_spqr(const problem *p, double *x, int *setting)
     const int threads = omp_get_max_threads(), given = *setting;
     double best = INFINITY;
     /* One thread cannot win where two take a second. */
-    for (int k = given < 0 ? 0 : given; k < (given >= 0 ? given + 1 : best < 1 ? 2 * ORDERINGS : ORDERINGS); k++) {
+    for (int k = given < 0 ? 0 : given; k < (given >= 0 ? given + 1
+                                             : best < 1 ? 2 * ORDERINGS
+                                                        : ORDERINGS);
+         k++) {
         double seconds[3];
         int runs = 0;
         omp_set_num_threads(k < ORDERINGS ? threads : 1);
         while (runs < 3 && (runs == 0 || (given < 0 && seconds[0] < fmin(1, 1.3 * best))))
-            seconds[runs++] = spqr_least_squares(p->m, p->n, p->start, p->index, p->value, p->b, k % ORDERINGS, x);
+            seconds[runs++] =
+                spqr_least_squares(p->m, p->n, p->start, p->index, p->value, p->b, k % ORDERINGS, x);
         *setting = median(seconds, runs) < best ? k : *setting;
         best = fmin(best, median(seconds, runs));
     }
@@ -65,8 +69,9 @@ static double time_cholmod(const problem *p, bool of_gram, double *x)
     cholmod_start(&common);
     common.print = 0;
     common.final_ll = 1;
-    cholmod_sparse rows = {(size_t)p->n, (size_t)p->m, (size_t)p->start[p->m], p->start, p->index, NULL, p->value, NULL,
-                           !of_gram, CHOLMOD_INT, CHOLMOD_REAL, CHOLMOD_DOUBLE, 1, 1};
+    cholmod_sparse rows = {
+        (size_t)p->n, (size_t)p->m, (size_t)p->start[p->m], p->start,       p->index, NULL, p->value, NULL,
+        !of_gram,     CHOLMOD_INT,  CHOLMOD_REAL,           CHOLMOD_DOUBLE, 1,        1};
     cholmod_sparse *M = p->m < p->n ? cholmod_transpose(&rows, 1, &common) : &rows;
     cholmod_dense *b = cholmod_zeros(M->nrow, 1, CHOLMOD_REAL, &common);
     double seconds[3], shift[2] = {of_gram ? 1e-10 * pow(norm_of(p->start[p->m], p->value), 2) : 0, 0};
@@ -99,9 +104,11 @@ static double time_umfpack(const problem *p, double *x)
         void *symbolic = NULL, *numeric = NULL;
         control[UMFPACK_ORDERING] = run < 3 ? UMFPACK_ORDERING_AMD : UMFPACK_ORDERING_METIS;
         const double start = now();
-        umfpack_di_symbolic((int)p->n, (int)p->n, columns.start, columns.index, columns.value, &symbolic, control, NULL);
+        umfpack_di_symbolic((int)p->n, (int)p->n, columns.start, columns.index, columns.value, &symbolic,
+                            control, NULL);
         umfpack_di_numeric(columns.start, columns.index, columns.value, symbolic, &numeric, control, NULL);
-        const int status = umfpack_di_solve(UMFPACK_A, columns.start, columns.index, columns.value, x, p->b, numeric, control, NULL);
+        const int status = umfpack_di_solve(UMFPACK_A, columns.start, columns.index, columns.value, x, p->b,
+                                            numeric, control, NULL);
         seconds[run / 3][run % 3] = status == UMFPACK_OK ? now() - start : INFINITY;
         umfpack_di_free_symbolic(&symbolic);
         umfpack_di_free_numeric(&numeric);
@@ -121,7 +128,8 @@ static double backward_error(const problem *p, const double *x, bool of_gradient
         size = fmax(size, norm_of(p->start[i + 1] - p->start[i], p->value + p->start[i]));
     }
     must(krylsq_matrix_apply(A, KRYLSQ_ADJOINT, r, g));
-    const double error = (of_gradient ? norm_of(p->n, g) / size : norm_of(p->m, r)) / (size * norm_of(p->n, x) + norm_of(p->m, p->b));
+    const double error = (of_gradient ? norm_of(p->n, g) / size : norm_of(p->m, r)) /
+                         (size * norm_of(p->n, x) + norm_of(p->m, p->b));
     krylsq_matrix_free(A);
     free(r), free(g);
     return error;
@@ -166,16 +174,17 @@ static void compare_least_squares(const char *name, problem p, void *context)
         solve_once(&p, "", x);
         const double ours = memory_status("VmHWM") - before;
         const krylsq_report r = solve_timed(&p, x, 5, "method=auto");
-        const double second = share_of_second_solve(&p, x, route, sizeof route), limit = time_cholmod(&p, true, NULL),
-                     seconds = time_spqr(&p, peer, &setting);
+        const double second = share_of_second_solve(&p, x, route, sizeof route),
+                     limit = time_cholmod(&p, true, NULL), seconds = time_spqr(&p, peer, &setting);
         before = start_measuring_memory();
         time_spqr(&p, peer, &setting);
         const double theirs = memory_status("VmHWM") - before;
-        printf("%-20s %7.1f ms %5.2fx SPQR (%.1f ms; CHOLMOD %.1f)  gradient %.0e (%.0e)  |x| %.3g (%.3g)  %.0f MB (%.0f)  "
+        printf("%-20s %7.1f ms %5.2fx SPQR (%.1f ms; CHOLMOD %.1f)  gradient %.0e (%.0e)  |x| %.3g (%.3g)  "
+               "%.0f MB (%.0f)  "
                "again %.0f%%  rank %lld\n    %s\n",
-               name, 1e3 * r.seconds_solve, seconds / r.seconds_solve, 1e3 * seconds, 1e3 * limit, backward_error(&p, x, true),
-               backward_error(&p, peer, true), norm_of(p.n, x), norm_of(p.n, peer), ours / 1024, theirs / 1024,
-               100 * second, (long long)r.rank, route);
+               name, 1e3 * r.seconds_solve, seconds / r.seconds_solve, 1e3 * seconds, 1e3 * limit,
+               backward_error(&p, x, true), backward_error(&p, peer, true), norm_of(p.n, x),
+               norm_of(p.n, peer), ours / 1024, theirs / 1024, 100 * second, (long long)r.rank, route);
         count_ratio(context, r.status == KRYLSQ_OK ? seconds / r.seconds_solve : 0, r.seconds_solve > 0.01);
     }
     free(x), free(peer);
@@ -210,8 +219,8 @@ static void compare_square(const char *name, problem p, void *context)
                      seconds = definite < INFINITY ? definite : time_umfpack(&p, peer);
         share_of_second_solve(&p, x, route, sizeof route);
         printf("%-16s %7.1f ms %5.2fx %s  backward error %.0e (%.0e)  %s\n", name, 1e3 * r.seconds_solve,
-               seconds / r.seconds_solve, definite < INFINITY ? "CHOLMOD" : "UMFPACK", backward_error(&p, x, false),
-               backward_error(&p, peer, false), route);
+               seconds / r.seconds_solve, definite < INFINITY ? "CHOLMOD" : "UMFPACK",
+               backward_error(&p, x, false), backward_error(&p, peer, false), route);
         count_ratio(context, r.status == KRYLSQ_OK ? seconds / r.seconds_solve : 0, seconds > 0.01);
     }
     free(x), free(peer);
@@ -237,8 +246,8 @@ static void compare_with_plain(const char *name, const problem *p, double plain)
     const krylsq_report r = solve_timed(p, x, 3, "method=auto");
     for (int64_t j = 0; j < p->n; j++)
         worst = fmax(worst, fabs(x[j] - p->x[j]));
-    printf("%-36s %s in %.1f ms, %.2f times the plain solve; largest error %.0e\n", name, krylsq_status_name(r.status),
-           1e3 * r.seconds_solve, r.seconds_solve / plain, worst);
+    printf("%-36s %s in %.1f ms, %.2f times the plain solve; largest error %.0e\n", name,
+           krylsq_status_name(r.status), 1e3 * r.seconds_solve, r.seconds_solve / plain, worst);
     free(x);
 }
 

@@ -36,13 +36,14 @@ static double *random_array(int64_t count, uint64_t *state)
 static void times(const cell *c, int m, int n, int k, const double *A, bool adjoint_a, const double *B,
                   bool adjoint_b, double alpha, double beta, double *C, int ldc)
 {
-    const enum CBLAS_TRANSPOSE turn = c->is_complex ? CblasConjTrans : CblasTrans, ta = adjoint_a ? turn : CblasNoTrans,
-                               tb = adjoint_b ? turn : CblasNoTrans;
+    const enum CBLAS_TRANSPOSE turn = c->is_complex ? CblasConjTrans : CblasTrans,
+                               ta = adjoint_a ? turn : CblasNoTrans, tb = adjoint_b ? turn : CblasNoTrans;
     if (c->is_complex)
-        cblas_zgemm(CblasColMajor, ta, tb, m, n, k, (double[]){alpha, 0}, A, adjoint_a ? k : m, B, adjoint_b ? n : k,
-                    (double[]){beta, 0}, C, ldc);
+        cblas_zgemm(CblasColMajor, ta, tb, m, n, k, (double[]){alpha, 0}, A, adjoint_a ? k : m, B,
+                    adjoint_b ? n : k, (double[]){beta, 0}, C, ldc);
     else
-        cblas_dgemm(CblasColMajor, ta, tb, m, n, k, alpha, A, adjoint_a ? k : m, B, adjoint_b ? n : k, beta, C, ldc);
+        cblas_dgemm(CblasColMajor, ta, tb, m, n, k, alpha, A, adjoint_a ? k : m, B, adjoint_b ? n : k, beta,
+                    C, ldc);
 }
 
 static double *orthonormal(const cell *c, int m, int n, uint64_t *state)
@@ -89,7 +90,8 @@ static arrays plant(const cell *c)
     uint64_t state = 1;
     double *U = orthonormal(c, c->m, r, &state), *V = orthonormal(c, c->n, r, &state),
            *y = random_array(w * r * c->count, &state), *noise = random_array(w * c->m * c->count, &state);
-    const arrays p = {allocate(w * c->m * c->n, 8), allocate(w * ld * c->count, 8), allocate(w * ld * c->count, 8)};
+    const arrays p = {allocate(w * c->m * c->n, 8), allocate(w * ld * c->count, 8),
+                      allocate(w * ld * c->count, 8)};
     times(c, c->n, c->count, r, V, false, y, false, 1, 0, p.x, ld);
     double *along = allocate(w * r * c->count, 8);
     for (int pass = 0; pass < 2; pass++) {
@@ -103,7 +105,8 @@ static arrays plant(const cell *c)
     times(c, c->m, c->n, r, U, false, V, true, 1, 0, p.a, c->m);
     times(c, c->m, c->count, r, U, false, y, false, 1, 1, p.b, ld);
     free(U), free(V), free(y), free(noise), free(along);
-    return (arrays){in_layout(c, p.a, c->m, c->n), in_layout(c, p.b, ld, c->count), in_layout(c, p.x, ld, c->count)};
+    return (arrays){in_layout(c, p.a, c->m, c->n), in_layout(c, p.b, ld, c->count),
+                    in_layout(c, p.x, ld, c->count)};
 }
 
 static void call_contender(const cell *c, int who, void *a, void *b, void *spare)
@@ -114,22 +117,28 @@ static void call_contender(const cell *c, int who, void *a, void *b, void *spare
     const bool z = c->is_complex;
     int rank = 0;
     if (who == OURS)
-        must(z ? krylsq_zlstsq(layout, m, n, k, a, lda, b, ldb, -1, &rank) : krylsq_dlstsq(layout, m, n, k, a, lda, b, ldb, -1, &rank));
+        must(z ? krylsq_zlstsq(layout, m, n, k, a, lda, b, ldb, -1, &rank)
+               : krylsq_dlstsq(layout, m, n, k, a, lda, b, ldb, -1, &rank));
     else if (who == GELSD)
-        (void)(z ? LAPACKE_zgelsd(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank) : LAPACKE_dgelsd(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank));
+        (void)(z ? LAPACKE_zgelsd(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank)
+                 : LAPACKE_dgelsd(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank));
     else if (who == GELSY)
-        (void)(z ? LAPACKE_zgelsy(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank) : LAPACKE_dgelsy(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank));
+        (void)(z ? LAPACKE_zgelsy(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank)
+                 : LAPACKE_dgelsy(layout, m, n, k, a, lda, b, ldb, spare, cut, &rank));
     else if (m == n)
-        (void)(z ? LAPACKE_zgesv(layout, n, k, a, lda, spare, b, ldb) : LAPACKE_dgesv(layout, n, k, a, lda, spare, b, ldb));
+        (void)(z ? LAPACKE_zgesv(layout, n, k, a, lda, spare, b, ldb)
+                 : LAPACKE_dgesv(layout, n, k, a, lda, spare, b, ldb));
     else
-        (void)(z ? LAPACKE_zgels(layout, 'N', m, n, k, a, lda, b, ldb) : LAPACKE_dgels(layout, 'N', m, n, k, a, lda, b, ldb));
+        (void)(z ? LAPACKE_zgels(layout, 'N', m, n, k, a, lda, b, ldb)
+                 : LAPACKE_dgels(layout, 'N', m, n, k, a, lda, b, ldb));
 }
 
 /* The median of three runs, or of as many as fit in a fiftieth of a second. */
 static double time_contender(const cell *c, const arrays *p, int who, double *error)
 {
     const int64_t w = 1 + c->is_complex, of_a = w * c->m * c->n, of_b = w * longer_side(c) * c->count;
-    double *a = allocate(of_a, 8), *b = allocate(of_b, 8), *spare = allocate(c->n, 8), seconds[MOST_RUNS], spent = 0;
+    double *a = allocate(of_a, 8), *b = allocate(of_b, 8), *spare = allocate(c->n, 8), seconds[MOST_RUNS],
+           spent = 0;
     int runs = 0;
     for (; runs < 3 || (runs < MOST_RUNS && spent < 0.02); spent += seconds[runs++]) {
         memcpy(a, p->a, (size_t)of_a * 8);
@@ -158,7 +167,8 @@ static double run_cell(const cell *c, char *label, size_t room)
     used += c->rank ? snprintf(label + used, room - (size_t)used, " rank %d", c->rank) : 0;
     used += c->count > 1 ? snprintf(label + used, room - (size_t)used, " with %d", c->count) : 0;
     used += c->condition > 1e3 ? snprintf(label + used, room - (size_t)used, " at %.0e", c->condition) : 0;
-    snprintf(label + used, room - (size_t)used, "%s%s", c->is_complex ? " complex" : "", c->by_rows ? " row-major" : "");
+    snprintf(label + used, room - (size_t)used, "%s%s", c->is_complex ? " complex" : "",
+             c->by_rows ? " row-major" : "");
     const double ratio = fmin(seconds[GELSD], seconds[GELSY]) / seconds[OURS];
     printf("%-38s %10.4f ms %6.2fx %s  error %.0e (gelsd %.0e)", label, 1e3 * seconds[OURS], ratio,
            seconds[GELSD] < seconds[GELSY] ? "gelsd" : "gelsy", error[OURS], error[GELSD]);
@@ -169,10 +179,22 @@ static double run_cell(const cell *c, char *label, size_t room)
     return ratio;
 }
 
-#define REAL(kind, m, n, rank, count) {kind, m, n, rank, count, 1e2, 1e-2, false, false}
-#define BY_ROWS(kind, m, n, rank, count) {kind, m, n, rank, count, 1e2, 1e-2, false, true}
-#define COMPLEX(kind, m, n, rank, count) {kind, m, n, rank, count, 1e2, 1e-2, true, false}
-#define HARD(m, n, condition, residual) {"ill", m, n, 0, 1, condition, residual, false, false}
+#define REAL(kind, m, n, rank, count)                                                                        \
+    {                                                                                                        \
+        kind, m, n, rank, count, 1e2, 1e-2, false, false                                                     \
+    }
+#define BY_ROWS(kind, m, n, rank, count)                                                                     \
+    {                                                                                                        \
+        kind, m, n, rank, count, 1e2, 1e-2, false, true                                                      \
+    }
+#define COMPLEX(kind, m, n, rank, count)                                                                     \
+    {                                                                                                        \
+        kind, m, n, rank, count, 1e2, 1e-2, true, false                                                      \
+    }
+#define HARD(m, n, condition, residual)                                                                      \
+    {                                                                                                        \
+        "ill", m, n, 0, 1, condition, residual, false, false                                                 \
+    }
 
 /* clang-format off */
 static const cell cells[] = {
@@ -217,8 +239,10 @@ void run_grid(const char *only_kind)
         exit(2);
     LAPACKE_set_nancheck(0);
     fprintf(picture,
-            "<svg xmlns='http://www.w3.org/2000/svg' width='720' height='%d' font-family='sans-serif' font-size='11'>"
-            "<rect width='100%%' height='100%%' fill='white'/><text x='10' y='18' font-size='13'>The time of the faster "
+            "<svg xmlns='http://www.w3.org/2000/svg' width='720' height='%d' font-family='sans-serif' "
+            "font-size='11'>"
+            "<rect width='100%%' height='100%%' fill='white'/><text x='10' y='18' font-size='13'>The time of "
+            "the faster "
             "of LAPACK's gelsd and gelsy over that of krylsq</text>\n",
             40 + 14 * count);
     for (int k = 0; k < count; k++) {
@@ -253,17 +277,19 @@ void run_batch(void)
     enum { M = 8, N = 3, COUNT = 100000, RUNS = 5 };
     uint64_t state = 1;
     const int64_t of_a = (int64_t)M * N * COUNT, of_b = (int64_t)M * COUNT;
-    double *given_a = random_array(of_a, &state), *given_b = random_array(of_b, &state), *a = allocate(of_a, 8),
-           *b[2] = {allocate(of_b, 8), allocate(of_b, 8)}, seconds[2][RUNS], work[1024], worst = 0;
+    double *given_a = random_array(of_a, &state), *given_b = random_array(of_b, &state),
+           *a = allocate(of_a, 8), *b[2] = {allocate(of_b, 8), allocate(of_b, 8)}, seconds[2][RUNS],
+           work[1024], worst = 0;
     for (int run = 0; run < 2 * RUNS; run++) {
         memcpy(a, given_a, (size_t)of_a * 8);
         memcpy(b[run % 2], given_b, (size_t)of_b * 8);
         const double start = now();
         if (run % 2 == 0)
-            must(krylsq_dlstsq_batch(KRYLSQ_COLUMN_MAJOR, M, N, 1, a, M, of_a / COUNT, b[0], M, M, -1, COUNT, NULL, NULL));
+            must(krylsq_dlstsq_batch(KRYLSQ_COLUMN_MAJOR, M, N, 1, a, M, of_a / COUNT, b[0], M, M, -1, COUNT,
+                                     NULL, NULL));
         for (int64_t k = 0; run % 2 == 1 && k < COUNT; k++)
-            LAPACKE_dgelsy_work(LAPACK_COL_MAJOR, M, N, 1, a + k * M * N, M, b[1] + k * M, M, (int[N]){0}, M * DBL_EPSILON,
-                                &(int){0}, work, 1024);
+            LAPACKE_dgelsy_work(LAPACK_COL_MAJOR, M, N, 1, a + k * M * N, M, b[1] + k * M, M, (int[N]){0},
+                                M * DBL_EPSILON, &(int){0}, work, 1024);
         seconds[run % 2][run / 2] = now() - start;
     }
     for (int64_t k = 0; k < COUNT; k++)

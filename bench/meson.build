@@ -2,10 +2,10 @@ harness = declare_dependency(dependencies: krylsq_dep,
   link_with: static_library('harness', 'harness.c', dependencies: krylsq_dep, c_args: strict))
 
 benchmarks = {
-  'kernels': {'needs': [openblas, cxsparse, openmp]},
+  'kernels': {'needs': [blas_and_lapack, cxsparse, openmp]},
   'hayami': {},
-  'dense': {'more': files('grid.c'), 'needs': [lapacke, openblas]},
-  'regularize': {'needs': [lapacke, openblas]},
+  'dense': {'more': files('grid.c'), 'needs': [blas_and_lapack]},
+  'regularize': {'needs': [blas_and_lapack]},
   'sdp': {'args': ['-DPROGRAM="@0@"'.format(program.full_path())]},
 }
 
@@ -15,7 +15,7 @@ if spqr.found() and eigen.found() and openmp.found() and add_languages('cpp', re
   suitesparse = [spqr, cc.find_library('cholmod'), cc.find_library('umfpack'), openmp]
   field = declare_dependency(dependencies: suitesparse, link_with: static_library('field', 'families.c', 'field.c',
     'spqr.cpp', dependencies: [krylsq_dep, suitesparse], c_args: strict))
-  benchmarks += {'sparse': {'more': files('eigen.cpp'), 'needs': [field, eigen, lapacke, openblas]}}
+  benchmarks += {'sparse': {'more': files('eigen.cpp'), 'needs': [field, eigen, blas_and_lapack]}}
 endif
 
 if petsc.found()

@@ -127,7 +127,8 @@ static void compare_set(bool with_peers)
         snprintf(text, sizeof text, "RANDL%dT", k + 1);
         compare_both_sides(text, wide, with_peers, &t);
     }
-    printf("auto over SuiteSparseQR: %.2fx in the geometric mean of %d from files, capped at 10; at least %.2fx where that takes over "
+    printf("auto over SuiteSparseQR: %.2fx in the geometric mean of %d from files, capped at 10; at least "
+           "%.2fx where that takes over "
            "10 ms\n",
            exp(t.log_speedup / t.count), t.count, t.least_speedup);
     if (with_peers)

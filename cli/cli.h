@@ -17,7 +17,10 @@ typedef struct setting {
 typedef struct arguments {
     const char *operand[MOST_OPERANDS];
     const char *output, *guess, *history, *plot;
-    bool json, regularize;
+    const char *header, *index_column, *format, *response, *columns; /* how to read a table */
+    const char *weights, *sigma, *lower, *upper, *equal_matrix, *equal_rhs, *penalty_matrix, *std_errors,
+        *covariance;
+    bool json, regularize, intercept;
     setting settings[MOST_SETTINGS]; /* options of the library */
     int setting_count;
 } arguments;
@@ -50,6 +53,14 @@ typedef struct listing {
     int count;
 } listing;
 
+enum { KEY_WIDTH = 22 };
+
+/* What a reader skipped, for the next list_notes. */
+void note_for_summary(const char *path, const char *text);
+void list_notes(listing *out);
+void list_key(listing *out, const char *key);
+/* Of the UTF-8 character there; 0 if it is not valid in XML. */
+int character_length(const unsigned char *text);
 void print_json_string(const char *text);
 void list_text(listing *out, const char *key, const char *text);
 void list_real(listing *out, const char *key, double value);       /* not finite: null, or left out */
@@ -70,6 +81,6 @@ void list_end(const listing *out);
  * apart. */
 void print_history(FILE *to, const krylsq_solver *solver);
 void print_plot(FILE *to, const krylsq_solver *solver, const char *title, const double *x, int64_t n,
-                int64_t stride);
+                int64_t stride, const char *const *names);
 
 #endif

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "cli.h"
+#include "source.h"
 
 int make_folder(const char *path)
 {
@@ -58,13 +58,15 @@ int command_generate(const arguments *args)
 int command_info(const arguments *args)
 {
     static const char *const symmetries[] = {"general", "symmetric", "hermitian", "skew-symmetric"};
-    krylsq_matrix *A = NULL;
+    source file = {0};
     int symmetry = KRYLSQ_GENERAL;
     int64_t empty_rows = 0, empty_columns = 0;
-    if (krylsq_matrix_read(&A, NULL, args->operand[0]) != KRYLSQ_OK ||
+    const int status = source_read(&file, args->operand[0], args, -1);
+    krylsq_matrix *A = file.A;
+    if (status != EXIT_SOLVED ||
         krylsq_matrix_structure(A, &symmetry, &empty_rows, &empty_columns) != KRYLSQ_OK) {
-        krylsq_matrix_free(A);
-        return complain_of_library();
+        source_free(&file);
+        return status != EXIT_SOLVED ? status : complain_of_library();
     }
     const krylsq_info *info = krylsq_matrix_info(A);
     listing out = {.json = args->json};
@@ -76,18 +78,26 @@ int command_info(const arguments *args)
     list_text(&out, "symmetry", symmetries[symmetry]);
     list_integer(&out, "empty_rows", empty_rows);
     list_integer(&out, "empty_columns", empty_columns);
+    list_notes(&out);
     list_end(&out);
     if (krylsq_matrix_changed(A) == KRYLSQ_ERROR_NOT_FINITE)
         complain("note: %s", krylsq_last_error());
-    krylsq_matrix_free(A);
+    source_free(&file);
     return EXIT_SOLVED;
 }
 
 int command_convert(const arguments *args)
 {
-    krylsq_matrix *A = NULL;
-    const bool done = krylsq_matrix_read(&A, NULL, args->operand[0]) == KRYLSQ_OK &&
-                      krylsq_matrix_write(A, args->operand[1]) == KRYLSQ_OK;
-    krylsq_matrix_free(A);
-    return done ? EXIT_SOLVED : complain_of_library();
+    source file = {0};
+    listing out = {0};
+    int status = source_read(&file, args->operand[0], args, -1);
+    if (status == EXIT_SOLVED && krylsq_matrix_write(file.A, args->operand[1]) != KRYLSQ_OK)
+        status = complain_of_library();
+    source_free(&file);
+    if (status == EXIT_SOLVED &&
+        !strstr(args->operand[1], "/dev/")) /* where the matrix itself may be the output */
+        list_notes(&out);
+    if (out.count > 0)
+        list_end(&out);
+    return status;
 }

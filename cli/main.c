@@ -1,10 +1,48 @@
 /* Commands, flags and help. */
 #include <signal.h>
+#include <stddef.h>
 #include <string.h>
 
 #include "cli.h"
 
-enum { FLAG_OUTPUT = 1, FLAG_JSON = 2, FLAG_SOLVING = 4 };
+enum { FLAG_OUTPUT = 1, FLAG_JSON = 2, FLAG_SOLVING = 4, FLAG_READING = 8 };
+enum { SOLVE_FLAGS = FLAG_OUTPUT | FLAG_JSON | FLAG_SOLVING | FLAG_READING };
+
+/* The flags that take a word or a file, and are not options of the library. */
+static const struct {
+    const char *name;
+    size_t offset;
+    int needs;
+    const char *help;
+} data_flags[] = {
+    {"-o", offsetof(arguments, output), FLAG_OUTPUT, NULL},
+    {"--output", offsetof(arguments, output), FLAG_OUTPUT, NULL},
+    {"--x0", offsetof(arguments, guess), FLAG_SOLVING, NULL},
+    {"--history", offsetof(arguments, history), FLAG_SOLVING, NULL},
+    {"--plot", offsetof(arguments, plot), FLAG_SOLVING, NULL},
+    {"--header", offsetof(arguments, header), FLAG_READING,
+     "[LINES], or --no-header: a table starts with a header, or does not"},
+    {"--index-column", offsetof(arguments, index_column), FLAG_READING,
+     "or --no-index-column: its first column labels the rows, or does not"},
+    {"--format", offsetof(arguments, format), FLAG_READING,
+     "triplets: each line of A is a row, a column and a value"},
+    {"--columns", offsetof(arguments, columns), FLAG_READING,
+     "NAME,...: the table's columns that make A, by name or number"},
+    {"--response", offsetof(arguments, response), FLAG_SOLVING,
+     "NAME: its column that makes b; --intercept adds a column of ones"},
+    {"--weights", offsetof(arguments, weights), FLAG_SOLVING, "FILE: minimise the sum of w r^2"},
+    {"--sigma", offsetof(arguments, sigma), FLAG_SOLVING, "FILE: known standard deviations of b"},
+    {"--lower", offsetof(arguments, lower), FLAG_SOLVING, "FILE or NUMBER: a bound on x from below"},
+    {"--upper", offsetof(arguments, upper), FLAG_SOLVING, "FILE or NUMBER: one from above"},
+    {"--equal-matrix", offsetof(arguments, equal_matrix), FLAG_SOLVING, "FILE: C, of the equalities C x = d"},
+    {"--equal-rhs", offsetof(arguments, equal_rhs), FLAG_SOLVING, "FILE: d"},
+    {"--penalty-matrix", offsetof(arguments, penalty_matrix), FLAG_SOLVING,
+     "FILE: L, for damp and the rules to penalise the norm of L x"},
+    {"--std-errors", offsetof(arguments, std_errors), FLAG_SOLVING, "OUT: writes the standard errors of x"},
+    {"--covariance", offsetof(arguments, covariance), FLAG_SOLVING, "OUT: writes its covariance"},
+};
+
+enum { DATA_FLAGS = sizeof data_flags / sizeof *data_flags };
 
 typedef struct command {
     const char *name, *usage;
@@ -14,7 +52,7 @@ typedef struct command {
 
 static const command commands[] = {
     {"solve", "A [b] [-o X] [--x0 FILE] [--json] [--history CSV] [--plot SVG] [--OPTION VALUE]...",
-     command_solve, 1, 2, FLAG_OUTPUT | FLAG_JSON | FLAG_SOLVING, KRYLSQ_SCOPE_SOLVER},
+     command_solve, 1, 2, SOLVE_FLAGS, KRYLSQ_SCOPE_SOLVER},
     {"regularize", "A b ...            solve, with --rule auto as the default", command_solve, 1, 2,
      FLAG_OUTPUT | FLAG_JSON | FLAG_SOLVING, KRYLSQ_SCOPE_SOLVER},
     {"generate",
@@ -24,8 +62,8 @@ static const command commands[] = {
     {"sdp", "FILE [-o DIR] [--json] [--OPTION VALUE]...   an SDPA file; DIR gets X, y and Z", command_sdp, 1,
      1, FLAG_OUTPUT | FLAG_JSON, KRYLSQ_SCOPE_SDP},
     {"info", "A [--json]               shape, entries, symmetry, empty rows and columns", command_info, 1, 1,
-     FLAG_JSON, 0},
-    {"convert", "IN OUT", command_convert, 2, 2, 0, 0},
+     FLAG_JSON | FLAG_READING, 0},
+    {"convert", "IN OUT", command_convert, 2, 2, FLAG_READING, 0},
 };
 
 enum { COMMANDS = sizeof commands / sizeof *commands };
@@ -35,9 +73,13 @@ static int print_help(FILE *to, const command *only)
     for (const command *c = commands; c < commands + COMMANDS; c++)
         if (!only || c == only)
             fprintf(to, "%s krylsq %s %s\n", c == commands || only ? "usage:" : "      ", c->name, c->usage);
-    fputs("\nFiles are Matrix Market, .npy, Harwell-Boeing or plain tables, gzipped or not.\n"
+    fputs("\nFiles are Matrix Market, .npy, Harwell-Boeing, Octave's text or plain tables, gzipped or not;\n"
+          "and .npz or .mat, where FILE:NAME picks a variable.\n"
           "Exit status: 0 solved, 1 ran but did not get there, 2 bad usage or input.\n",
           to);
+    for (int k = 0, shown = 0; k < DATA_FLAGS && to == stdout; k++)
+        if (data_flags[k].help && (!only || (only->flags & data_flags[k].needs)))
+            fprintf(to, "%s    %s %s\n", shown++ ? "" : "\nData:\n", data_flags[k].name, data_flags[k].help);
     const krylsq_option *option = NULL;
     for (int64_t k = 0; to == stdout && (option = krylsq_option_at(k)); k++)
         if (!only || (option->scopes & only->scope))
@@ -53,14 +95,31 @@ static bool is_help(const char *word)
 
 static const char **file_flag(const command *c, const char *flag, arguments *args)
 {
-    if ((c->flags & FLAG_OUTPUT) && (strcmp(flag, "-o") == 0 || strcmp(flag, "--output") == 0))
-        return &args->output;
-    if (!(c->flags & FLAG_SOLVING))
-        return NULL;
-    return strcmp(flag, "--x0") == 0        ? &args->guess
-           : strcmp(flag, "--history") == 0 ? &args->history
-           : strcmp(flag, "--plot") == 0    ? &args->plot
-                                            : NULL;
+    for (int k = 0; k < DATA_FLAGS; k++)
+        if ((c->flags & data_flags[k].needs) && strcmp(flag, data_flags[k].name) == 0)
+            return (const char **)((char *)args + data_flags[k].offset);
+    return NULL;
+}
+
+/* --header and --index-column need no value, and have opposites. Returns whether the word was one of them. */
+static bool take_switch(const command *c, char ***word, arguments *args)
+{
+    const char *flag = **word, *next = (*word)[1];
+    const bool is_negated = strncmp(flag, "--no-", 5) == 0;
+    const char *name = flag + (is_negated ? 5 : 2), **value = flag[1] != '-'                ? NULL
+                                                              : strcmp(name, "header") == 0 ? &args->header
+                                                              : strcmp(name, "index-column") == 0
+                                                                  ? &args->index_column
+                                                                  : NULL;
+    if ((c->flags & FLAG_SOLVING) && strcmp(flag, "--intercept") == 0)
+        return args->intercept = true;
+    if (!value || !(c->flags & FLAG_READING))
+        return false;
+    const bool has_value = !is_negated && next && *next &&
+                           (!next[strspn(next, "0123456789")] || strcmp(next, "yes") == 0 ||
+                            strcmp(next, "no") == 0 || strcmp(next, "auto") == 0);
+    *value = has_value ? *++*word : is_negated ? "no" : "yes";
+    return true;
 }
 
 static bool is_option(const command *c, const char *flag)
@@ -80,6 +139,8 @@ static int take_flag(const command *c, char ***word, arguments *args)
         args->json = true;
         return EXIT_SOLVED;
     }
+    if (take_switch(c, word, args))
+        return EXIT_SOLVED;
     if (equals)
         *equals = '\0';
     const char **file = file_flag(c, flag, args);

@@ -149,7 +149,7 @@ static void print_panel(FILE *to, int place, const char *title, axis x, axis y, 
 }
 
 /* The length of the UTF-8 character at `text` if it is valid in XML; otherwise 0. */
-static int character_length(const unsigned char *text)
+int character_length(const unsigned char *text)
 {
     const int length = *text < 0x20   ? 0
                        : *text < 0x7f ? 1
@@ -210,7 +210,7 @@ static void print_convergence(FILE *to, const krylsq_solver *solver, bool regula
 }
 
 void print_plot(FILE *to, const krylsq_solver *solver, const char *title, const double *x, int64_t n,
-                int64_t stride)
+                int64_t stride, const char *const *names)
 {
     const krylsq_report *report = krylsq_solver_report(solver);
     const bool regularised = is_regularised(solver);
@@ -239,5 +239,11 @@ void print_plot(FILE *to, const krylsq_solver *solver, const char *title, const 
     print_panel(to, regularised ? 2 : 1, "Solution", (axis){.label = "index", .data.count = n},
                 (axis){.label = stride == 2 ? "real part of x" : "x", .data = {x, n, stride}},
                 n == 1 ? 0 : -1);
+    for (int64_t j = 0; names && j < n && j < 12; j++) {
+        fprintf(to, "<text x='%d' y='%d' text-anchor='end'>%d: ", width - RIGHT - 4, TOP + 14 * ((int)j + 1),
+                (int)j + 1);
+        print_escaped(to, names[j]);
+        fputs("</text>\n", to);
+    }
     fputs("</svg>\n", to);
 }

@@ -3,77 +3,19 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli.h"
+#include "problem.h"
 
 typedef struct job {
     const arguments *args;
-    krylsq_matrix *A, *b, *guess;
-    krylsq_solver *solver;
-    int64_t m, n, count, parts; /* parts: doubles to a number */
-    double *B, *X;              /* X starts as the guesses */
-    krylsq_report total;        /* over all right-hand sides */
-    bool goes_by_columns;       /* a rule or a named method would, and messages can then name the column */
+    problem p;
+    double *errors, *covariance; /* of each column, and of the first */
+    krylsq_report total;         /* over all right-hand sides */
+    bool goes_by_columns;        /* a rule or a named method would, and messages can then name the column */
     double seconds_read;
     char *history, *plot;
     route_taken routes[MOST_ROUTES]; /* of the first column */
     int route_count;
 } job;
-
-static bool is_complex(const krylsq_matrix *M)
-{
-    return M && krylsq_matrix_info(M)->is_complex;
-}
-
-static int get_columns(const job *j, const krylsq_matrix *M, double *to)
-{
-    const int64_t rows = krylsq_matrix_info(M)->rows;
-    return j->parts == 2 ? krylsq_matrix_get_dense_z(M, (krylsq_complex *)to, rows)
-                         : krylsq_matrix_get_dense(M, to, rows);
-}
-
-static int multiply_by_ones(const job *j)
-{
-    fputs("krylsq: no b given; using b = A*ones\n", stderr);
-    for (int64_t i = 0; i < j->n; i++)
-        j->X[i * j->parts] = 1;
-    return j->parts == 2
-               ? krylsq_matrix_apply_z(j->A, KRYLSQ_PLAIN, (krylsq_complex *)j->X, (krylsq_complex *)j->B)
-               : krylsq_matrix_apply(j->A, KRYLSQ_PLAIN, j->X, j->B);
-}
-
-static int read_files(job *j)
-{
-    const arguments *args = j->args;
-    if (krylsq_matrix_read(&j->A, args->operand[1] ? NULL : &j->b, args->operand[0]) != KRYLSQ_OK)
-        return complain_of_library();
-    if (krylsq_solver_new(&j->solver, j->A) != KRYLSQ_OK)
-        return complain("%s: %s", args->operand[0], krylsq_last_error());
-    j->m = krylsq_matrix_info(j->A)->rows;
-    j->n = krylsq_matrix_info(j->A)->columns;
-    if (j->b)
-        fprintf(stderr, "krylsq: using the right-hand side in %s\n", args->operand[0]);
-    if ((args->operand[1] && krylsq_matrix_read_columns(&j->b, j->m, args->operand[1]) != KRYLSQ_OK) ||
-        (args->guess && krylsq_matrix_read_columns(&j->guess, j->n, args->guess) != KRYLSQ_OK))
-        return complain_of_library();
-    if (!j->b && args->regularize)
-        return complain("regularize needs a right-hand side: krylsq regularize A b");
-    j->count = j->b ? krylsq_matrix_info(j->b)->columns : 1;
-    j->parts = is_complex(j->A) || is_complex(j->b) || is_complex(j->guess) ? 2 : 1;
-    const int64_t guesses = j->guess ? krylsq_matrix_info(j->guess)->columns : 1;
-    if (j->count == 0 || (guesses != 1 && guesses != j->count))
-        return complain("b has %lld columns, and x0 %lld; b needs at least one, and x0 one or as many",
-                        (long long)j->count, (long long)guesses);
-    j->B = calloc((size_t)(j->m * j->count * j->parts + 1), sizeof *j->B);
-    j->X = calloc((size_t)(j->n * j->count * j->parts + 1), sizeof *j->X);
-    if (!j->B || !j->X)
-        return complain("out of memory");
-    if ((j->b ? get_columns(j, j->b, j->B) : multiply_by_ones(j)) != KRYLSQ_OK ||
-        (j->guess && get_columns(j, j->guess, j->X) != KRYLSQ_OK))
-        return complain_of_library();
-    for (int64_t k = guesses; k < j->count; k++)
-        memcpy(j->X + k * j->n * j->parts, j->X, (size_t)(j->n * j->parts) * sizeof *j->X);
-    return EXIT_SOLVED;
-}
 
 static int configure(job *j)
 {
@@ -83,12 +25,12 @@ static int configure(job *j)
             strcmp(s->name, "rule") != 0 && strcmp(s->name, "noise") != 0 && strcmp(s->name, "damp") != 0;
         j->goes_by_columns |=
             strcmp(s->name, "rule") == 0 || strcmp(s->name, "noise") == 0 || strcmp(s->name, "method") == 0;
-        if (krylsq_set_string(j->solver, s->name, s->value) != KRYLSQ_OK)
+        if (krylsq_set_string(j->p.solver, s->name, s->value) != KRYLSQ_OK)
             return complain_of_library();
     }
     if (chooses)
-        krylsq_set_string(j->solver, "rule", "auto");
-    krylsq_set_monitor(j->solver, watch_step, NULL);
+        krylsq_set_string(j->p.solver, "rule", "auto");
+    krylsq_set_monitor(j->p.solver, watch_step, NULL);
     return EXIT_SOLVED;
 }
 
@@ -112,52 +54,88 @@ static bool describe_first_solve(job *j)
 {
     size_t size = 0;
     for (const krylsq_route *r;
-         j->route_count < MOST_ROUTES && (r = krylsq_solver_route(j->solver, j->route_count));) {
+         j->route_count < MOST_ROUTES && (r = krylsq_solver_route(j->p.solver, j->route_count));) {
         route_taken *kept = &j->routes[j->route_count++];
         *kept = (route_taken){r->name, r->outcome, "", r->seconds};
         snprintf(kept->reason, sizeof kept->reason, "%s", r->reason);
     }
     FILE *text = j->args->history ? open_memstream(&j->history, &size) : NULL;
     if (text)
-        print_history(text, j->solver);
+        print_history(text, j->p.solver);
     if (j->args->history && (!text || fclose(text) != 0))
         return false;
     text = j->args->plot ? open_memstream(&j->plot, &size) : NULL;
     if (text)
-        print_plot(text, j->solver, j->args->operand[0], j->X, j->n, j->parts);
+        print_plot(text, j->p.solver, j->args->operand[0], j->p.X, j->p.n, j->p.parts, j->p.names);
     return !j->args->plot || (text && fclose(text) == 0);
 }
 
 /* For `count` columns from column k on. */
 static int solve_some(const job *j, int64_t k, int64_t count)
 {
-    const double *b = j->B + k * j->m * j->parts;
-    double *x = j->X + k * j->n * j->parts;
+    const double *b = j->p.B + k * j->p.m * j->p.parts;
+    double *x = j->p.X + k * j->p.n * j->p.parts;
     int status = KRYLSQ_OK;
-    if (j->guess)
-        status = j->parts == 2 ? krylsq_set_guess_z(j->solver, (krylsq_complex *)x)
-                               : krylsq_set_guess(j->solver, x);
+    if (j->p.has_guess)
+        status = j->p.parts == 2 ? krylsq_set_guess_z(j->p.solver, (krylsq_complex *)x)
+                                 : krylsq_set_guess(j->p.solver, x);
     if (status == KRYLSQ_OK)
-        status = j->parts == 2
-                     ? krylsq_solve_many_z(j->solver, KRYLSQ_COLUMN_MAJOR, count, (const krylsq_complex *)b,
-                                           j->m, (krylsq_complex *)x, j->n)
-                     : krylsq_solve_many(j->solver, KRYLSQ_COLUMN_MAJOR, count, b, j->m, x, j->n);
+        status = j->p.parts == 2
+                     ? krylsq_solve_many_z(j->p.solver, KRYLSQ_COLUMN_MAJOR, count, (const krylsq_complex *)b,
+                                           j->p.m, (krylsq_complex *)x, j->p.n)
+                     : krylsq_solve_many(j->p.solver, KRYLSQ_COLUMN_MAJOR, count, b, j->p.m, x, j->p.n);
     watch_end();
     if (status == KRYLSQ_STOPPED)
         complain("interrupted; x is the best so far");
-    else if (status != KRYLSQ_OK && j->count > count)
+    else if (status != KRYLSQ_OK && j->p.count > count)
         complain("column %lld of b: %s", (long long)k + 1, krylsq_last_error());
     else if (status != KRYLSQ_OK)
         complain_of_library();
     return status;
 }
 
+/* A table with names gets its errors unasked, where they are defined. */
+static int find_errors(job *j, int64_t k)
+{
+    const problem *p = &j->p;
+    if (!j->errors && (j->args->std_errors || (p->names && p->count == 1)) &&
+        !(j->errors = calloc((size_t)(p->n * p->count + 1), sizeof *j->errors)))
+        return complain("out of memory");
+    if (j->errors && krylsq_solver_std_errors(p->solver, j->errors + k * p->n) != KRYLSQ_OK) {
+        free(j->errors);
+        j->errors = NULL;
+        if (j->args->std_errors)
+            return complain_of_library();
+    }
+    if (j->args->covariance && p->count > 1)
+        return complain("--covariance does not combine with several right-hand sides");
+    if (j->args->covariance) {
+        const double bytes = 8 * (double)p->n * (double)p->n * (double)p->parts;
+        if (bytes > krylsq_memory_limit() || !(j->covariance = calloc((size_t)bytes + 8, 1)))
+            return complain("the covariance needs %.0f bytes, more than there is room for; use --std-errors",
+                            bytes);
+        if ((p->parts == 2
+                 ? krylsq_solver_covariance_z(p->solver, p->n, NULL, (krylsq_complex *)j->covariance, p->n)
+                 : krylsq_solver_covariance(p->solver, p->n, NULL, j->covariance, p->n)) != KRYLSQ_OK)
+            return complain_of_library();
+    }
+    if (k == 0) { /* which a route without a factor did not know */
+        j->total.rank = krylsq_solver_report(p->solver)->rank;
+        j->total.degrees_of_freedom = krylsq_solver_report(p->solver)->degrees_of_freedom;
+        j->total.residual_sd = krylsq_solver_report(p->solver)->residual_sd;
+    }
+    return EXIT_SOLVED;
+}
+
 /* All at once, unless each column has its own guess or the first has a history to show. */
 static int solve_columns(job *j)
 {
-    const int64_t count = j->guess || j->args->history || j->args->plot || j->goes_by_columns ? 1 : j->count;
+    const int64_t count =
+        j->p.has_guess || j->args->std_errors || j->args->history || j->args->plot || j->goes_by_columns
+            ? 1
+            : j->p.count;
     watch_start();
-    for (int64_t k = 0; k < j->count; k += count) {
+    for (int64_t k = 0; k < j->p.count; k += count) {
         if (k > 0 && was_interrupted()) {
             complain("interrupted; the columns of x after %lld are not solved", (long long)k);
             j->total.status = KRYLSQ_STOPPED;
@@ -165,33 +143,33 @@ static int solve_columns(job *j)
         }
         if (solve_some(j, k, count) < 0)
             return EXIT_BAD_INPUT;
-        if (k > 0) {
-            accumulate(&j->total, krylsq_solver_report(j->solver));
-            continue;
-        }
-        j->total = *krylsq_solver_report(j->solver);
-        if (!describe_first_solve(j))
+        if (k > 0)
+            accumulate(&j->total, krylsq_solver_report(j->p.solver));
+        else
+            j->total = *krylsq_solver_report(j->p.solver);
+        if (k == 0 && !describe_first_solve(j))
             return complain("out of memory");
+        const double start = seconds_now();
+        if (j->total.status != KRYLSQ_STOPPED && find_errors(j, k) != EXIT_SOLVED)
+            return EXIT_BAD_INPUT;
+        j->total.seconds_solve += seconds_now() - start;
     }
     return EXIT_SOLVED;
 }
 
 static int write_results(const job *j)
 {
-    krylsq_matrix *X = NULL;
-    int status = KRYLSQ_OK;
-    if (j->args->output)
-        status = j->parts == 2 ? krylsq_matrix_dense_z(&X, KRYLSQ_COLUMN_MAJOR, j->n, j->count,
-                                                       (krylsq_complex *)j->X, j->n)
-                               : krylsq_matrix_dense(&X, KRYLSQ_COLUMN_MAJOR, j->n, j->count, j->X, j->n);
-    if (X)
-        status = krylsq_matrix_write(X, j->args->output);
-    krylsq_matrix_free(X);
-    if (status == KRYLSQ_OK && j->history)
-        status = krylsq_write_text(j->history, j->args->history);
-    if (status == KRYLSQ_OK && j->plot)
-        status = krylsq_write_text(j->plot, j->args->plot);
-    return status == KRYLSQ_OK ? EXIT_SOLVED : complain_of_library();
+    const arguments *args = j->args;
+    const problem *p = &j->p;
+    if ((args->output && write_unknowns(p, p->X, p->count, p->parts, "x", args->output)) ||
+        (args->std_errors && j->errors &&
+         write_unknowns(p, j->errors, p->count, 1, "std_error", args->std_errors)) ||
+        (j->covariance && write_unknowns(p, j->covariance, p->n, p->parts, NULL, args->covariance)))
+        return EXIT_BAD_INPUT;
+    return (j->history && krylsq_write_text(j->history, args->history)) ||
+                   (j->plot && krylsq_write_text(j->plot, args->plot))
+               ? complain_of_library()
+               : EXIT_SOLVED;
 }
 
 static void print_report(const job *j)
@@ -220,6 +198,11 @@ static void print_report(const job *j)
     list_real(&out, "condition", r->condition);
     list_real(&out, "error_estimate", r->error_estimate);
     list_routes(&out, j->routes, j->route_count);
+    list_integer(&out, "degrees_of_freedom",
+                 out.json || r->degrees_of_freedom > 0 ? r->degrees_of_freedom : -1);
+    list_real(&out, "residual_sd", r->residual_sd);
+    list_notes(&out);
+    list_unknowns(&out, &j->p, j->p.count == 1 ? j->errors : NULL, j->args->output != NULL);
     list_end(&out);
 }
 
@@ -236,9 +219,11 @@ static void warn_of_lost_digits(const krylsq_report *r)
 static int run_job(job *j)
 {
     const double start = seconds_now();
-    if (j->args->output && krylsq_check_output(j->args->output) != KRYLSQ_OK)
-        return complain_of_library();
-    if (read_files(j) != EXIT_SOLVED)
+    const char *const outputs[] = {j->args->output, j->args->std_errors, j->args->covariance};
+    for (int k = 0; k < 3; k++)
+        if (outputs[k] && krylsq_check_output(outputs[k]) != KRYLSQ_OK)
+            return complain_of_library();
+    if (problem_read(&j->p, j->args) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
     j->seconds_read = seconds_now() - start;
     if (configure(j) != EXIT_SOLVED || solve_columns(j) != EXIT_SOLVED || write_results(j) != EXIT_SOLVED)
@@ -252,12 +237,9 @@ int command_solve(const arguments *args)
 {
     job j = {.args = args};
     const int status = run_job(&j);
-    krylsq_solver_free(j.solver);
-    krylsq_matrix_free(j.A);
-    krylsq_matrix_free(j.b);
-    krylsq_matrix_free(j.guess);
-    free(j.B);
-    free(j.X);
+    problem_free(&j.p);
+    free(j.errors);
+    free(j.covariance);
     free(j.history);
     free(j.plot);
     return status;

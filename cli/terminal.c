@@ -71,9 +71,24 @@ bool was_interrupted(void)
     return interrupted;
 }
 
-enum { KEY_WIDTH = 22 };
+enum { MOST_NOTES = 8 };
 
-static void list_key(listing *out, const char *key)
+static char notes[MOST_NOTES][400];
+static int note_count;
+
+void note_for_summary(const char *path, const char *text)
+{
+    if (note_count < MOST_NOTES)
+        snprintf(notes[note_count++], sizeof notes[0], "%s in %.220s", text, path);
+}
+
+void list_notes(listing *out)
+{
+    for (int k = 0; k < note_count && !out->json; k++)
+        list_text(out, "skipped", notes[k]);
+}
+
+void list_key(listing *out, const char *key)
 {
     if (out->json)
         printf("%s\"%s\": ", out->count++ ? ", " : "{", key);
@@ -84,11 +99,13 @@ static void list_key(listing *out, const char *key)
 void print_json_string(const char *text)
 {
     putchar('"');
-    for (; *text; text++)
-        if ((unsigned char)*text < ' ')
-            printf("\\u%04x", *text);
+    for (int length = 0; *text; text += length ? length : 1) {
+        length = (unsigned char)*text < ' ' ? 0 : character_length((const unsigned char *)text);
+        if (length == 0) /* other bytes count as Latin-1 */
+            printf("\\u%04x", (unsigned char)*text);
         else
-            printf(*text == '"' || *text == '\\' ? "\\%c" : "%c", *text);
+            printf("%s%.*s", *text == '"' || *text == '\\' ? "\\" : "", length, text);
+    }
     putchar('"');
 }
 

@@ -16,29 +16,30 @@ module krylsq
   public :: krylsq_set_mapping_z, krylsq_set_monitor, krylsq_set_augmentation, krylsq_solver_setup, krylsq_solve
   public :: krylsq_solver_report, krylsq_solver_series, krylsq_solver_factor, krylsq_progress_solution
   public :: krylsq_sdp_new, krylsq_sdp_read, krylsq_sdp_solve, krylsq_sdp_get_report, krylsq_matrix_schur
-  public :: krylsq_matrix_schur_update
+  public :: krylsq_matrix_schur_update, krylsq_lstsq_batch, krylsq_set_weights, krylsq_set_sigma, krylsq_set_bounds
+  public :: krylsq_set_equalities, krylsq_set_penalty, krylsq_solver_std_errors, krylsq_solver_covariance
   public :: krylsq_apply_fn, krylsq_apply_z_fn, krylsq_sum_fn, krylsq_monitor_fn, krylsq_kernel_fn
 
   integer, parameter :: dp = c_double, i8 = c_int64_t, i4 = c_int32_t
 
-  integer(c_int), parameter, public :: KRYLSQ_OK = 0, KRYLSQ_ITERATION_LIMIT = 1, KRYLSQ_STAGNATED = 2
-  integer(c_int), parameter, public :: KRYLSQ_BREAKDOWN = 3, KRYLSQ_STOPPED = 4, KRYLSQ_NOISE_UNREACHED = 5
-  integer(c_int), parameter, public :: KRYLSQ_NO_PARAMETER = 6, KRYLSQ_INACCURATE = 7, KRYLSQ_PRIMAL_INFEASIBLE = 8
-  integer(c_int), parameter, public :: KRYLSQ_DUAL_INFEASIBLE = 9, KRYLSQ_ERROR_ARGUMENT = -1
-  integer(c_int), parameter, public :: KRYLSQ_ERROR_OPTION = -2, KRYLSQ_ERROR_NOT_FINITE = -3
-  integer(c_int), parameter, public :: KRYLSQ_ERROR_UNSUPPORTED = -4, KRYLSQ_ERROR_MEMORY = -5
-  integer(c_int), parameter, public :: KRYLSQ_ERROR_CALLBACK = -6, KRYLSQ_ERROR_FILE = -7, KRYLSQ_ERROR_FORMAT = -8
-  integer(c_int), parameter, public :: KRYLSQ_ERROR_NUMERICAL = -9
-  integer(c_int), parameter, public :: KRYLSQ_ROW_MAJOR = 101, KRYLSQ_COLUMN_MAJOR = 102
-  integer(c_int), parameter, public :: KRYLSQ_DENSE = 0, KRYLSQ_SPARSE = 1, KRYLSQ_MATRIX_FREE = 2
-  integer(c_int), parameter, public :: KRYLSQ_PLAIN = 0, KRYLSQ_ADJOINT = 1, KRYLSQ_NORMAL = 2
-  integer(c_int), parameter, public :: KRYLSQ_GENERAL = 0, KRYLSQ_SYMMETRIC = 1, KRYLSQ_HERMITIAN = 2
-  integer(c_int), parameter, public :: KRYLSQ_SKEW_SYMMETRIC = 3
-  integer(c_int), parameter, public :: KRYLSQ_RIGHT = 0, KRYLSQ_LEFT = 1
-  integer(c_int), parameter, public :: KRYLSQ_SERIES_ESTIMATE = 0, KRYLSQ_SERIES_PARAMETER = 1
-  integer(c_int), parameter, public :: KRYLSQ_SERIES_RESIDUAL = 2, KRYLSQ_SERIES_SOLUTION = 3
-  integer(c_int), parameter, public :: KRYLSQ_SERIES_DIAGONAL = 4
-  integer(c_int), parameter, public :: KRYLSQ_FACTOR_U = 0, KRYLSQ_FACTOR_R = 1, KRYLSQ_FACTOR_V = 2
+  integer, parameter, public :: KRYLSQ_OK = 0, KRYLSQ_ITERATION_LIMIT = 1, KRYLSQ_STAGNATED = 2
+  integer, parameter, public :: KRYLSQ_BREAKDOWN = 3, KRYLSQ_STOPPED = 4, KRYLSQ_NOISE_UNREACHED = 5
+  integer, parameter, public :: KRYLSQ_NO_PARAMETER = 6, KRYLSQ_INACCURATE = 7, KRYLSQ_PRIMAL_INFEASIBLE = 8
+  integer, parameter, public :: KRYLSQ_DUAL_INFEASIBLE = 9, KRYLSQ_ERROR_ARGUMENT = -1
+  integer, parameter, public :: KRYLSQ_ERROR_OPTION = -2, KRYLSQ_ERROR_NOT_FINITE = -3
+  integer, parameter, public :: KRYLSQ_ERROR_UNSUPPORTED = -4, KRYLSQ_ERROR_MEMORY = -5
+  integer, parameter, public :: KRYLSQ_ERROR_CALLBACK = -6, KRYLSQ_ERROR_FILE = -7, KRYLSQ_ERROR_FORMAT = -8
+  integer, parameter, public :: KRYLSQ_ERROR_NUMERICAL = -9
+  integer, parameter, public :: KRYLSQ_ROW_MAJOR = 101, KRYLSQ_COLUMN_MAJOR = 102
+  integer, parameter, public :: KRYLSQ_DENSE = 0, KRYLSQ_SPARSE = 1, KRYLSQ_MATRIX_FREE = 2
+  integer, parameter, public :: KRYLSQ_PLAIN = 0, KRYLSQ_ADJOINT = 1, KRYLSQ_NORMAL = 2
+  integer, parameter, public :: KRYLSQ_GENERAL = 0, KRYLSQ_SYMMETRIC = 1, KRYLSQ_HERMITIAN = 2
+  integer, parameter, public :: KRYLSQ_SKEW_SYMMETRIC = 3
+  integer, parameter, public :: KRYLSQ_RIGHT = 0, KRYLSQ_LEFT = 1
+  integer, parameter, public :: KRYLSQ_SERIES_ESTIMATE = 0, KRYLSQ_SERIES_PARAMETER = 1
+  integer, parameter, public :: KRYLSQ_SERIES_RESIDUAL = 2, KRYLSQ_SERIES_SOLUTION = 3
+  integer, parameter, public :: KRYLSQ_SERIES_DIAGONAL = 4
+  integer, parameter, public :: KRYLSQ_FACTOR_U = 0, KRYLSQ_FACTOR_R = 1, KRYLSQ_FACTOR_V = 2
 
   type, bind(c), public :: krylsq_info
     integer(c_int64_t) :: rows = 0, columns = 0, entries = 0
@@ -55,6 +56,8 @@ module krylsq
     real(dp) :: omega = 0
     real(dp) :: backward_error = 0, condition = 0, error_estimate = 0
     character(:), allocatable :: route
+    integer(i8) :: degrees_of_freedom = -1
+    real(dp) :: residual_sd = 0
   end type
 
   ! The report as programs that were linked with version 1.0 have room for it.
@@ -93,7 +96,8 @@ module krylsq
     integer(c_int64_t) :: sweeps
     real(c_double) :: omega, backward_error, condition, error_estimate
     type(c_ptr) :: route
-    integer(c_int64_t) :: routes_tried
+    integer(c_int64_t) :: routes_tried, degrees_of_freedom
+    real(c_double) :: residual_sd
   end type
 
   type, bind(c) :: c_progress
@@ -148,6 +152,7 @@ module krylsq
     procedure(krylsq_sum_fn), pointer, nopass :: sum => null()
     procedure(krylsq_monitor_fn), pointer, nopass :: monitor => null()
     procedure(krylsq_kernel_fn), pointer, nopass :: kernel => null()
+    integer(i4), allocatable :: start(:), index(:) ! 32-bit copies of a sparse matrix's indices
   end type
 
   type, public :: krylsq_matrix
@@ -169,19 +174,20 @@ module krylsq
     type(c_ptr) :: handle = c_null_ptr
   end type
 
+  integer(c_int), parameter :: BY_COLUMNS = KRYLSQ_COLUMN_MAJOR
   integer, parameter :: MAPPING = 2, MONITOR = 3
 
   interface krylsq_matrix_dense
     module procedure dense_d, dense_z
   end interface
   interface krylsq_matrix_csr
-    module procedure csr_d, csr_z
+    module procedure csr_d, csr_z, long_csr_d, long_csr_z
   end interface
   interface krylsq_matrix_csc
-    module procedure csc_d, csc_z
+    module procedure csc_d, csc_z, long_csc_d, long_csc_z
   end interface
   interface krylsq_matrix_triplets
-    module procedure triplets_d, triplets_z
+    module procedure triplets_d, triplets_z, long_triplets_d, long_triplets_z
   end interface
   interface krylsq_matrix_apply
     module procedure apply_d, apply_z
@@ -209,6 +215,18 @@ module krylsq
   end interface
   interface krylsq_lstsq
     module procedure lstsq_d, lstsq_z, lstsq_columns_d, lstsq_columns_z
+  end interface
+  interface krylsq_lstsq_batch
+    module procedure batch_d, batch_z
+  end interface
+  interface krylsq_set_equalities
+    module procedure equalities_d, equalities_z
+  end interface
+  interface krylsq_solver_covariance
+    module procedure covariance_d, covariance_z
+  end interface
+  interface is_packed
+    module procedure is_packed_d, is_packed_z, is_packed_i
   end interface
   interface krylsq_free
     module procedure free_matrix, free_solver, free_sdp
@@ -302,6 +320,69 @@ module krylsq
       type(c_ptr), value, intent(in) :: handle, b, x
       integer(c_int), value, intent(in) :: layout
       integer(c_int64_t), value, intent(in) :: count, ldb, ldx
+    end function
+    integer(c_int) function c_weights(handle, x) &
+      bind(c, name='krylsq_set_weights')
+      import
+      type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_sigma(handle, x) &
+      bind(c, name='krylsq_set_sigma')
+      import
+      type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_bounds(handle, x, y) &
+      bind(c, name='krylsq_set_bounds')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y
+    end function
+    integer(c_int) function c_penalty(handle, x) &
+      bind(c, name='krylsq_set_penalty')
+      import
+      type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_std_errors(handle, x) &
+      bind(c, name='krylsq_solver_std_errors')
+      import
+      type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_equalities_d(handle, x, y) &
+      bind(c, name='krylsq_set_equalities')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y
+    end function
+    integer(c_int) function c_covariance_d(handle, count, index, a, ld) &
+      bind(c, name='krylsq_solver_covariance')
+      import
+      type(c_ptr), value, intent(in) :: handle, index, a
+      integer(c_int64_t), value, intent(in) :: count, ld
+    end function
+    integer(c_int) function c_batch_d(layout, m, n, nrhs, a, lda, step_a, b, ldb, step_b, rcond, count, ranks, statuses) &
+      bind(c, name='krylsq_dlstsq_batch')
+      import
+      type(c_ptr), value, intent(in) :: a, b, ranks, statuses
+      integer(c_int), value, intent(in) :: layout
+      integer(c_int64_t), value, intent(in) :: m, n, nrhs, lda, step_a, ldb, step_b, count
+      real(c_double), value, intent(in) :: rcond
+    end function
+    integer(c_int) function c_equalities_z(handle, x, y) &
+      bind(c, name='krylsq_set_equalities_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y
+    end function
+    integer(c_int) function c_covariance_z(handle, count, index, a, ld) &
+      bind(c, name='krylsq_solver_covariance_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, index, a
+      integer(c_int64_t), value, intent(in) :: count, ld
+    end function
+    integer(c_int) function c_batch_z(layout, m, n, nrhs, a, lda, step_a, b, ldb, step_b, rcond, count, ranks, statuses) &
+      bind(c, name='krylsq_zlstsq_batch')
+      import
+      type(c_ptr), value, intent(in) :: a, b, ranks, statuses
+      integer(c_int), value, intent(in) :: layout
+      integer(c_int64_t), value, intent(in) :: m, n, nrhs, lda, step_a, ldb, step_b, count
+      real(c_double), value, intent(in) :: rcond
     end function
     integer(c_int) function c_schur_update(handle, x, y) bind(c, name='krylsq_matrix_schur_update')
       import
@@ -576,12 +657,12 @@ contains
   function krylsq_status_name(status) result(string)
     integer, intent(in) :: status
     character(:), allocatable :: string
-    string = from_c(c_status_name(status))
+    string = from_c(c_status_name(int(status, c_int)))
   end function
 
   integer function refuse(reason)
     character(*), intent(in) :: reason
-    refuse = c_fail(KRYLSQ_ERROR_ARGUMENT, reason//c_null_char)
+    refuse = c_fail(int(KRYLSQ_ERROR_ARGUMENT, c_int), reason//c_null_char)
   end function
 
   !> An error for the first of the lengths that is not the one wanted.
@@ -602,6 +683,25 @@ contains
   integer(i8) function bytes_between(first, second)
     type(c_ptr), intent(in) :: first, second
     bytes_between = transfer(second, 0_c_intptr_t) - transfer(first, 0_c_intptr_t)
+  end function
+
+  ! By addresses: gfortran's is_contiguous passes a component such as t%v, whose entries lie apart.
+  logical function is_packed_d(v) result(packed)
+    real(dp), pointer, intent(in) :: v(:)
+    packed = is_contiguous(v)
+    if (size(v) > 1) packed = bytes_between(c_loc(v(lbound(v, 1))), c_loc(v(lbound(v, 1) + 1))) == storage_size(v)/8
+  end function
+
+  logical function is_packed_z(v) result(packed)
+    complex(dp), pointer, intent(in) :: v(:)
+    packed = is_contiguous(v)
+    if (size(v) > 1) packed = bytes_between(c_loc(v(lbound(v, 1))), c_loc(v(lbound(v, 1) + 1))) == storage_size(v)/8
+  end function
+
+  logical function is_packed_i(v) result(packed)
+    integer(i4), pointer, intent(in) :: v(:)
+    packed = is_contiguous(v)
+    if (size(v) > 1) packed = bytes_between(c_loc(v(lbound(v, 1))), c_loc(v(lbound(v, 1) + 1))) == storage_size(v)/8
   end function
 
   !> The stride between columns, from the addresses of a(1, 1), a(2, 1) and a(1, 2); -1 if C cannot follow it.
@@ -657,8 +757,10 @@ contains
     integer(i8), value, intent(in) :: count
     real(dp), intent(inout) :: values(count)
     type(closure), pointer :: calls
+    integer :: own
     call c_f_pointer(context, calls)
-    call calls%sum(values, status)
+    call calls%sum(values, own)
+    status = merge(0_c_int, 1_c_int, own == 0)
   end function
 
   recursive integer(c_int) function call_monitor(context, progress) bind(c, name='')
@@ -705,7 +807,7 @@ contains
     status = KRYLSQ_OK
     if (stride < 0) status = refuse('the columns of a are not contiguous and in order; pass a copy')
     if (status == KRYLSQ_OK) &
-      status = c_dense_d(matrix%handle, KRYLSQ_COLUMN_MAJOR, size(a, 1, i8), size(a, 2, i8), corner, stride)
+      status = c_dense_d(matrix%handle, BY_COLUMNS, size(a, 1, i8), size(a, 2, i8), corner, stride)
   end subroutine
 
   subroutine dense_z(matrix, a, status)
@@ -730,7 +832,7 @@ contains
     status = KRYLSQ_OK
     if (stride < 0) status = refuse('the columns of a are not contiguous and in order; pass a copy')
     if (status == KRYLSQ_OK) &
-      status = c_dense_z(matrix%handle, KRYLSQ_COLUMN_MAJOR, size(a, 1, i8), size(a, 2, i8), corner, stride)
+      status = c_dense_z(matrix%handle, BY_COLUMNS, size(a, 1, i8), size(a, 2, i8), corner, stride)
   end subroutine
 
   integer function check_compressed(lines, start, index, values) result(status)
@@ -739,7 +841,7 @@ contains
     status = KRYLSQ_OK
     if (.not. (associated(start) .and. associated(index)) .or. values < 0 .or. lines < 0) then
       status = refuse('a size is negative, or the values or indices are not associated and contiguous')
-    else if (.not. (is_contiguous(start) .and. is_contiguous(index)) .or. size(start) <= lines) then
+    else if (.not. (is_packed(start) .and. is_packed(index)) .or. size(start) <= lines) then
       status = refuse('the indices must be contiguous, with one start more than there are rows (or columns)')
     else if (start(lbound(start, 1) + lines) - 1 > min(size(index), values)) then
       status = refuse('the last start points past the end of the indices or of the values')
@@ -755,10 +857,10 @@ contains
     integer, intent(out) :: status
     integer :: count
     count = -1
-    if (associated(values)) count = merge(size(values), -1, is_contiguous(values))
+    if (associated(values)) count = merge(size(values), -1, is_packed(values))
     status = check_compressed(lines, start, index, count)
     if (status == KRYLSQ_OK) &
-      status = create(matrix%handle, int(m, i8), int(n, i8), c_loc(start), c_loc(index), c_loc(values), 1)
+      status = create(matrix%handle, int(m, i8), int(n, i8), c_loc(start), c_loc(index), c_loc(values), 1_c_int)
   end subroutine
 
   subroutine compressed_z(create, matrix, m, n, lines, start, index, values, status)
@@ -770,10 +872,10 @@ contains
     integer, intent(out) :: status
     integer :: count
     count = -1
-    if (associated(values)) count = merge(size(values), -1, is_contiguous(values))
+    if (associated(values)) count = merge(size(values), -1, is_packed(values))
     status = check_compressed(lines, start, index, count)
     if (status == KRYLSQ_OK) &
-      status = create(matrix%handle, int(m, i8), int(n, i8), c_loc(start), c_loc(index), c_loc(values), 1)
+      status = create(matrix%handle, int(m, i8), int(n, i8), c_loc(start), c_loc(index), c_loc(values), 1_c_int)
   end subroutine
 
   subroutine csr_d(matrix, m, n, row_start, column, values, status)
@@ -820,7 +922,7 @@ contains
     integer, intent(out) :: status
     status = check_lengths(['row   ', 'column'], [size(row), size(column)], spread(size(values, kind=i8), 1, 2))
     if (status == KRYLSQ_OK) status = c_triplets_d(matrix%handle, int(m, i8), int(n, i8), size(values, kind=i8), &
-                                                   c_loc(row), c_loc(column), c_loc(values), 1)
+                                                   c_loc(row), c_loc(column), c_loc(values), 1_c_int)
   end subroutine
 
   subroutine triplets_z(matrix, m, n, row, column, values, status)
@@ -831,7 +933,7 @@ contains
     integer, intent(out) :: status
     status = check_lengths(['row   ', 'column'], [size(row), size(column)], spread(size(values, kind=i8), 1, 2))
     if (status == KRYLSQ_OK) status = c_triplets_z(matrix%handle, int(m, i8), int(n, i8), size(values, kind=i8), &
-                                                   c_loc(row), c_loc(column), c_loc(values), 1)
+                                                   c_loc(row), c_loc(column), c_loc(values), 1_c_int)
   end subroutine
 
   subroutine krylsq_matrix_callback(matrix, m, n, apply, status, apply_adjoint)
@@ -842,7 +944,7 @@ contains
     procedure(krylsq_apply_fn), optional :: apply_adjoint
     allocate (matrix%calls, source=closure(m, n), stat=status)
     if (status /= 0) then
-      status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
+      status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
       return
     end if
     matrix%calls%plain => apply
@@ -860,7 +962,7 @@ contains
     procedure(krylsq_apply_z_fn), optional :: apply_adjoint
     allocate (matrix%calls, source=closure(m, n), stat=status)
     if (status /= 0) then
-      status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
+      status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
       return
     end if
     matrix%calls%plain_z => apply
@@ -898,7 +1000,7 @@ contains
     type(krylsq_info) :: info
     info = krylsq_matrix_info(matrix)
     allocate (a(info%rows, info%columns), stat=status)
-    if (status /= 0) status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
+    if (status /= 0) status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
     if (status == 0) status = c_get_dense_d(matrix%handle, c_loc(a), info%rows)
   end subroutine
 
@@ -909,14 +1011,14 @@ contains
     type(krylsq_info) :: info
     info = krylsq_matrix_info(matrix)
     allocate (a(info%rows, info%columns), stat=status)
-    if (status /= 0) status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
+    if (status /= 0) status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
     if (status == 0) status = c_get_dense_z(matrix%handle, c_loc(a), info%rows)
   end subroutine
 
-  integer function product_or_plain(product)
+  integer(c_int) function product_or_plain(product)
     integer, intent(in), optional :: product
     product_or_plain = KRYLSQ_PLAIN
-    if (present(product)) product_or_plain = product
+    if (present(product)) product_or_plain = int(product, c_int)
   end function
 
   integer function check_product(matrix, product, x_length, y_length) result(status)
@@ -939,7 +1041,7 @@ contains
       return
     end if
     matrix%calls%sum => sum
-    status = c_distribute(matrix%handle, rank, ranks, c_funloc(call_sum), c_loc(matrix%calls))
+    status = c_distribute(matrix%handle, int(rank, c_int), int(ranks, c_int), c_funloc(call_sum), c_loc(matrix%calls))
   end subroutine
 
   subroutine krylsq_matrix_changed(matrix, status)
@@ -1023,7 +1125,7 @@ contains
     solver%m = info%rows
     solver%n = info%columns
     allocate (solver%calls(KRYLSQ_RIGHT:MONITOR), stat=status)
-    if (status /= 0) status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
+    if (status /= 0) status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
     if (status == 0) status = c_solver_new(solver%handle, matrix%handle)
     if (status /= KRYLSQ_OK) call free_solver(solver)
   end subroutine
@@ -1140,8 +1242,8 @@ contains
       if (status /= KRYLSQ_OK) return
       solver%calls(slot)%plain => apply
       if (present(apply_adjoint)) solver%calls(slot)%adjoint => apply_adjoint
-      status = c_preconditioner_d(solver%handle, slot, c_funloc(call_plain), adjoint_if(present(apply_adjoint)), &
-                                  c_loc(solver%calls(slot)))
+      status = c_preconditioner_d(solver%handle, int(slot, c_int), c_funloc(call_plain), &
+                                  adjoint_if(present(apply_adjoint)), c_loc(solver%calls(slot)))
     end associate
   end subroutine
 
@@ -1157,8 +1259,8 @@ contains
       if (status /= KRYLSQ_OK) return
       solver%calls(slot)%plain_z => apply
       if (present(apply_adjoint)) solver%calls(slot)%adjoint_z => apply_adjoint
-      status = c_preconditioner_z(solver%handle, slot, c_funloc(call_plain), adjoint_if(present(apply_adjoint)), &
-                                  c_loc(solver%calls(slot)))
+      status = c_preconditioner_z(solver%handle, int(slot, c_int), c_funloc(call_plain), &
+                                  adjoint_if(present(apply_adjoint)), c_loc(solver%calls(slot)))
     end associate
   end subroutine
 
@@ -1220,7 +1322,7 @@ contains
     status = check_lengths(['b          ', 'x          ', 'a row of x '], [size(b, 1), shape(x)], &
                            [solver%m, solver%n, size(b, 2, i8)])
     if (status == KRYLSQ_OK) status = c_guess_d(solver%handle, c_null_ptr)
-    if (status == KRYLSQ_OK) status = c_solve_many_d(solver%handle, KRYLSQ_COLUMN_MAJOR, size(b, 2, i8), c_loc(b), &
+    if (status == KRYLSQ_OK) status = c_solve_many_d(solver%handle, BY_COLUMNS, size(b, 2, i8), c_loc(b), &
                                                      solver%m, c_loc(x), solver%n)
   end subroutine
 
@@ -1232,7 +1334,7 @@ contains
     status = check_lengths(['b          ', 'x          ', 'a row of x '], [size(b, 1), shape(x)], &
                            [solver%m, solver%n, size(b, 2, i8)])
     if (status == KRYLSQ_OK) status = c_guess_z(solver%handle, c_null_ptr)
-    if (status == KRYLSQ_OK) status = c_solve_many_z(solver%handle, KRYLSQ_COLUMN_MAJOR, size(b, 2, i8), c_loc(b), &
+    if (status == KRYLSQ_OK) status = c_solve_many_z(solver%handle, BY_COLUMNS, size(b, 2, i8), c_loc(b), &
                                                      solver%m, c_loc(x), solver%n)
   end subroutine
 
@@ -1258,8 +1360,8 @@ contains
     status = factor_shape(solver, factor, extent)
     if (status /= KRYLSQ_OK) return
     allocate (a(extent(1), extent(2)), stat=status)
-    if (status /= 0) status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
-    if (status == 0) status = c_factor_d(solver%handle, factor, c_loc(a), extent(1))
+    if (status /= 0) status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
+    if (status == 0) status = c_factor_d(solver%handle, int(factor, c_int), c_loc(a), extent(1))
   end subroutine
 
   subroutine factor_z(solver, factor, a, status)
@@ -1271,8 +1373,8 @@ contains
     status = factor_shape(solver, factor, extent)
     if (status /= KRYLSQ_OK) return
     allocate (a(extent(1), extent(2)), stat=status)
-    if (status /= 0) status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
-    if (status == 0) status = c_factor_z(solver%handle, factor, c_loc(a), extent(1))
+    if (status /= 0) status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
+    if (status == 0) status = c_factor_z(solver%handle, int(factor, c_int), c_loc(a), extent(1))
   end subroutine
 
   recursive subroutine iterate_d(progress, x, status)
@@ -1306,14 +1408,14 @@ contains
     if (status /= KRYLSQ_OK) return
     allocate (both(maxval(shape(a)), size(b, 2)), stat=status)
     if (status /= 0) then
-      status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
+      status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
       return
     end if
     both(:size(b, 1), :) = b
-    status = c_lstsq_d(KRYLSQ_COLUMN_MAJOR, size(a, 1, i8), size(a, 2, i8), size(b, 2, i8), c_loc(a), size(a, 1, i8), &
+    status = c_lstsq_d(BY_COLUMNS, size(a, 1, i8), size(a, 2, i8), size(b, 2, i8), c_loc(a), size(a, 1, i8), &
                        c_loc(both), size(both, 1, i8), rcond_or_default(rcond), found)
     if (status >= 0) x = both(:size(x, 1), :)
-    if (present(rank)) rank = merge(found, -1, status >= 0)
+    if (present(rank)) rank = merge(int(found), -1, status >= 0)
   end subroutine
 
   subroutine lstsq_columns_z(a, b, x, status, rcond, rank)
@@ -1330,14 +1432,14 @@ contains
     if (status /= KRYLSQ_OK) return
     allocate (both(maxval(shape(a)), size(b, 2)), stat=status)
     if (status /= 0) then
-      status = c_fail(KRYLSQ_ERROR_MEMORY, 'out of memory'//c_null_char)
+      status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
       return
     end if
     both(:size(b, 1), :) = b
-    status = c_lstsq_z(KRYLSQ_COLUMN_MAJOR, size(a, 1, i8), size(a, 2, i8), size(b, 2, i8), c_loc(a), size(a, 1, i8), &
+    status = c_lstsq_z(BY_COLUMNS, size(a, 1, i8), size(a, 2, i8), size(b, 2, i8), c_loc(a), size(a, 1, i8), &
                        c_loc(both), size(both, 1, i8), rcond_or_default(rcond), found)
     if (status >= 0) x = both(:size(x, 1), :)
-    if (present(rank)) rank = merge(found, -1, status >= 0)
+    if (present(rank)) rank = merge(int(found), -1, status >= 0)
   end subroutine
 
   subroutine lstsq_d(a, b, x, status, rcond, rank)
@@ -1402,7 +1504,7 @@ contains
     call c_f_pointer(c_solver_report(solver%handle), r)
     report = krylsq_report(r%status, '', '', '', r%iterations, r%rank, r%residual_norm, r%normal_residual_norm, &
                            r%solution_norm, r%seconds_setup, r%seconds_solve, r%parameter, r%noise, r%shift, r%sweeps, &
-                           r%omega, r%backward_error, r%condition, r%error_estimate, '')
+                           r%omega, r%backward_error, r%condition, r%error_estimate, '', r%degrees_of_freedom, r%residual_sd)
     report%method = from_c(r%method)
     report%precond = from_c(r%precond)
     report%rule = from_c(r%rule)
@@ -1433,7 +1535,7 @@ contains
     real(dp), pointer :: original(:)
     type(c_ptr) :: address
     integer(i8) :: count
-    if (c_series(solver%handle, series, address, count) /= KRYLSQ_OK) count = 0
+    if (c_series(solver%handle, int(series, c_int), address, count) /= KRYLSQ_OK) count = 0
     allocate (values(count))
     if (count == 0) return
     call c_f_pointer(address, original, [count])
@@ -1451,7 +1553,7 @@ contains
                            spread(size(values, kind=i8), 1, 4))
     if (status == KRYLSQ_OK) &
       status = c_sdp_new(sdp%handle, size(c, kind=i8), size(block_size, kind=i8), c_loc(block_size), c_loc(c), &
-                         size(values, kind=i8), c_loc(matrix), c_loc(block), c_loc(row), c_loc(column), c_loc(values), 1)
+                         size(values, kind=i8), c_loc(matrix), c_loc(block), c_loc(row), c_loc(column), c_loc(values), 1_c_int)
   end subroutine
 
   subroutine krylsq_sdp_read(sdp, path, status)
@@ -1483,7 +1585,7 @@ contains
     address = c_null_ptr
     if (.not. present(a) .or. status /= KRYLSQ_OK) return
     status = check_lengths([name], [size(a)], [wanted])
-    if (.not. is_contiguous(a)) status = refuse(name//' is not contiguous')
+    if (.not. is_packed(a)) status = refuse(name//' is not contiguous')
     if (status == KRYLSQ_OK) address = c_loc(a)
   end function
 
@@ -1536,6 +1638,242 @@ contains
     type(krylsq_sdp), intent(inout) :: sdp
     call c_free_sdp(sdp%handle)
     sdp%handle = c_null_ptr
+  end subroutine
+
+  ! Whole fits. An argument that is left out removes the setting.
+
+  subroutine krylsq_set_weights(solver, weights, status)
+    type(krylsq_solver), intent(inout) :: solver
+    real(dp), intent(in), contiguous, target, optional :: weights(:)
+    integer, intent(out) :: status
+    if (.not. present(weights)) then
+      status = c_weights(solver%handle, c_null_ptr)
+      return
+    end if
+    status = check_lengths(['weights'], [size(weights)], [solver%m])
+    if (status == KRYLSQ_OK) status = c_weights(solver%handle, c_loc(weights))
+  end subroutine
+
+  subroutine krylsq_set_sigma(solver, sigma, status)
+    type(krylsq_solver), intent(inout) :: solver
+    real(dp), intent(in), contiguous, target, optional :: sigma(:)
+    integer, intent(out) :: status
+    if (.not. present(sigma)) then
+      status = c_sigma(solver%handle, c_null_ptr)
+      return
+    end if
+    status = check_lengths(['sigma'], [size(sigma)], [solver%m])
+    if (status == KRYLSQ_OK) status = c_sigma(solver%handle, c_loc(sigma))
+  end subroutine
+
+  subroutine krylsq_set_bounds(solver, status, lower, upper)
+    type(krylsq_solver), intent(inout) :: solver
+    integer, intent(out) :: status
+    real(dp), intent(in), contiguous, target, optional :: lower(:), upper(:)
+    type(c_ptr) :: addresses(2)
+    addresses = c_null_ptr
+    status = KRYLSQ_OK
+    if (present(lower)) status = check_lengths(['lower'], [size(lower)], [solver%n])
+    if (present(lower)) addresses(1) = c_loc(lower)
+    if (present(upper) .and. status == KRYLSQ_OK) status = check_lengths(['upper'], [size(upper)], [solver%n])
+    if (present(upper)) addresses(2) = c_loc(upper)
+    if (status == KRYLSQ_OK) status = c_bounds(solver%handle, addresses(1), addresses(2))
+  end subroutine
+
+  !> A matrix that was never made removes the penalty, and likewise the equalities.
+  subroutine krylsq_set_penalty(solver, matrix, status)
+    type(krylsq_solver), intent(inout) :: solver
+    type(krylsq_matrix), intent(in) :: matrix
+    integer, intent(out) :: status
+    status = c_penalty(solver%handle, matrix%handle)
+  end subroutine
+
+  subroutine krylsq_solver_std_errors(solver, errors, status)
+    type(krylsq_solver), intent(inout) :: solver
+    real(dp), intent(inout), contiguous, target :: errors(:)
+    integer, intent(out) :: status
+    status = check_lengths(['errors'], [size(errors)], [solver%n])
+    if (status == KRYLSQ_OK) status = c_std_errors(solver%handle, c_loc(errors))
+  end subroutine
+
+  !> An index that does not fit becomes one that the library refuses.
+  elemental integer(i4) function narrowed(index)
+    integer(i8), intent(in) :: index
+    narrowed = -1
+    if (abs(index) <= huge(narrowed)) narrowed = int(index, i4)
+  end function
+
+  !> Keeps 32-bit copies of the indices; the values are still borrowed.
+  integer function narrow_indices(start, index, kept) result(status)
+    integer(i8), intent(in) :: start(:), index(:)
+    type(closure), pointer, intent(out) :: kept
+    nullify (kept)
+    allocate (kept, stat=status)
+    if (status == 0) allocate (kept%start(size(start)), kept%index(size(index)), stat=status)
+    if (status /= 0) status = c_fail(int(KRYLSQ_ERROR_MEMORY, c_int), 'out of memory'//c_null_char)
+    if (status /= KRYLSQ_OK) return
+    kept%start(:) = narrowed(start)
+    kept%index(:) = narrowed(index)
+  end function
+
+  subroutine keep_indices(matrix, kept, status)
+    type(krylsq_matrix), intent(inout) :: matrix
+    type(closure), pointer, intent(inout) :: kept
+    integer, intent(in) :: status
+    if (status == KRYLSQ_OK) matrix%calls => kept
+    if (status /= KRYLSQ_OK .and. associated(kept)) deallocate (kept)
+  end subroutine
+
+  subroutine equalities_d(solver, matrix, d, status)
+    type(krylsq_solver), intent(inout) :: solver
+    type(krylsq_matrix), intent(in) :: matrix
+    real(dp), intent(in), contiguous, target :: d(:)
+    integer, intent(out) :: status
+    type(krylsq_info) :: info
+    info = krylsq_matrix_info(matrix)
+    status = check_lengths(['d'], [size(d)], [info%rows])
+    if (status == KRYLSQ_OK) status = c_equalities_d(solver%handle, matrix%handle, c_loc(d))
+  end subroutine
+
+  subroutine covariance_d(solver, a, status, index)
+    type(krylsq_solver), intent(inout) :: solver
+    real(dp), intent(inout), contiguous, target :: a(:, :)
+    integer, intent(out) :: status
+    integer, intent(in), optional :: index(:)
+    integer(i8), allocatable, target :: chosen(:)
+    integer(i8) :: j
+    if (present(index)) allocate (chosen, source=index - 1_i8)
+    if (.not. present(index)) allocate (chosen, source=[(j, j=0, solver%n - 1)])
+    status = check_lengths(['a column', 'a row   '], shape(a), spread(size(chosen, kind=i8), 1, 2))
+    if (status == KRYLSQ_OK) status = c_covariance_d(solver%handle, size(a, 1, i8), c_loc(chosen), c_loc(a), size(a, 1, i8))
+  end subroutine
+
+  !> Problem k is a(:, :, k) and b(:, k), which has max(m, n) rows and gets x in its first n.
+  subroutine batch_d(a, b, status, rcond, ranks, statuses)
+    real(dp), intent(in), contiguous, target :: a(:, :, :)
+    real(dp), intent(inout), contiguous, target :: b(:, :)
+    integer, intent(out) :: status
+    real(dp), intent(in), optional :: rcond
+    integer, intent(out), optional :: ranks(size(a, 3)), statuses(size(a, 3))
+    integer(i4), allocatable, target :: found(:, :)
+    integer(i8) :: extent(3)
+    extent = shape(a, i8)
+    status = check_lengths(['b         ', 'a row of b'], shape(b), [maxval(extent(:2)), extent(3)])
+    if (status /= KRYLSQ_OK .or. extent(3) == 0) return
+    allocate (found(extent(3), 2), source=-1_i4)
+    status = c_batch_d(BY_COLUMNS, extent(1), extent(2), 1_i8, c_loc(a), extent(1), product(extent(:2)), c_loc(b), &
+                       size(b, 1, i8), size(b, 1, i8), rcond_or_default(rcond), extent(3), c_loc(found), c_loc(found(1, 2)))
+    if (present(ranks)) ranks = found(:, 1)
+    if (present(statuses)) statuses = found(:, 2)
+  end subroutine
+
+  subroutine long_triplets_d(matrix, m, n, row, column, values, status)
+    type(krylsq_matrix), intent(out) :: matrix
+    integer, intent(in) :: m, n
+    integer(i8), intent(in) :: row(:), column(:)
+    real(dp), intent(in) :: values(:)
+    integer, intent(out) :: status
+    call triplets_d(matrix, m, n, narrowed(row), narrowed(column), values, status)
+  end subroutine
+
+  subroutine long_csr_d(matrix, m, n, row_start, column, values, status)
+    type(krylsq_matrix), intent(out) :: matrix
+    integer, intent(in) :: m, n
+    integer(i8), intent(in) :: row_start(:), column(:)
+    real(dp), pointer, intent(in) :: values(:)
+    integer, intent(out) :: status
+    type(closure), pointer :: kept
+    status = narrow_indices(row_start, column, kept)
+    if (status == KRYLSQ_OK) call csr_d(matrix, m, n, kept%start, kept%index, values, status)
+    call keep_indices(matrix, kept, status)
+  end subroutine
+
+  subroutine long_csc_d(matrix, m, n, column_start, row, values, status)
+    type(krylsq_matrix), intent(out) :: matrix
+    integer, intent(in) :: m, n
+    integer(i8), intent(in) :: column_start(:), row(:)
+    real(dp), pointer, intent(in) :: values(:)
+    integer, intent(out) :: status
+    type(closure), pointer :: kept
+    status = narrow_indices(column_start, row, kept)
+    if (status == KRYLSQ_OK) call csc_d(matrix, m, n, kept%start, kept%index, values, status)
+    call keep_indices(matrix, kept, status)
+  end subroutine
+
+  subroutine equalities_z(solver, matrix, d, status)
+    type(krylsq_solver), intent(inout) :: solver
+    type(krylsq_matrix), intent(in) :: matrix
+    complex(dp), intent(in), contiguous, target :: d(:)
+    integer, intent(out) :: status
+    type(krylsq_info) :: info
+    info = krylsq_matrix_info(matrix)
+    status = check_lengths(['d'], [size(d)], [info%rows])
+    if (status == KRYLSQ_OK) status = c_equalities_z(solver%handle, matrix%handle, c_loc(d))
+  end subroutine
+
+  subroutine covariance_z(solver, a, status, index)
+    type(krylsq_solver), intent(inout) :: solver
+    complex(dp), intent(inout), contiguous, target :: a(:, :)
+    integer, intent(out) :: status
+    integer, intent(in), optional :: index(:)
+    integer(i8), allocatable, target :: chosen(:)
+    integer(i8) :: j
+    if (present(index)) allocate (chosen, source=index - 1_i8)
+    if (.not. present(index)) allocate (chosen, source=[(j, j=0, solver%n - 1)])
+    status = check_lengths(['a column', 'a row   '], shape(a), spread(size(chosen, kind=i8), 1, 2))
+    if (status == KRYLSQ_OK) status = c_covariance_z(solver%handle, size(a, 1, i8), c_loc(chosen), c_loc(a), size(a, 1, i8))
+  end subroutine
+
+  !> Problem k is a(:, :, k) and b(:, k), which has max(m, n) rows and gets x in its first n.
+  subroutine batch_z(a, b, status, rcond, ranks, statuses)
+    complex(dp), intent(in), contiguous, target :: a(:, :, :)
+    complex(dp), intent(inout), contiguous, target :: b(:, :)
+    integer, intent(out) :: status
+    real(dp), intent(in), optional :: rcond
+    integer, intent(out), optional :: ranks(size(a, 3)), statuses(size(a, 3))
+    integer(i4), allocatable, target :: found(:, :)
+    integer(i8) :: extent(3)
+    extent = shape(a, i8)
+    status = check_lengths(['b         ', 'a row of b'], shape(b), [maxval(extent(:2)), extent(3)])
+    if (status /= KRYLSQ_OK .or. extent(3) == 0) return
+    allocate (found(extent(3), 2), source=-1_i4)
+    status = c_batch_z(BY_COLUMNS, extent(1), extent(2), 1_i8, c_loc(a), extent(1), product(extent(:2)), c_loc(b), &
+                       size(b, 1, i8), size(b, 1, i8), rcond_or_default(rcond), extent(3), c_loc(found), c_loc(found(1, 2)))
+    if (present(ranks)) ranks = found(:, 1)
+    if (present(statuses)) statuses = found(:, 2)
+  end subroutine
+
+  subroutine long_triplets_z(matrix, m, n, row, column, values, status)
+    type(krylsq_matrix), intent(out) :: matrix
+    integer, intent(in) :: m, n
+    integer(i8), intent(in) :: row(:), column(:)
+    complex(dp), intent(in) :: values(:)
+    integer, intent(out) :: status
+    call triplets_z(matrix, m, n, narrowed(row), narrowed(column), values, status)
+  end subroutine
+
+  subroutine long_csr_z(matrix, m, n, row_start, column, values, status)
+    type(krylsq_matrix), intent(out) :: matrix
+    integer, intent(in) :: m, n
+    integer(i8), intent(in) :: row_start(:), column(:)
+    complex(dp), pointer, intent(in) :: values(:)
+    integer, intent(out) :: status
+    type(closure), pointer :: kept
+    status = narrow_indices(row_start, column, kept)
+    if (status == KRYLSQ_OK) call csr_z(matrix, m, n, kept%start, kept%index, values, status)
+    call keep_indices(matrix, kept, status)
+  end subroutine
+
+  subroutine long_csc_z(matrix, m, n, column_start, row, values, status)
+    type(krylsq_matrix), intent(out) :: matrix
+    integer, intent(in) :: m, n
+    integer(i8), intent(in) :: column_start(:), row(:)
+    complex(dp), pointer, intent(in) :: values(:)
+    integer, intent(out) :: status
+    type(closure), pointer :: kept
+    status = narrow_indices(column_start, row, kept)
+    if (status == KRYLSQ_OK) call csc_z(matrix, m, n, kept%start, kept%index, values, status)
+    call keep_indices(matrix, kept, status)
   end subroutine
 
 end module

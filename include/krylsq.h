@@ -121,17 +121,47 @@ int krylsq_matrix_get_csr(const krylsq_matrix *A, int32_t *row_start, int32_t *c
 int krylsq_matrix_get_csr_z(const krylsq_matrix *A, int32_t *row_start, int32_t *column,
                             krylsq_complex *value);
 
-/* Files: Matrix Market, .npy, Harwell-Boeing or a plain table, gzipped or not. If b is not NULL it gets
- * the file's right-hand sides, or NULL when it has none. */
+/* Files: Matrix Market, .npy, Harwell-Boeing, Octave's text or a plain table, gzipped or not. If b is not
+ * NULL it gets the file's right-hand sides, or NULL when it has none. */
 int krylsq_matrix_read(krylsq_matrix **A, krylsq_matrix **b, const char *path);
 /* Reads columns of the given length as a dense matrix; a single row counts as a column. */
 int krylsq_matrix_read_columns(krylsq_matrix **b, int64_t length, const char *path);
 /* The extension names the format. The file is written whole or not at all. */
 int krylsq_matrix_write(const krylsq_matrix *A, const char *path);
+/* The same for a packed column-major array, whose entries need not be finite. Complex ones are pairs. */
+int krylsq_write_array(int64_t m, int64_t n, const double *a, int is_complex, const char *path);
 /* Whether krylsq_matrix_write knows this extension and may write there: a check before a long solve. */
 int krylsq_check_output(const char *path);
 /* Writes text the same way: whole or not at all. */
 int krylsq_write_text(const char *text, const char *path);
+
+/* A reader takes settings for a file, and tells what it found in it. The settings are "header" and
+ * "index-column" (auto, yes or no; for the header also a count of lines), "format" (auto, table or triplets),
+ * "variable" (of an Octave file), "response" (the column of a table that becomes b), "columns" (those that
+ * become A, by name or number from 1, separated by commas) and "rows" (the length of right-hand sides). */
+typedef struct krylsq_reader krylsq_reader;
+
+/* Owned by the reader, which may append fields. */
+typedef struct krylsq_contents {
+    int64_t rows;
+    int64_t header_rows; /* skipped, as are the next two */
+    int64_t index_columns;
+    int64_t empty_rows;       /* with separators, and no values */
+    const char *const *names; /* of the columns of A, and then of the response; or NULL */
+} krylsq_contents;
+
+int krylsq_reader_new(krylsq_reader **reader);
+void krylsq_reader_free(krylsq_reader *reader);
+int krylsq_reader_set(krylsq_reader *reader, const char *name, const char *value);
+/* As krylsq_matrix_read; the second takes the file's unpacked bytes, and `path` only for messages. */
+int krylsq_reader_read(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b, const char *path);
+int krylsq_reader_decode(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b, const char *path,
+                         const void *bytes, int64_t size);
+const krylsq_contents *krylsq_reader_contents(const krylsq_reader *reader);
+/* An error if missing rows, or a header of column numbers, may have put two files' rows out of step. */
+int krylsq_reader_check_rows(const krylsq_reader *of_A, const krylsq_reader *of_b);
+/* The default memory-limit in bytes, which also limits what a file may unpack to. */
+double krylsq_memory_limit(void);
 
 /* Solvers. A must outlive its solvers. */
 
@@ -161,6 +191,9 @@ typedef struct krylsq_report {
     double error_estimate; /* of |x - exact x| / |exact x| */
     const char *route;     /* each route tried, in order, with its outcome and seconds */
     int64_t routes_tried;  /* for krylsq_solver_route */
+    /* The next two are -1 and NaN without a rank, and with damp, a rule, bounds or equalities. */
+    int64_t degrees_of_freedom; /* the rows of positive weight, less the rank */
+    double residual_sd;         /* residual_norm over the root of that; pooled over the right-hand sides */
 } krylsq_report;
 
 /* One route of the last solve. Owned by the solver, which may append fields. */
@@ -218,6 +251,28 @@ int krylsq_set_mapping(krylsq_solver *solver, krylsq_apply_fn apply, void *conte
 int krylsq_set_mapping_z(krylsq_solver *solver, krylsq_apply_z_fn apply, void *context);
 int krylsq_set_monitor(krylsq_solver *solver, krylsq_monitor_fn monitor, void *context);
 
+/* Whole fits. Vectors are copied, matrices are borrowed, and NULL removes a setting. */
+
+/* Minimises the sum of w[i] |r[i]|^2. A row of weight 0 is absent. The report's residual is weighted. */
+int krylsq_set_weights(krylsq_solver *solver, const double *weights);
+/* Known standard deviations: the weights are 1 / sigma^2, and the residual does not rescale the covariance.
+ */
+int krylsq_set_sigma(krylsq_solver *solver, const double *sigma);
+/* lower <= x <= upper, for real problems. Entries may be infinite. */
+int krylsq_set_bounds(krylsq_solver *solver, const double *lower, const double *upper);
+/* C x = d. Equalities that no x satisfies end with KRYLSQ_PRIMAL_INFEASIBLE. */
+int krylsq_set_equalities(krylsq_solver *solver, const krylsq_matrix *C, const double *d);
+int krylsq_set_equalities_z(krylsq_solver *solver, const krylsq_matrix *C, const krylsq_complex *d);
+/* damp and the rules penalise |L x|. */
+int krylsq_set_penalty(krylsq_solver *solver, const krylsq_matrix *L);
+/* After a solve: the standard error of each unknown, or NaN where the data do not determine it. */
+int krylsq_solver_std_errors(krylsq_solver *solver, double *errors);
+/* The count x count covariance of the unknowns in `index`, from 0; NULL is all of them. */
+int krylsq_solver_covariance(krylsq_solver *solver, int64_t count, const int64_t *index, double *out,
+                             int64_t ld);
+int krylsq_solver_covariance_z(krylsq_solver *solver, int64_t count, const int64_t *index,
+                               krylsq_complex *out, int64_t ld);
+
 /* Factors or builds the preconditioner now. Optional: the first solve does it otherwise. */
 int krylsq_solver_setup(krylsq_solver *solver);
 /* b and x may overlap. A stored real matrix also takes complex right-hand sides. */
@@ -255,10 +310,14 @@ int krylsq_zlstsq(int layout, int64_t m, int64_t n, int64_t nrhs, const krylsq_c
                   krylsq_complex *b, int64_t ldb, double rcond, int32_t *rank);
 
 /* `count` independent problems of one shape: problem k has its arrays at a + k stride_a and b + k stride_b.
- * ranks and statuses get an entry for each, and may be NULL. A problem that fails has rank -1 and keeps its b,
- * and the others are still solved. Returns the status of the first that is not KRYLSQ_OK. */
-int krylsq_dlstsq_batch(int layout, int64_t m, int64_t n, int64_t nrhs, const double *a, int64_t lda, int64_t stride_a, double *b, int64_t ldb, int64_t stride_b, double rcond, int64_t count, int32_t *ranks, int32_t *statuses);
-int krylsq_zlstsq_batch(int layout, int64_t m, int64_t n, int64_t nrhs, const krylsq_complex *a, int64_t lda, int64_t stride_a, krylsq_complex *b, int64_t ldb, int64_t stride_b, double rcond, int64_t count, int32_t *ranks, int32_t *statuses);
+ * ranks and statuses get an entry for each, and may be NULL. A problem that fails has rank -1 and keeps its
+ * b, and the others are still solved. Returns the status of the first that is not KRYLSQ_OK. */
+int krylsq_dlstsq_batch(int layout, int64_t m, int64_t n, int64_t nrhs, const double *a, int64_t lda,
+                        int64_t stride_a, double *b, int64_t ldb, int64_t stride_b, double rcond,
+                        int64_t count, int32_t *ranks, int32_t *statuses);
+int krylsq_zlstsq_batch(int layout, int64_t m, int64_t n, int64_t nrhs, const krylsq_complex *a, int64_t lda,
+                        int64_t stride_a, krylsq_complex *b, int64_t ldb, int64_t stride_b, double rcond,
+                        int64_t count, int32_t *ranks, int32_t *statuses);
 
 /* The option table. */
 

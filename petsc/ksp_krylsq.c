@@ -16,7 +16,8 @@ typedef struct context {
     char values[MOST_OPTIONS][VALUE_LENGTH]; /* by the index of krylsq_option_at; empty if not given */
     krylsq_matrix *A;
     krylsq_solver *solver;
-    Vec range, domain[2]; /* without arrays of their own */
+    Vec range, domain[2]; /* like the caller's */
+    PetscBool has_ghosts; /* so their arrays are longer than ours */
     PetscReal reference, first_norm;
     PetscErrorCode error; /* of a callback */
 } context;
@@ -35,21 +36,39 @@ static const char *given(const context *self, const char *name)
 
 typedef enum action { MULTIPLY, MULTIPLY_TRANSPOSE, PRECONDITION, PRECONDITION_TRANSPOSE } action;
 
+/* Copies `in` to v, or v to `out`. */
+static PetscErrorCode exchange(Vec v, const double *in, double *out)
+{
+    PetscScalar *own = NULL;
+    PetscInt length = 0;
+    PetscCall(VecGetLocalSize(v, &length));
+    PetscCall(VecGetArray(v, &own));
+    if (length > 0)
+        PetscCall(PetscMemcpy(in ? own : out, in ? in : own, (size_t)length * sizeof *own));
+    return VecRestoreArray(v, &own);
+}
+
 static PetscErrorCode act(context *self, action what, const double *in, double *out)
 {
+    MatNullSpace null = NULL;
     static double nothing; /* PETSc wants an array even for an empty slice */
     Vec from = what == MULTIPLY_TRANSPOSE ? self->range : self->domain[0],
         to = what == MULTIPLY ? self->range : self->domain[1];
     Mat A = NULL;
     PetscCall(KSPGetOperators(self->ksp, &A, NULL));
-    PetscCall(VecPlaceArray(from, in ? in : &nothing));
-    PetscCall(VecPlaceArray(to, out ? out : &nothing));
-    const PetscErrorCode error = what == MULTIPLY             ? MatMult(A, from, to)
-                                 : what == MULTIPLY_TRANSPOSE ? MatMultTranspose(A, from, to)
-                                 : what == PRECONDITION       ? PCApply(self->ksp->pc, from, to)
-                                                              : PCApplyTranspose(self->ksp->pc, from, to);
-    PetscCall(VecResetArray(from));
-    PetscCall(VecResetArray(to));
+    PetscCall(MatGetNullSpace(A, &null));
+    PetscCall(self->has_ghosts ? exchange(from, in, NULL) : VecPlaceArray(from, in ? in : &nothing));
+    if (!self->has_ghosts)
+        PetscCall(VecPlaceArray(to, out ? out : &nothing));
+    PetscErrorCode error = what == MULTIPLY             ? MatMult(A, from, to)
+                           : what == MULTIPLY_TRANSPOSE ? MatMultTranspose(A, from, to)
+                           : what == PRECONDITION       ? PCApply(self->ksp->pc, from, to)
+                                                        : PCApplyTranspose(self->ksp->pc, from, to);
+    if (!error && null && (what == PRECONDITION || what == PRECONDITION_TRANSPOSE))
+        error = MatNullSpaceRemove(null, to);
+    PetscCall(self->has_ghosts ? exchange(to, NULL, out) : VecResetArray(to));
+    if (!self->has_ghosts)
+        PetscCall(VecResetArray(from));
     return self->error = self->error ? self->error : error;
 }
 
@@ -97,7 +116,8 @@ static PetscErrorCode report_step(context *self, PetscInt step, PetscReal norm)
     PetscCall(KSPMonitor(ksp, step, norm));
     if (ksp->converged != KSPConvergedDefault)
         PetscCall(ksp->converged(ksp, step, norm, &ksp->reason, ksp->cnvP));
-    else if (!regularizes(self) && norm > ksp->divtol * PetscMax(self->reference, self->first_norm))
+    else if (!regularizes(self) && ksp->normtype != KSP_NORM_NONE &&
+             norm > ksp->divtol * PetscMax(self->reference, self->first_norm))
         ksp->reason = KSP_DIVERGED_DTOL;
     return 0;
 }
@@ -128,14 +148,14 @@ static PetscErrorCode set_up(KSP ksp)
     MPI_Comm comm = PetscObjectComm((PetscObject)ksp);
     PetscMPIInt rank = 0, ranks = 0;
     PetscInt m = 0, n = 0;
-    PetscBool transposes = PETSC_FALSE;
+    PetscBool transposes = PETSC_FALSE, swaps_operator = PETSC_FALSE;
     Mat A = NULL;
     PetscCall(reset(ksp));
     PetscCall(KSPGetOperators(ksp, &A, NULL));
     PetscCall(MatGetLocalSize(A, &m, &n));
     PetscCall(MatHasOperation(A, MATOP_MULT_TRANSPOSE, &transposes));
-    PetscCall(MatCreateVecs(A, &self->domain[0], &self->range));
-    PetscCall(VecDuplicate(self->domain[0], &self->domain[1]));
+    PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCEISENSTAT, &swaps_operator));
+    transposes = transposes && !swaps_operator; /* for one that has only products */
     PetscCallMPI(MPI_Comm_rank(comm, &rank));
     PetscCallMPI(MPI_Comm_size(comm, &ranks));
     CALL_KRYLSQ(
@@ -145,6 +165,30 @@ static PetscErrorCode set_up(KSP ksp)
     CALL_KRYLSQ(self, krylsq_solver_new(&self->solver, self->A));
     CALL_KRYLSQ(self, krylsq_set_monitor(self->solver, monitor, self));
     return 0;
+}
+
+static PetscErrorCode take_vectors(context *self)
+{
+    const Vec given[2] = {self->ksp->vec_sol, self->ksp->vec_rhs}; /* NOLINT(misc-misplaced-const) */
+    if (self->range)
+        return 0;
+    self->has_ghosts = PETSC_FALSE;
+    for (int k = 0; k < 2; k++) {
+        Vec local = NULL;
+        PetscCall(VecDuplicate(given[0], &self->domain[k]));
+        PetscCall(VecGhostGetLocalForm(given[k], &local));
+        self->has_ghosts = self->has_ghosts || (local && local != given[k]);
+        PetscCall(VecGhostRestoreLocalForm(given[k], &local));
+    }
+    return VecDuplicate(given[1], &self->range);
+}
+
+/* The settings of PETSc's own test, unless another is in use. */
+static const KSPConvergedDefaultCtx *default_test(const context *self)
+{
+    return self->ksp->converged == KSPConvergedDefault && self->ksp->normtype != KSP_NORM_NONE
+               ? self->ksp->cnvP
+               : NULL;
 }
 
 /* ‖b - A x‖ or ‖Aᵀ(b - A x)‖; x may be NULL. */
@@ -178,8 +222,16 @@ static PetscErrorCode pass_settings(context *self, PetscBool normal)
     KSP ksp = self->ksp;
     PetscBool no_pc = PETSC_FALSE;
     PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCNONE, &no_pc));
-    CALL_KRYLSQ(self, krylsq_set_preconditioner(self->solver, KRYLSQ_RIGHT, no_pc ? NULL : precondition,
-                                                precondition_transpose, self));
+    Mat A = NULL;
+    MatNullSpace null = NULL;
+    PetscCall(KSPGetOperators(ksp, &A, NULL));
+    PetscCall(MatGetNullSpace(A, &null));
+    /* For least squares the PC stands for the normal equations, which have no sides. */
+    const int side = ksp->pc_side == PC_LEFT && !normal ? KRYLSQ_LEFT : KRYLSQ_RIGHT;
+    for (int k = KRYLSQ_RIGHT; k <= KRYLSQ_LEFT; k++)
+        CALL_KRYLSQ(self, krylsq_set_preconditioner(self->solver, k,
+                                                    k != side || (no_pc && !null) ? NULL : precondition,
+                                                    precondition_transpose, self));
     for (int k = 0; krylsq_option_at(k); k++)
         if (krylsq_option_at(k)->scopes & KRYLSQ_SCOPE_SOLVER)
             CALL_KRYLSQ(self, krylsq_set_string(self->solver, krylsq_option_at(k)->name,
@@ -190,10 +242,13 @@ static PetscErrorCode pass_settings(context *self, PetscBool normal)
         return 0;
     CALL_KRYLSQ(self, krylsq_set_string(self->solver, "stop", normal ? "normal" : "residual"));
     if (!*given(self, "tol")) {
-        const PetscReal tol =
-            self->reference > ksp->abstol ? PetscMax(ksp->rtol, ksp->abstol / self->reference) : 1;
-        CALL_KRYLSQ(self,
-                    krylsq_set_real(self->solver, "tol", ksp->converged == KSPConvergedDefault ? tol : 0));
+        const KSPConvergedDefaultCtx *test = default_test(self);
+        const PetscReal from = test && test->initialrtol      ? self->first_norm
+                               : test && test->mininitialrtol ? PetscMin(self->first_norm, self->reference)
+                                                              : self->reference,
+                        tol = self->reference > 0 ? PetscMax(ksp->rtol * from, ksp->abstol) / self->reference
+                                                  : 1;
+        CALL_KRYLSQ(self, krylsq_set_real(self->solver, "tol", test ? PetscMin(tol, PETSC_MAX_REAL) : 0));
     }
     return 0;
 }
@@ -210,6 +265,10 @@ static KSPConvergedReason reason_for(const context *self, int status, PetscBool 
                           : KSP_CONVERGED_RTOL;
     if (ksp->reason)
         return ksp->reason;
+    if (ksp->normtype == KSP_NORM_NONE
+            ? status > 0
+            : status == KRYLSQ_ITERATION_LIMIT && default_test(self) && default_test(self)->convmaxits)
+        return KSP_CONVERGED_ITS;
     return status == KRYLSQ_ITERATION_LIMIT ? KSP_DIVERGED_ITS
            : status < 0                     ? KSP_DIVERGED_NANORINF
                                             : KSP_DIVERGED_BREAKDOWN;
@@ -224,6 +283,7 @@ static PetscErrorCode solve(KSP ksp)
     PCFailedReason pc_failure = PC_NOERROR;
     PetscCheck(!ksp->transpose_solve, PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP,
                "krylsq does not solve with the transpose; use MatCreateTranspose");
+    PetscCall(take_vectors(self));
     PetscCall(stops_on_normal(self, &normal));
     PetscCall(measure(self, NULL, normal, &self->reference));
     self->first_norm = self->reference;
@@ -258,7 +318,13 @@ static PetscErrorCode solve(KSP ksp)
     return 0;
 }
 
-static PetscErrorCode set_from_options(KSP ksp, PetscOptionItems *PetscOptionsObject)
+#if PETSC_VERSION_GE(3, 23, 0) /* where the type became the pointer */
+typedef PetscOptionItems option_items;
+#else
+typedef PetscOptionItems *option_items;
+#endif
+
+static PetscErrorCode set_from_options(KSP ksp, option_items PetscOptionsObject)
 {
     context *self = ksp->data;
     const krylsq_option *option = NULL;
@@ -333,6 +399,8 @@ PetscErrorCode KSPCreate_Krylsq(KSP ksp)
     ksp->data = self;
     PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_RIGHT, 3));
     PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_UNPRECONDITIONED, PC_LEFT, 2));
+    PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_RIGHT, 1));
+    PetscCall(KSPSetSupportedNorm(ksp, KSP_NORM_NONE, PC_LEFT, 1));
     ksp->ops->setup = set_up;
     ksp->ops->solve = solve;
     ksp->ops->reset = reset;

@@ -1,8 +1,10 @@
 # Compiled once.
 untyped_sources = files(
   'backend/space.c',
-  'core/arena.c', 'core/number.c', 'core/options.c', 'core/parallel.c', 'core/status.c', 'core/trail.c',
+  'core/arena.c', 'core/memory.c', 'core/number.c', 'core/options.c', 'core/parallel.c', 'core/status.c', 'core/trail.c',
+  'constrain/active_set.c', 'constrain/bounded.c', 'constrain/projected.c', 'constrain/settings.c',
   'io/fields.c', 'io/files.c', 'io/harwell_boeing.c', 'io/input.c', 'io/matrix_market.c', 'io/npy.c',
+  'io/cards.c', 'io/layout.c', 'io/octave.c', 'io/reader.c',
   'io/output.c', 'io/sdpa.c', 'io/table.c', 'io/triplets.c',
   'problems/dense.c', 'problems/fredholm.c', 'problems/generate.c', 'problems/grid.c',
   'problems/ill_posed.c', 'problems/sparse.c',
@@ -14,7 +16,8 @@ untyped_sources = files(
 
 # Compiled for real and for complex numbers.
 typed_sources = files(
-  'backend/adjoint.c', 'backend/callback.c', 'backend/damped.c', 'backend/operator.c',
+  'backend/adjoint.c', 'backend/callback.c', 'backend/damped.c', 'backend/operator.c', 'dense/weighted.c',
+  'constrain/parameter.c', 'constrain/solve.c', 'constrain/stack.c', 'solver/covariance.c', 'sparse/inverse.c',
   'dense/basis.c', 'dense/blas.c', 'dense/block.c', 'dense/cholesky.c', 'dense/dense.c', 'dense/householder.c', 'dense/lu.c',
   'dense/qr.c', 'dense/root.c', 'dense/sketched.c', 'dense/stable_qr.c', 'dense/triangle.c', 'dense/vector.c',
   'sparse/candidates.c', 'sparse/careful_lu.c', 'sparse/cholesky.c', 'sparse/compact.c', 'sparse/factors.c',
@@ -47,12 +50,12 @@ if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']}
 endif
 
-library_deps = [openblas, lapacke, cxsparse, zlib, openmp, math] + orderings
+library_deps = [blas_and_lapack, cxsparse, zlib, openmp, math] + orderings
 private_include = include_directories('.')
 # Contraction would spoil the exact sums of doubled precision; the kernels ask for each FMA by name.
 library_args = strict + ['-ffp-contract=off', '-fno-math-errno',
   '-DKRYLSQ_VERSION="@0@"'.format(meson.project_version())]
-library_args += ordering_args
+library_args += ordering_args + blas_args
 library_args += cc.get_supported_arguments('-fcx-fortran-rules', '-Wno-psabi')
 
 variants = {'untyped': [untyped_sources, []]}
@@ -74,6 +77,10 @@ foreach name, variant : variants
     build_by_default: false).extract_all_objects(recursive: false)
 endforeach
 
+if get_option('python')
+  subdir_done()
+endif
 shared_krylsq = shared_library('krylsq', objects: objects, dependencies: library_deps, link_language: 'c',
-  link_args: cc.get_supported_link_arguments('-Wl,--exclude-libs,ALL'), version: meson.project_version(), install: true)
+  link_args: cc.get_supported_link_arguments('-Wl,--exclude-libs,ALL'), version: meson.project_version(),
+  install: true, install_rpath: blas_run_path)
 static_krylsq = static_library('krylsq', objects: objects, dependencies: library_deps, install: true)

@@ -19,9 +19,12 @@ if check.found()
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
       'krylov/test_square', 'factor/test_direct', 'regularize/test_regularize', 'solver/test_cases',
       'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes',
-      'solver/test_lstsq', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
+      'solver/test_lstsq', 'constrain/test_fits', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
     suites += {name.split('/')[1]: [name, []]}
   endforeach
+  if openmp.found()
+    suites += {'test_guest': ['solver/test_guest', []]}
+  endif
   foreach name : ['backend/test_operators', 'backend/test_kernels', 'refine/test_certificate']
     suites += {name.split('/')[1]: [name, []], name.split('/')[1] + '_complex': [name, ['-DKRYLSQ_COMPLEX']]}
   endforeach
@@ -36,10 +39,22 @@ endif
 
 bash = find_program('bash')
 test('command_line', bash, args: [files('programs/command_line.sh'), program], suite: 'programs', timeout: 120)
+test('formats', bash, args: [files('programs/formats.sh'), program], suite: 'programs', timeout: 120)
 test('interface', bash, args: [files('programs/interface.sh'), shared_krylsq, static_krylsq, program], suite: 'programs')
 if has_fortran
   test('fortran', executable('test_module', 'programs/test_module.f90', dependencies: krylsq_fortran_dep,
     fortran_args: fortran_args), suite: 'programs')
+  if meson.get_compiler('fortran').get_id() == 'gcc'
+    test('fortran_integer_8', bash, args: [files('programs/integer_8.sh'), meson.get_compiler('fortran').cmd_array()[-1],
+      shared_krylsq, get_option('b_sanitize') == 'none' and not meson.is_cross_build() ? 'run' : 'skip'], suite: 'programs')
+  endif
+endif
+
+python_with_tests = import('python').find_installation('/usr/bin/python3', modules: ['numpy', 'scipy', 'pytest'],
+  required: false)
+if python_with_tests.found() and get_option('b_sanitize') == 'none' and not meson.is_cross_build()
+  test('python', bash, args: [files('programs/python.sh'), python_with_tests.full_path(), shared_krylsq], suite: 'programs',
+    env: test_env, timeout: 120)
 endif
 
 mpirun = find_program('mpirun', required: false)
@@ -72,7 +87,7 @@ endif
 
 # Without libFuzzer they are still compiled, so that they keep up with the code.
 fuzzers = {'options': ['fuzz/fuzz_options.c', []]}
-foreach reader : ['matrix_market', 'npy', 'harwell_boeing', 'table', 'sdpa']
+foreach reader : ['matrix_market', 'npy', 'harwell_boeing', 'table', 'sdpa', 'octave']
   fuzzers += {reader: ['fuzz/fuzz_reader.c', ['-DREADER=' + reader.to_upper()]]}
 endforeach
 foreach name, fuzzer : fuzzers

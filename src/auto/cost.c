@@ -8,7 +8,8 @@ static const double COST_OF_STEP_IN_TREE = 250; /* for each unknown, over the an
 static const double COST_OF_FLOP = IS_COMPLEX ? 0.07 : 0.018;
 static const double COST_OF_FACTOR_ENTRY = 12; /* assembly, and about ten solves */
 
-/* Below this, a square matrix is ordered at once: an incomplete factor and its first steps would cost as much. */
+/* Below this, a square matrix is ordered at once: an incomplete factor and its first steps would cost as
+ * much. */
 static const double CHEAP_ORDERING = 1.5e7;
 
 double cost_of_step(const linop *A)
@@ -102,7 +103,8 @@ double cost_of_dense_copy(facts *f)
                         : n * cost_of_step(f->A) + 0.1 * COST_OF_FLOP * flops;
 }
 
-/* The level of a breadth-first search that holds the middle unknown separates the graph, and would fill in. */
+/* The level of a breadth-first search that holds the middle unknown separates the graph, and would fill in.
+ */
 static double middle_level(facts *f)
 {
     const csr *M = NULL;
@@ -138,7 +140,8 @@ bool worth_iterating(facts *f, subject what, double cost)
     const double ordering = cost_of_analysis(f, what);
     if (what == OF_GRAM ? cost <= 1.5 * ordering
                         : ordering > CHEAP_ORDERING &&
-                              (cost <= 3 * ordering || (cost <= 10 * ordering && cost <= 8 * COST_OF_FLOP * pow(middle_level(f), 3))))
+                              (cost <= 3 * ordering ||
+                               (cost <= 10 * ordering && cost <= 8 * COST_OF_FLOP * pow(middle_level(f), 3))))
         return true;
     return cost <= cost_of_factor(f, what);
 }

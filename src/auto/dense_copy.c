@@ -37,22 +37,23 @@ int prepare_dense_copy(attempt *a)
         unit[j] = 0;
     }
     TRY(team_agree(T->domain.team, KRYLSQ_OK));
-    self->strategy = (strategy){.facts = {.A = A,
-                                          .options = f->options,
-                                          .precond = PRECOND_AUTO,
-                                          .cut = f->cut,
-                                          .memory_limit = fmax(1, f->memory_limit - scalar_bytes(M.rows, M.columns)),
-                                          .cut_is_given = f->cut_is_given,
-                                          .seed = f->seed,
-                                          .for_blocks = f->for_blocks,
-                                          .expected_columns = f->expected_columns,
-                                          .pattern = &self->pattern},
-                                .findings = {.is_singular = f->is_stored && a->findings->is_singular,
-                                             .is_beyond_gram = f->is_stored,
-                                             .needs_row_care = a->findings->needs_row_care && f->is_stored},
-                                .trail = f->owner->trail,
-                                .is_nested = true,
-                                .seconds_setup = f->owner->seconds_setup};
+    self->strategy =
+        (strategy){.facts = {.A = A,
+                             .options = f->options,
+                             .precond = PRECOND_AUTO,
+                             .cut = f->cut,
+                             .memory_limit = fmax(1, f->memory_limit - scalar_bytes(M.rows, M.columns)),
+                             .cut_is_given = f->cut_is_given,
+                             .seed = f->seed,
+                             .for_blocks = f->for_blocks,
+                             .expected_columns = f->expected_columns,
+                             .pattern = &self->pattern},
+                   .findings = {.is_singular = f->is_stored && a->findings->is_singular,
+                                .is_beyond_gram = f->is_stored,
+                                .needs_row_care = a->findings->needs_row_care && f->is_stored},
+                   .trail = f->owner->trail,
+                   .is_nested = true,
+                   .seconds_setup = f->owner->seconds_setup};
     a->state = self;
     a->solve = solve_on_copy;
     a->release = release_copy;

@@ -283,6 +283,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     out->error_estimate = error_estimate(c, a->inverse_norm, weighted_norm(t->X, NULL));
     if (f->A != F->T) /* no correction sees an error in the span of Q */
         out->error_estimate += EPS * F->growth;
+    out->factored = a;
     f->pattern->prefers_factor |= status == KRYLSQ_OK;
     const bool is_lu = !F->table->solve_gram;
     a->findings->lu_was_unstable |= status == DECLINED && is_lu;
@@ -294,5 +295,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     if (!spoils_fit && (c->error <= fmax(ROW_CARE_ERROR, t->tol) || !is_uneven(f, false)))
         return KRYLSQ_OK;
     a->findings->needs_row_care = true;
-    return DECLINE(spoils_fit ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", c->error);
+    return DECLINE(spoils_fit ? "long columns spoil its fit"
+                              : "its error of %.0e may come from the units alone",
+                   c->error);
 }

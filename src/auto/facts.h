@@ -11,9 +11,9 @@ typedef struct pattern_memory {
     arena pool;
     uint64_t hash; /* of the pattern; 0 until there is an analysis */
     bool is_known[SUBJECTS];
-    bool prefers_factor; /* one has solved a problem with this pattern */
-analysis analysis[SUBJECTS]; /* its bytes are Inf if none could be made */
-    
+    bool prefers_factor;         /* one has solved a problem with this pattern */
+    analysis analysis[SUBJECTS]; /* its bytes are Inf if none could be made */
+
 } pattern_memory;
 
 typedef struct facts {

@@ -24,7 +24,7 @@ typedef struct task {
     const scalar *guess; /* for every column; may be NULL */
     double tol;          /* 0 for full accuracy */
     bool stops_on_normal;
-    bool wants_estimates;
+    bool wants_estimates, wants_factor;
     double *residuals; /* if not NULL, gets each column's; NaN where that is not at hand */
     meter *meter;
     arena *work;
@@ -36,6 +36,7 @@ typedef struct answer {
     int64_t rank;     /* -1 if unknown */
     certificate certificate;
     double backward_error, condition, error_estimate;
+    struct attempt *factored; /* the route, if it solved with a factor */
 } answer;
 
 typedef struct attempt attempt;

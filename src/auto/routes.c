@@ -106,25 +106,25 @@ static bool always(facts *f, const findings *known)
 
 /* clang-format off */
 const route routes[MOST_ROUTES] = {
-    /* name           runs under                      if                  unless dearer        by */
-    {"low-rank",      BY_DEFAULT,                     is_large_dense,     NULL,                prepare_low_rank},
+    /* name           runs under                           if                  unless dearer        by */
+    {"low-rank",      BY_DEFAULT,                         is_large_dense,     NULL,                prepare_low_rank},
     /* Square systems, while they may be regular. */
-    {"krylov",        BY_DEFAULT | BY_PRECOND,        suits_krylov,       NULL,                prepare_krylov},
-    {"cholesky",      BY_DEFAULT,                     may_be_definite,    NULL,                prepare_hermitian},
-    {"deflated-cg",   BY_DEFAULT,                     is_semidefinite,    NULL,                prepare_deflated_cg},
-    {"lu",            BY_DEFAULT,                     is_stored_square,   NULL,                prepare_lu},
-    {"careful-lu",    BY_DEFAULT,                     lu_was_unstable,    NULL,                prepare_careful_lu},
-    {"robust-krylov", BY_DEFAULT | BY_PRECOND,        has_no_lu,          NULL,                prepare_robust_krylov},
+    {"krylov",        BY_DEFAULT | BY_PRECOND | ITERATES, suits_krylov,       NULL,                prepare_krylov},
+    {"cholesky",      BY_DEFAULT,                         may_be_definite,    NULL,                prepare_hermitian},
+    {"deflated-cg",   BY_DEFAULT | ITERATES,              is_semidefinite,    NULL,                prepare_deflated_cg},
+    {"lu",            BY_DEFAULT,                         is_stored_square,   NULL,                prepare_lu},
+    {"careful-lu",    BY_DEFAULT,                         lu_was_unstable,    NULL,                prepare_careful_lu},
+    {"robust-krylov", BY_DEFAULT | BY_PRECOND | ITERATES, has_no_lu,          NULL,                prepare_robust_krylov},
     /* Least squares, from the cheapest to the safest. */
-    {"quick-lsqr",    BY_DEFAULT,                     suits_quick_lsqr,   NULL,                prepare_quick_lsqr},
-    {"gram",          BY_DEFAULT,                     suits_gram,         NULL,                prepare_gram},
-    {"sketch",        BY_DEFAULT | BY_SKETCH,         is_very_tall,       NULL,                prepare_sketch},
-    {"householder",   BY_DEFAULT,                     is_dense,           NULL,                prepare_householder},
-    {"qr",            BY_DEFAULT | BY_QR | BY_SKETCH, is_stored,          cost_of_sparse_qr,   prepare_qr},
-    {"weighted",      BY_DEFAULT | BY_QR | BY_SKETCH, has_uneven_units,   cost_of_weighted_qr, prepare_weighted},
-    {"dense-copy",    ALWAYS,                         fits_as_dense,      NULL,                prepare_dense_copy},
+    {"quick-lsqr",    BY_DEFAULT | ITERATES,              suits_quick_lsqr,   NULL,                prepare_quick_lsqr},
+    {"gram",          BY_DEFAULT,                         suits_gram,         NULL,                prepare_gram},
+    {"sketch",        BY_DEFAULT | BY_SKETCH,             is_very_tall,       NULL,                prepare_sketch},
+    {"householder",   BY_DEFAULT,                         is_dense,           NULL,                prepare_householder},
+    {"qr",            BY_DEFAULT | BY_QR | BY_SKETCH,     is_stored,          cost_of_sparse_qr,   prepare_qr},
+    {"weighted",      BY_DEFAULT | BY_QR | BY_SKETCH,     has_uneven_units,   cost_of_weighted_qr, prepare_weighted},
+    {"dense-copy",    ALWAYS,                             fits_as_dense,      NULL,                prepare_dense_copy},
     /* Where no factor fits. */
-    {"lsqr",          BY_DEFAULT | BY_PRECOND,        may_have_full_rank, NULL,                prepare_preconditioned_lsqr},
-    {"plain-lsqr",    ALWAYS,                         always,             NULL,                prepare_plain_lsqr},
+    {"lsqr",          BY_DEFAULT | BY_PRECOND | ITERATES, may_have_full_rank, NULL,                prepare_preconditioned_lsqr},
+    {"plain-lsqr",    ALWAYS | ITERATES,                  always,             NULL,                prepare_plain_lsqr},
 };
 /* clang-format on */

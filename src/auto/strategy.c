@@ -167,7 +167,7 @@ int strategy_solve(strategy *s, const task *t, answer *out)
     fallback best = {0};
     error.status = KRYLSQ_OK;
     for (int k = 0; routes[k].name; k++) {
-        int status = make_ready(s, k, &error);
+        int status = t->wants_factor && (routes[k].serves & ITERATES) ? DECLINED : make_ready(s, k, &error);
         if (status == DECLINED)
             continue;
         TRY(status);

@@ -31,6 +31,8 @@ typedef struct factor_table {
     void (*guess)(factor *F, const scalar *b, scalar *x);
     /* v = TᴴT v, at less cost than a pass over T. */
     void (*multiply_gram)(factor *F, scalar *v);
+    /* The diagonal of what solve_gram multiplies by. It may decline. */
+    int (*inverse_diagonal)(factor *F, double memory_limit, double *diagonal);
 } factor_table;
 
 struct factor {
@@ -97,7 +99,12 @@ struct backend_table {
     factorize_fn qr;         /* R of [T; √shift I], without Q */
     factorize_fn stable_qr;  /* with Q, and stable row by row */
     int (*scaled_copy)(arena *pool, linop *T, units scaling, linop **B);
+    /* The Gram matrix of a view, from its windows; NULL if a scaled copy is the cheaper. */
+    int (*gram_by_panels)(linop *A, bool adjoint, block G);
 };
+
+/* diag(row) A diag(column). It borrows the scales. */
+int weighted_view(linop *A, units scale, linop **view) TYPED(weighted_view);
 
 static inline double unit_at(const double *scale, int64_t i)
 {

@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <unistd.h>
 
 enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20 };
 
@@ -100,20 +99,6 @@ void arena_adopt(arena *pool, arena *other)
         pool->mark = other->mark;
     }
     *other = (arena){0};
-}
-
-double default_memory_limit(void)
-{
-    const long pages = sysconf(_SC_PHYS_PAGES), page = sysconf(_SC_PAGESIZE);
-    return pages > 0 && page > 0 ? 0.5 * (double)pages * (double)page : 0x1p32;
-}
-
-int check_memory(const char *what, double bytes, double limit)
-{
-    if (bytes <= limit)
-        return KRYLSQ_OK;
-    return FAIL(KRYLSQ_ERROR_MEMORY, "%s needs %.0f bytes, more than the memory-limit of %.0f", what, bytes,
-                limit);
 }
 
 bool series_append(series *list, double value)

@@ -41,7 +41,9 @@ static inline int arena_finish(arena *pool, int status)
 
 /* Spares a large buffer most of its page faults, where the system can. */
 void prefer_huge_pages(void *memory, size_t bytes) INTERNAL(prefer_huge_pages);
-/* Half of the machine's memory. */
+/* The least memory limit of a process's control groups and their parents, in either version; Inf if none. */
+double limit_of_groups(const char *membership, const char *root) INTERNAL(limit_of_groups);
+/* Half of the least of the machine's memory, that limit and RLIMIT_AS. */
 double default_memory_limit(void) INTERNAL(default_memory_limit);
 /* An error naming `what` if it would take more than `limit` bytes. */
 int check_memory(const char *what, double bytes, double limit) INTERNAL(check_memory);

@@ -18,6 +18,14 @@
 #define EACH_PAIR(a, b) a, b
 #endif
 
+/* Picks doubles from two vectors of one length. GCC has clang's form only from version 12 on. */
+#ifdef __clang__
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...)                                                                                   \
+    __builtin_shuffle(a, b, (int64_t __attribute__((vector_size(sizeof(a))))){__VA_ARGS__})
+#endif
+
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 16")
 
@@ -131,13 +139,12 @@ INLINE lanes add_product(lanes a, lanes b, lanes c)
 
 INLINE lanes alternating(double even, double odd)
 {
-    const lanes pair = {even, odd};
 #if LANE_DOUBLES == 8
-    return __builtin_shufflevector(pair, pair, 0, 1, 0, 1, 0, 1, 0, 1);
+    return (lanes){even, odd, even, odd, even, odd, even, odd};
 #elif LANE_DOUBLES == 4
-    return __builtin_shufflevector(pair, pair, 0, 1, 0, 1);
+    return (lanes){even, odd, even, odd};
 #else
-    return pair;
+    return (lanes){even, odd};
 #endif
 }
 
@@ -154,7 +161,7 @@ INLINE lanes everywhere(double a)
 
 INLINE lanes swap_pairs(lanes v)
 {
-    return __builtin_shufflevector(v, v, EACH_PAIR(1, 0));
+    return SHUFFLE(v, v, EACH_PAIR(1, 0));
 }
 
 #define LANE_FROM(i, by) ((i) - (by) >= 0 && (i) - (by) < LANE_DOUBLES ? (i) - (by) : (i) + LANE_DOUBLES)
@@ -172,12 +179,12 @@ INLINE lanes swap_pairs(lanes v)
 INLINE lanes slide(lanes v, int64_t by, lanes fill)
 {
     if (by > 0)
-        return by == 1   ? __builtin_shufflevector(v, fill, LANES_FROM(1))
-               : by == 2 ? __builtin_shufflevector(v, fill, LANES_FROM(2))
-                         : __builtin_shufflevector(v, fill, LANES_FROM(4));
-    return by == -1   ? __builtin_shufflevector(v, fill, LANES_FROM(-1))
-           : by == -2 ? __builtin_shufflevector(v, fill, LANES_FROM(-2))
-                      : __builtin_shufflevector(v, fill, LANES_FROM(-4));
+        return by == 1   ? SHUFFLE(v, fill, LANES_FROM(1))
+               : by == 2 ? SHUFFLE(v, fill, LANES_FROM(2))
+                         : SHUFFLE(v, fill, LANES_FROM(4));
+    return by == -1   ? SHUFFLE(v, fill, LANES_FROM(-1))
+           : by == -2 ? SHUFFLE(v, fill, LANES_FROM(-2))
+                      : SHUFFLE(v, fill, LANES_FROM(-4));
 }
 
 /* Scalars ready to multiply by: f x = re x + im swap_pairs(x). Real arithmetic ignores im. */
@@ -194,8 +201,7 @@ INLINE multiplier times_each(lanes v)
 {
     if (!IS_COMPLEX)
         return (multiplier){v, v};
-    return (multiplier){__builtin_shufflevector(v, v, EACH_PAIR(0, 0)),
-                        __builtin_shufflevector(v, v, EACH_PAIR(1, 1)) * alternating(-1, 1)};
+    return (multiplier){SHUFFLE(v, v, EACH_PAIR(0, 0)), SHUFFLE(v, v, EACH_PAIR(1, 1)) * alternating(-1, 1)};
 }
 
 INLINE multiplier times_each_conjugate(lanes v)
@@ -220,10 +226,10 @@ INLINE lanes multiply(multiplier f, lanes x)
 INLINE lanes fold(lanes v)
 {
 #if LANE_DOUBLES == 8
-    v += __builtin_shufflevector(v, v, 4, 5, 6, 7, 0, 1, 2, 3);
-    v += __builtin_shufflevector(v, v, 2, 3, 0, 1, 6, 7, 4, 5);
+    v += SHUFFLE(v, v, 4, 5, 6, 7, 0, 1, 2, 3);
+    v += SHUFFLE(v, v, 2, 3, 0, 1, 6, 7, 4, 5);
 #elif LANE_DOUBLES == 4
-    v += __builtin_shufflevector(v, v, 2, 3, 0, 1);
+    v += SHUFFLE(v, v, 2, 3, 0, 1);
 #endif
     return v;
 }

@@ -11,8 +11,8 @@
 /* Waking a team costs about as much as streaming this many numbers. */
 enum { ENTRIES_PER_PART = 16384 };
 
-/* The option `threads` of the solve on this thread, or 0. The host's own OpenMP settings are never changed for
- * it: OpenBLAS resizes buffers that all threads share whenever it sees another count. */
+/* The option `threads` of the solve on this thread, or 0. The host's own OpenMP settings are never changed
+ * for it: OpenBLAS resizes buffers that all threads share whenever it sees another count. */
 static _Thread_local int chosen_threads;
 
 int use_threads(int threads)
@@ -65,13 +65,16 @@ static void note_delay(double delay, double now)
 
 int thread_count(void)
 {
-    return omp_in_parallel() ? 1 : (int)min64(chosen_threads > 0 ? chosen_threads : omp_get_max_threads(), MAX_PARTS);
+    return omp_in_parallel()
+               ? 1
+               : (int)min64(chosen_threads > 0 ? chosen_threads : omp_get_max_threads(), MAX_PARTS);
 }
 
 int enter_blas(bool is_large)
 {
     const int host = omp_get_max_threads();
-    if (host == 1 || omp_in_parallel() || (is_large && (chosen_threads == 0 || chosen_threads >= host) && may_wake_team()))
+    if (host == 1 || omp_in_parallel() ||
+        (is_large && (chosen_threads == 0 || chosen_threads >= host) && may_wake_team()))
         return 0;
     omp_set_num_threads(1);
     return host;

@@ -1,7 +1,11 @@
 #include "dense/blas.h"
 
+#ifdef KRYLSQ_HAS_MKL
+#include <mkl.h>
+#else
 #include <cblas.h>
 #include <lapacke.h>
+#endif
 #include <strings.h>
 
 #include "core/isa.h"
@@ -41,19 +45,38 @@ static enum CBLAS_UPLO half(triangle part)
 }
 
 /* OpenBLAS wakes its team for work that is over before that pays, so each call says whether it is large. */
-#define GUARDED(is_large, call) do { const int entered = enter_blas(is_large); call; leave_blas(entered); } while (0)
+#define GUARDED(is_large, call)                                                                              \
+    do {                                                                                                     \
+        const int entered = enter_blas(is_large);                                                            \
+        call;                                                                                                \
+        leave_blas(entered);                                                                                 \
+    } while (0)
 
 static double terms_of(block C, int64_t inner)
 {
     return (double)C.rows * (double)C.columns * (double)inner;
 }
 
+#ifdef KRYLSQ_HAS_OPENBLAS
+/* Debian's cblas.h may be that of another BLAS, and not declare these. */
+int openblas_get_parallel(void),
+    openblas_get_num_threads(void); /* NOLINT(readability-redundant-declaration) */
+char *openblas_get_corename(void);  /* NOLINT(readability-redundant-declaration) */
+#endif
+
 bool blas_has_own_threads(void)
 {
-    return openblas_get_parallel() == OPENBLAS_THREAD && openblas_get_num_threads() > 1;
+#ifdef KRYLSQ_HAS_OPENBLAS
+    enum { BY_PTHREADS = 1 };
+    return openblas_get_parallel() == BY_PTHREADS && openblas_get_num_threads() > 1;
+#else
+    return false;
+#endif
 }
 
-#if defined(__x86_64__) && !defined(KRYLSQ_COMPLEX)
+#if defined(__x86_64__) && !defined(KRYLSQ_COMPLEX) && defined(KRYLSQ_HAS_OPENBLAS) &&                       \
+    !defined(KRYLSQ_BLAS_ONLY)
+#define MAY_MULTIPLY_WIDE
 static bool blas_is_narrow(void)
 {
     static const char *const narrow[] = {"Haswell", "Zen", "Sandybridge", "Nehalem", "Prescott"};
@@ -68,7 +91,7 @@ static bool blas_is_narrow(void)
 /* Does the product with our kernel where that is the faster. */
 static bool multiplied_wide(matrix_product product)
 {
-#if defined(__x86_64__) && !defined(KRYLSQ_COMPLEX)
+#ifdef MAY_MULTIPLY_WIDE
     const int64_t inner = product.transposed_a ? product.A.rows : product.A.columns;
     const bool is_long_gram = product.part != FILL_ALL && inner > 4 * product.C.rows;
     if (has_avx512() && inner > 0 && !blas_has_own_threads() && (is_long_gram || blas_is_narrow())) {
@@ -89,9 +112,9 @@ void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double
         zero_block(C);
     } else if (!is_empty(C) &&
                !multiplied_wide((matrix_product){alpha, beta, A, B, C, adjoint_a, adjoint_b, FILL_ALL})) {
-        GUARDED(terms_of(C, inner) > 1e6, BLAS(gemm)
-        (CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner, FACTOR(alpha), ARRAY(A),
-         ARRAY(B), FACTOR(beta), ARRAY(C)));
+        GUARDED(terms_of(C, inner) > 1e6,
+                BLAS(gemm)(CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner,
+                           FACTOR(alpha), ARRAY(A), ARRAY(B), FACTOR(beta), ARRAY(C)));
     }
 }
 
@@ -99,38 +122,40 @@ void herk(double alpha, block A, bool adjoint, double beta, block C, triangle pa
 {
     if (!is_empty(C) && !multiplied_wide((matrix_product){alpha, beta, A, A, C, adjoint, !adjoint,
                                                           part == UPPER ? FILL_UPPER : FILL_LOWER}))
-        GUARDED(terms_of(A, C.rows) > 2e6, BLAS_HERK(CblasColMajor, half(part), form(adjoint), (int)C.rows, (int)(adjoint ? A.rows : A.columns),
-                  alpha, ARRAY(A), beta, ARRAY(C)));
+        GUARDED(terms_of(A, C.rows) > 2e6,
+                BLAS_HERK(CblasColMajor, half(part), form(adjoint), (int)C.rows,
+                          (int)(adjoint ? A.rows : A.columns), alpha, ARRAY(A), beta, ARRAY(C)));
 }
 
 void trmv(block T, triangle part, bool adjoint, scalar *x)
 {
     if (!is_empty(T))
-        GUARDED(T.rows > 1024, BLAS(trmv)(CblasColMajor, half(part), form(adjoint), CblasNonUnit, (int)T.columns, ARRAY(T), x, 1));
+        GUARDED(T.rows > 1024, BLAS(trmv)(CblasColMajor, half(part), form(adjoint), CblasNonUnit,
+                                          (int)T.columns, ARRAY(T), x, 1));
 }
 
 void trsm(block T, triangle part, bool adjoint, bool from_right, block B)
 {
     if (is_empty(B))
         return;
-    GUARDED(terms_of(B, T.rows) > 4e6, BLAS(trsm)
-    (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit, SHAPE(B),
-     FACTOR(1), ARRAY(T), ARRAY(B)));
+    GUARDED(terms_of(B, T.rows) > 4e6,
+            BLAS(trsm)(CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint),
+                       CblasNonUnit, SHAPE(B), FACTOR(1), ARRAY(T), ARRAY(B)));
 }
 
 void trmm(block T, triangle part, bool adjoint, bool from_right, block B)
 {
     if (!is_empty(B))
-        GUARDED(terms_of(B, T.rows) > 2e6, BLAS(trmm)
-    (CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint), CblasNonUnit, SHAPE(B),
-     FACTOR(1), ARRAY(T), ARRAY(B)));
+        GUARDED(terms_of(B, T.rows) > 2e6,
+                BLAS(trmm)(CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint),
+                           CblasNonUnit, SHAPE(B), FACTOR(1), ARRAY(T), ARRAY(B)));
 }
 
 bool potrf(block A, triangle part)
 {
     const int entered = enter_blas(A.rows > 512);
     const int info = is_empty(A) ? 0 : LAPACK(potrf)(LAPACK_COL_MAJOR, "UL"[part], (int)A.rows, ARRAY(A));
-leave_blas(entered);
+    leave_blas(entered);
     if (info != 0)
         return false;
     for (int64_t j = 0; j < A.columns; j++) /* OpenBLAS lets a NaN through */
@@ -145,7 +170,7 @@ int64_t pstrf(block A, double floor, int32_t *order, double *work)
     const int entered = enter_blas(A.rows > 512);
     if (!is_empty(A))
         LAPACK(pstrf)(LAPACK_COL_MAJOR, 'U', (int)A.rows, ARRAY(A), order, &rank, floor, work);
-leave_blas(entered);
+    leave_blas(entered);
     for (int64_t k = 0; k < A.rows; k++)
         order[k]--;
     return rank;
@@ -160,7 +185,8 @@ void trtri(block T, triangle part)
 static void swap_rows(block M, const int32_t *pivots, int64_t begin, int64_t end)
 {
     if (!is_empty(M) && begin < end)
-        GUARDED(M.columns * (end - begin) > 1 << 15, LAPACK(laswp)(LAPACK_COL_MAJOR, (int)M.columns, ARRAY(M), (int)begin + 1, (int)end, pivots, 1));
+        GUARDED(M.columns * (end - begin) > 1 << 15, LAPACK(laswp)(LAPACK_COL_MAJOR, (int)M.columns, ARRAY(M),
+                                                                   (int)begin + 1, (int)end, pivots, 1));
 }
 
 void getrf(block A, int64_t done, int32_t *pivots)
@@ -169,7 +195,8 @@ void getrf(block A, int64_t done, int32_t *pivots)
     swap_rows(panel, pivots, 0, done);
     solve_triangles(sub_block(A, 0, 0, done, done), UNIT_LOWER, false, some_rows(panel, 0, done));
     gemm(-1, sub_block(A, done, 0, rest.rows, done), false, some_rows(panel, 0, done), false, 1, rest);
-    GUARDED(terms_of(rest, rest.columns) > 8e6, LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(rest), ARRAY(rest), pivots + done));
+    GUARDED(terms_of(rest, rest.columns) > 8e6,
+            LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(rest), ARRAY(rest), pivots + done));
     for (int64_t j = done; j < A.columns; j++)
         pivots[j] += (int32_t)done;
     swap_rows(some_columns(A, 0, done), pivots, done, A.columns);
@@ -179,9 +206,9 @@ scalar larfg(int64_t n, scalar *x)
 {
     scalar tau = 0;
     if (n < 4096) /* which no BLAS gives to threads */
-LAPACK(larfg)((int)n, x, x + 1, 1, &tau);
-else
-GUARDED(false, LAPACK(larfg)((int)n, x, x + 1, 1, &tau));
+        LAPACK(larfg)((int)n, x, x + 1, 1, &tau);
+    else
+        GUARDED(false, LAPACK(larfg)((int)n, x, x + 1, 1, &tau));
     return tau;
 }
 
@@ -194,13 +221,13 @@ void larfb(block V, block T, bool adjoint, block C, scalar *work)
     const block W = packed_block(work, k, C.columns), V_below = some_rows(V, k, V.rows - k),
                 C_below = some_rows(C, k, C.rows - k);
     copy_block(some_rows(C, 0, k), false, W);
-    GUARDED(terms_of(W, k) > 2e6, BLAS(trmm)
-    (CblasColMajor, CblasLeft, CblasLower, form(true), CblasUnit, SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W)));
+    GUARDED(terms_of(W, k) > 2e6, BLAS(trmm)(CblasColMajor, CblasLeft, CblasLower, form(true), CblasUnit,
+                                             SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W)));
     gemm(1, V_below, true, C_below, false, 1, W);
     trmm(sub_block(T, 0, 0, k, k), UPPER, adjoint, false, W);
     gemm(-1, V_below, false, W, false, 1, C_below);
-    GUARDED(terms_of(W, k) > 2e6, BLAS(trmm)
-    (CblasColMajor, CblasLeft, CblasLower, form(false), CblasUnit, SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W)));
+    GUARDED(terms_of(W, k) > 2e6, BLAS(trmm)(CblasColMajor, CblasLeft, CblasLower, form(false), CblasUnit,
+                                             SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W)));
     for (int64_t j = 0; j < C.columns; j++)
         for (int64_t i = 0; i < k; i++)
             *entry(C, i, j) -= *entry(W, i, j);
@@ -212,7 +239,8 @@ void geqrt(block A, block T, scalar *work)
     for (int64_t j = 0; j < steps; j += T.rows) {
         const block V = sub_block(A, j, j, A.rows - j, min64(T.rows, steps - j)),
                     triangle = some_columns(T, j, V.columns);
-        GUARDED(terms_of(V, V.columns) > 4e6, LAPACK(geqrt3)(LAPACK_COL_MAJOR, SHAPE(V), ARRAY(V), ARRAY(triangle)));
+        GUARDED(terms_of(V, V.columns) > 4e6,
+                LAPACK(geqrt3)(LAPACK_COL_MAJOR, SHAPE(V), ARRAY(V), ARRAY(triangle)));
         larfb(V, triangle, true, sub_block(A, j, j + V.columns, V.rows, A.columns - j - V.columns), work);
     }
 }
@@ -220,8 +248,9 @@ void geqrt(block A, block T, scalar *work)
 void tpqrt(block R, block B, block T, scalar *work)
 {
     if (!is_empty(B))
-        GUARDED(terms_of(B, B.columns) > 4e6, LAPACK(tpqrt)
-    (LAPACK_COL_MAJOR, SHAPE(B), 0, (int)min64(T.rows, B.columns), ARRAY(R), ARRAY(B), ARRAY(T), work));
+        GUARDED(terms_of(B, B.columns) > 4e6,
+                LAPACK(tpqrt)(LAPACK_COL_MAJOR, SHAPE(B), 0, (int)min64(T.rows, B.columns), ARRAY(R),
+                              ARRAY(B), ARRAY(T), work));
 }
 
 static int call_gesdd(block A, double *sigma, block U, block V_adjoint, scalar *work, int length,
@@ -254,7 +283,8 @@ int gesdd(arena *pool, block A, double *sigma, block U, block V_adjoint)
     scalar *work = TAKE(pool, scalar, (int64_t)real_part(length));
     TRY(arena_status(pool));
     int info = 0;
-GUARDED(terms_of(A, k) > 8e6, info = call_gesdd(A, sigma, U, V_adjoint, work, (int)real_part(length), real_work, integer_work));
+    GUARDED(terms_of(A, k) > 8e6,
+            info = call_gesdd(A, sigma, U, V_adjoint, work, (int)real_part(length), real_work, integer_work));
     arena_release(pool, mark);
     return info == 0 ? KRYLSQ_OK
                      : FAIL(KRYLSQ_ERROR_NUMERICAL, "LAPACK's SVD did not converge (info %d)", info);

@@ -16,7 +16,8 @@ static void copy_part(void *context, int part, int parts)
     for (int64_t j = mine.begin; j < mine.end && !job->adjoint; j++)
         copy_scalars(job->to.rows, column_of(job->from, j), column_of(job->to, j));
     if (job->adjoint)
-        dense_kernels()->transpose(some_rows(job->from, mine.begin, mine.end - mine.begin), some_columns(job->to, mine.begin, mine.end - mine.begin));
+        dense_kernels()->transpose(some_rows(job->from, mine.begin, mine.end - mine.begin),
+                                   some_columns(job->to, mine.begin, mine.end - mine.begin));
 }
 
 void copy_block(block from, bool adjoint, block to)
@@ -56,4 +57,3 @@ void scale_block(block M, const double *row, const double *column)
     if (M.rows > 0 && (row || column))
         run_parts(parts_for(M.rows * M.columns), scale_part, &(scale_job){M, row, column});
 }
-

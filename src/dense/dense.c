@@ -196,7 +196,11 @@ static void thin_gram_part(void *context, int part, int parts)
 static int dense_gram(linop *A, bool adjoint, block G)
 {
     /* Up to this order, the packing that BLAS does costs more than it saves. */
+#ifdef KRYLSQ_BLAS_ONLY
+    enum { THIN = 0 };
+#else
     enum { THIN = 128 };
+#endif
     const block M = ((dense *)A)->M;
     const int64_t n = G.rows;
     const int parts = parts_for(A->entries);

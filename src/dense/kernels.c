@@ -327,13 +327,12 @@ INLINE void transpose_tile(block from, block to, int64_t i, int64_t j)
     UNROLLED
     for (int k = 0; k < 4; k++)
         memcpy(&in[k], entry(from, j, i + k), sizeof(quad));
-    const quad mixed[4] = {
-        __builtin_shufflevector(in[0], in[1], 0, 4, 2, 6), __builtin_shufflevector(in[0], in[1], 1, 5, 3, 7),
-        __builtin_shufflevector(in[2], in[3], 0, 4, 2, 6), __builtin_shufflevector(in[2], in[3], 1, 5, 3, 7)};
+    const quad mixed[4] = {SHUFFLE(in[0], in[1], 0, 4, 2, 6), SHUFFLE(in[0], in[1], 1, 5, 3, 7),
+                           SHUFFLE(in[2], in[3], 0, 4, 2, 6), SHUFFLE(in[2], in[3], 1, 5, 3, 7)};
     UNROLLED
     for (int k = 0; k < 2; k++) {
-        const quad low = __builtin_shufflevector(mixed[k], mixed[k + 2], 0, 1, 4, 5),
-                   high = __builtin_shufflevector(mixed[k], mixed[k + 2], 2, 3, 6, 7);
+        const quad low = SHUFFLE(mixed[k], mixed[k + 2], 0, 1, 4, 5),
+                   high = SHUFFLE(mixed[k], mixed[k + 2], 2, 3, 6, 7);
         memcpy(entry(to, i, j + k), &low, sizeof low);
         memcpy(entry(to, i, j + k + 2), &high, sizeof high);
     }
@@ -402,7 +401,7 @@ const dense_kernel_table THIS_ISA(dense_kernels) = {
     .combine_then_dots = combine_then_dots,
     .dots_then_combine = dots_then_combine,
     .gram = gram,
-.reflect = reflect,
+    .reflect = reflect,
     .row_squares = row_squares,
     .column_squares = column_squares,
     .solve_small_triangle = solve_small_triangle,

@@ -35,8 +35,8 @@ typedef struct dense_kernel_table {
     /* y += alpha Mᴴ x and z += M y, by groups of columns. */
     void (*dots_then_combine)(block M, double alpha, const scalar *x, scalar *y, scalar *z);
     /* The upper triangle of G += MᴴM, for few columns. */
-void (*gram)(block M, block G);
-/* Applies I - tau v vᴴ to M; squares gets each column's squared norm below the first row. */
+    void (*gram)(block M, block G);
+    /* Applies I - tau v vᴴ to M; squares gets each column's squared norm below the first row. */
     void (*reflect)(block M, const scalar *v, scalar tau, double *squares);
     /* The squared norms of the rows of M diag(weight), or of the columns of diag(weight) M; weight may be
      * NULL. */

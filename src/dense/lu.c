@@ -20,7 +20,8 @@ static void solve_part(void *context, int part, int parts)
 {
     const solve_job *job = context;
     const range mine = share_of(job->B.columns, part, parts);
-    const block B = some_columns(job->B, mine.begin, mine.end - mine.begin), X = some_columns(job->X, mine.begin, B.columns);
+    const block B = some_columns(job->B, mine.begin, mine.end - mine.begin),
+                X = some_columns(job->X, mine.begin, B.columns);
     const bool adjoint = job->adjoint;
     const factor *F = job->F;
     const dense_inverse *self = (dense_inverse *)F;

@@ -133,5 +133,20 @@ int dense_scaled_copy(arena *pool, linop *T, units scaling, linop **B)
     return arena_status(pool);
 }
 
-const backend_table dense_backend = {analyze,  dense_cholesky,  dense_lu,         NULL,
-                                     dense_qr, dense_stable_qr, dense_scaled_copy};
+static int gram_by_panels(linop *A, bool adjoint, block G)
+{
+    enum { HEIGHT = 1000 };
+    const int64_t rows = adjoint ? columns_of(A) : rows_of(A);
+    arena scratch = {0};
+    const block room = take_block(&scratch, min64(HEIGHT, rows), G.columns);
+    TRY(arena_status(&scratch));
+    for (int64_t first = 0; first < rows; first += HEIGHT) {
+        const block panel = some_rows(room, 0, min64(HEIGHT, rows - first));
+        A->table->copy_window(A, adjoint, first, 0, panel);
+        herk(1, panel, true, first > 0, G, UPPER);
+    }
+    return arena_finish(&scratch, KRYLSQ_OK);
+}
+
+const backend_table dense_backend = {analyze,  dense_cholesky,  dense_lu,          NULL,
+                                     dense_qr, dense_stable_qr, dense_scaled_copy, gram_by_panels};

@@ -28,8 +28,8 @@ static int check_basic(const factoring *how, factor *F)
     return KRYLSQ_OK;
 }
 
-/* Dense rows leave the null vectors of a sparse factor dense and inexact, and refining each costs several solves.
- * Where they are many, a dense factor with pivoting is the cheaper. */
+/* Dense rows leave the null vectors of a sparse factor dense and inexact, and refining each costs several
+ * solves. Where they are many, a dense factor with pivoting is the cheaper. */
 static bool prefers_pivoting(const factoring *how, const factor *F)
 {
     enum { FLOPS_AN_ENTRY = 60 };

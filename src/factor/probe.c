@@ -94,7 +94,8 @@ static rank_verdict descend_to_null(descent *d)
         const double alpha = real_dot(&T->range, d->q, d->image) / real_dot(&T->range, d->q, d->q);
         axpy(&T->domain, -alpha, d->p, d->v);
         axpy(&T->range, -alpha, d->q, d->image);
-        if (d->probe->precondition && step % 4 == 3) /* a factor's large steps leave rounding that v has not */
+        if (d->probe->precondition &&
+            step % 4 == 3) /* a factor's large steps leave rounding that v has not */
             apply(T, d->v, d->image);
     }
 }

@@ -4,7 +4,6 @@
 
 #include "factor/factor.h"
 
-
 /* Sets F->least, and declines unless all that F keeps lies clearly above the cut-off. */
 int check_kept(const factoring *how, factor *F) TYPED(check_kept);
 /* Whether what a factor left out is so small that no scaling of the rows could matter, nor one of the columns

@@ -21,6 +21,8 @@ static const char *after_enclosed(const char *at)
     if (*at != '"' && *at != '\'' && *at != '(')
         return NULL;
     const char *end = at + 1 + strcspn(at + 1, *at == '(' ? ")\n" : *at == '"' ? "\"\n" : "'\n");
+    while (*at == '"' && end[0] == '"' && end[1] == '"') /* a quote within quotes */
+        end += 2 + strcspn(end + 2, "\"\n");
     return ends_line(*end) ? NULL : end + 1;
 }
 
@@ -74,12 +76,23 @@ char separator_of(const char *line)
     return (char)(lone_blank ? ' ' : tab ? '\t' : comma ? ',' : 0);
 }
 
+int truth_of(field f)
+{
+    return after_word(f.at, "true") == f.at + f.length    ? 1
+           : after_word(f.at, "false") == f.at + f.length ? 0
+                                                          : -1;
+}
+
 int parse_field(field f, char point, double value[2])
 {
     const char *limit = f.at + f.length,
                *end =
                    f.length > 0 ? parse_real(f.at, (char)(f.parenthesized ? '.' : point), &value[0]) : NULL;
     value[1] = 0;
+    if (!end && truth_of(f) >= 0) {
+        value[0] = truth_of(f);
+        return 1;
+    }
     if (!end || end >= limit)
         return end == limit;
     if (*end == 'j' || *end == 'i') {
@@ -101,7 +114,10 @@ bool looks_numeric(field f)
     for (int k = 0; k < COUNT_OF(missing); k++)
         if (after_word(f.at, missing[k]) == f.at + f.length)
             return true;
-    const size_t prefix = strspn(f.at, "+-.,$?*~<>=");
+    size_t prefix = 0;
+    while (f.at[prefix] &&
+           (strchr("+-.,$?*~<>=", f.at[prefix]) || (unsigned char)f.at[prefix] > '~')) /* such as € */
+        prefix++;
     return f.length > 0 && (is_spreadsheet_error(f.at) || *f.at == '*' ||
                             ((int64_t)prefix < f.length && is_digit(f.at[prefix])));
 }

@@ -18,6 +18,8 @@ bool next_field(const char **at, char separator, field *out) INTERNAL(next_field
 char separator_of(const char *line) INTERNAL(separator_of);
 /* A real number, or a complex one as a+bj, a+bi or (a,b). Returns its parts: 0 if it is no number. */
 int parse_field(field f, char point, double value[2]) INTERNAL(parse_field);
+/* 1 or 0 for true or false in any case; else -1. */
+int truth_of(field f) INTERNAL(truth_of);
 /* Whether it was meant as a number, even if it is a damaged or missing one. */
 bool looks_numeric(field f) INTERNAL(looks_numeric);
 bool is_comment(const char *at) INTERNAL(is_comment);

@@ -4,35 +4,50 @@
 
 #include "io/formats.h"
 
-static int read_text(arena *scratch, input *in, bool as_columns, krylsq_matrix **A, krylsq_matrix **b)
+static int read_any(arena *scratch, input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b)
 {
-    TRY(input_decode(in));
+    if (after_word(in->bytes, "pk\3\4") ||
+        (after_word(in->bytes, "matlab ") && strstr(in->bytes, "MAT-file")))
+        return FAIL(KRYLSQ_ERROR_FORMAT,
+                    "%.280s is a zip or MATLAB file; the krylsq program converts .npz and .mat", in->path);
+    if (!is_npy(in))
+        TRY(input_decode(in));
+    if (how->variable && !is_octave(in))
+        return FAIL(KRYLSQ_ERROR_FORMAT, "%.280s has no named variables", in->path);
+    const bool is_table = !is_npy(in) && !is_matrix_market(in) && !is_harwell_boeing(in) && !is_octave(in);
+    if ((how->response || how->columns) && !is_table)
+        return FAIL(KRYLSQ_ERROR_FORMAT, "%.280s is not a plain table, so its columns cannot be chosen",
+                    in->path);
+    if (is_npy(in))
+        return read_npy(scratch, in, A);
+    if (is_octave(in))
+        return read_octave(scratch, in, how->variable, A);
     if (is_matrix_market(in))
         return read_matrix_market(scratch, in, A);
     if (is_harwell_boeing(in))
         return read_harwell_boeing(scratch, in, A, b);
     /* As a table, its sizes and indices would pass for entries. */
     const char *slash = strrchr(in->path, '/');
-    if (strstr(slash ? slash : in->path, ".mtx") || strstr(in->bytes, "%%MatrixMarket"))
+    if (!how->as_triplets && !how->as_table &&
+        (strstr(slash ? slash : in->path, ".mtx") || strstr(in->bytes, "%%MatrixMarket")))
         return BAD_LINE(&((cursor){in, in->bytes, 1}), "expected the banner %%%%MatrixMarket");
-    return read_table(scratch, in, as_columns, A);
+    return read_table(scratch, in, how, A, b);
 }
 
-int read_matrix(input *in, bool as_columns, krylsq_matrix **A, krylsq_matrix **b)
+int read_matrix(input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b)
 {
     arena scratch = {0};
-    return matrix_finish(A, arena_finish(&scratch, is_npy(in) ? read_npy(&scratch, in, A)
-                                                              : read_text(&scratch, in, as_columns, A, b)));
+    TRY(matrix_finish(A, arena_finish(&scratch, read_any(&scratch, in, how, A, b))));
+    how->contents.rows = (*A)->info.rows;
+    return KRYLSQ_OK;
 }
 
-static int read_file(const char *path, bool as_columns, krylsq_matrix **A, krylsq_matrix **b)
+static int read_file(const char *path, int64_t length, krylsq_matrix **A, krylsq_matrix **b)
 {
-    input in;
-    int status = input_load(path, &in);
-    if (status == KRYLSQ_OK)
-        status = read_matrix(&in, as_columns, A, b);
-    free(in.bytes);
-    return status;
+    krylsq_reader how = plain_reader();
+    how.rows = length;
+    how.as_columns = length != UNSAID;
+    return arena_finish(&how.results, krylsq_reader_read(&how, A, b, path));
 }
 
 int krylsq_matrix_read(krylsq_matrix **A, krylsq_matrix **b, const char *path)
@@ -41,7 +56,7 @@ int krylsq_matrix_read(krylsq_matrix **A, krylsq_matrix **b, const char *path)
     *A = NULL;
     if (b)
         *b = NULL;
-    return read_file(path, false, A, b);
+    return read_file(path, UNSAID, A, b);
 }
 
 static int copy_dense(arena *pool, const krylsq_matrix *A, double **values)
@@ -80,7 +95,7 @@ int krylsq_matrix_read_columns(krylsq_matrix **b, int64_t length, const char *pa
     krylsq_matrix *given = NULL;
     REQUIRE(b);
     *b = NULL;
-    TRY(read_file(path, true, &given, NULL));
+    TRY(read_file(path, length, &given, NULL));
     const int status = as_columns_of(given, length, path, b);
     krylsq_matrix_free(given);
     return status;
@@ -165,4 +180,13 @@ int krylsq_matrix_write(const krylsq_matrix *A, const char *path)
 {
     arena scratch = {0};
     return arena_finish(&scratch, write_file(&scratch, A, path));
+}
+
+int krylsq_write_array(int64_t m, int64_t n, const double *a, int is_complex, const char *path)
+{
+    krylsq_matrix *A = NULL;
+    TRY(matrix_from_dense(&A, KRYLSQ_COLUMN_MAJOR, m, n, is_complex != 0, a, &(arena){0}));
+    const int status = krylsq_matrix_write(A, path);
+    krylsq_matrix_free(A);
+    return status;
 }

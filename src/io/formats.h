@@ -2,14 +2,15 @@
 #ifndef KRYLSQ_IO_FORMATS_H
 #define KRYLSQ_IO_FORMATS_H
 
-#include "io/input.h"
+#include "io/layout.h"
 #include "io/output.h"
 #include "solver/matrix.h"
 
-/* Picks the format by content. `as_columns` says that right-hand sides are expected. b may be NULL. */
-int read_matrix(input *in, bool as_columns, krylsq_matrix **A, krylsq_matrix **b) INTERNAL(read_matrix);
+/* Picks the format by content. b may be NULL. */
+int read_matrix(input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b) INTERNAL(read_matrix);
 
 bool is_npy(const input *in) INTERNAL(is_npy);
+bool is_octave(const input *in) INTERNAL(is_octave);
 bool is_matrix_market(const input *in) INTERNAL(is_matrix_market);
 bool is_harwell_boeing(const input *in) INTERNAL(is_harwell_boeing);
 
@@ -18,7 +19,9 @@ int read_npy(arena *scratch, const input *in, krylsq_matrix **A) INTERNAL(read_n
 int read_matrix_market(arena *scratch, const input *in, krylsq_matrix **A) INTERNAL(read_matrix_market);
 int read_harwell_boeing(arena *scratch, const input *in, krylsq_matrix **A, krylsq_matrix **b)
     INTERNAL(read_harwell_boeing);
-int read_table(arena *scratch, const input *in, bool as_columns, krylsq_matrix **A) INTERNAL(read_table);
+int read_table(arena *scratch, const input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b)
+    INTERNAL(read_table);
+int read_octave(arena *scratch, const input *in, const char *name, krylsq_matrix **A) INTERNAL(read_octave);
 
 /* The entries of a sparse file, with the mirror images that its symmetry implies. */
 typedef struct triplets {

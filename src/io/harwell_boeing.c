@@ -1,14 +1,6 @@
 /* Harwell-Boeing and Rutherford-Boeing, assembled: compressed columns in Fortran's fixed-width fields. */
+#include "io/cards.h"
 #include "io/formats.h"
-
-enum { WIDEST_FIELD = 80 };
-
-/* A format such as (1P,4E20.12), and the place reached in the cards that follow it. */
-typedef struct cards {
-    int64_t per_line, width, decimals, scale;
-    int64_t taken, left; /* fields of this line, and of the whole section */
-    bool by_blanks;      /* this line's fields are separated, so its columns need not be counted */
-} cards;
 
 bool is_harwell_boeing(const input *in)
 {
@@ -21,93 +13,13 @@ bool is_harwell_boeing(const input *in)
            type[2] && strchr("ae", lower_case(type[2])) && is_blank(type[3]) && *after_blanks(c.at) == '(';
 }
 
-static const char *optional_count(const char *at, int64_t otherwise, int64_t *count)
-{
-    const char *end = parse_integer(at += strspn(at, " ,("), count);
-    *count = end ? *count : otherwise;
-    return end ? after_blanks(end) : at;
-}
-
-static int read_format(cursor *c, cards *format)
-{
-    *format = (cards){0};
-    c->at = after_blanks(c->at);
-    const char *at = *c->at == '(' ? optional_count(c->at, 1, &format->per_line) : "";
-    if (lower_case(*at) == 'p') {
-        format->scale = format->per_line;
-        at = optional_count(at + 1, 1, &format->per_line);
-    }
-    at += *at == '(';
-    if (*at && strchr("iedfg", lower_case(*at)))
-        at = optional_count(at + 1 + (lower_case(at[1]) == 's'), 0, &format->width);
-    if (*at == '.')
-        at = optional_count(at + 1, 0, &format->decimals);
-    if (format->per_line < 1 || format->width < 1 || format->width > WIDEST_FIELD || format->decimals < 0 ||
-        format->decimals > WIDEST_FIELD || format->scale > 9 || format->scale < -9)
-        return expected(c, "a Fortran format such as (4E20.12)");
-    c->at = at + strcspn(at, ")\n");
-    c->at += strspn(c->at, ")");
-    return KRYLSQ_OK;
-}
-
-/* -1 if some word of the line is not a number. */
-static int64_t count_numbers(const char *at)
-{
-    int64_t words = 0;
-    double value = 0;
-    for (at = after_blanks(at); !ends_line(*at); at = after_blanks(at), words++) {
-        at = parse_real(at, '.', &value);
-        if (!at || !(is_blank(*at) || ends_line(*at)))
-            return -1;
-    }
-    return words;
-}
-
-static cards start_section(cards format, int64_t fields)
-{
-    format.taken = format.per_line;
-    format.left = fields;
-    return format;
-}
-
-static int read_field(cursor *c, cards *f, bool is_integer, double *value)
-{
-    char text[WIDEST_FIELD + 1];
-    if (f->taken == f->per_line) {
-        next_line(c);
-        f->taken = 0;
-        f->by_blanks = count_numbers(c->at) == min64(f->per_line, f->left);
-    }
-    if (f->by_blanks)
-        c->at = after_blanks(c->at);
-    const cursor start = *c;
-    size_t length = 0;
-    for (int64_t k = 0; k < (f->by_blanks ? WIDEST_FIELD : f->width) && !ends_line(*c->at) &&
-                        !(f->by_blanks && is_blank(*c->at));
-         k++, c->at++)
-        if (!is_blank(*c->at))
-            text[length++] = *c->at;
-    text[length] = '\0';
-    const char *end = parse_real(text, '.', value);
-    if (!end || *end || (is_integer && !(*value == floor(*value) && fabs(*value) <= INT32_MAX)))
-        return expected(&start, is_integer ? "an index" : "a number");
-    /* Fortran's rules for a field that has no point, or no exponent. */
-    if (!is_integer && !strchr(text, '.') && !f->by_blanks)
-        *value /= pow(10, (double)f->decimals);
-    if (!is_integer && f->scale != 0 && !strpbrk(text + 1, "eEdD+-"))
-        *value /= pow(10, (double)f->scale);
-    f->taken++;
-    f->left--;
-    return KRYLSQ_OK;
-}
-
 static int read_section(arena *pool, cursor *c, cards format, bool is_integer, int64_t count, double **values)
 {
     if (count > bytes_left(c))
         return BAD_LINE(c, "%" PRId64 " numbers are declared, more than the file can hold", count);
     *values = TAKE(pool, double, count);
     TRY(arena_status(pool));
-    format = start_section(format, count);
+    start_section(&format, count);
     for (int64_t k = 0; k < count; k++)
         TRY(read_field(c, &format, is_integer, *values + k));
     return KRYLSQ_OK;
@@ -116,7 +28,8 @@ static int read_section(arena *pool, cursor *c, cards format, bool is_integer, i
 typedef struct header {
     triplets t;
     bool is_pattern;
-    int64_t entries, right_sides;
+    bool has_sparse_sides;
+    int64_t entries, right_sides, side_entries;
     cards pointers, indices, values, sides;
 } header;
 
@@ -144,7 +57,7 @@ static int read_header(arena *scratch, cursor *c, header *h)
     next_line(c);
     TRY(read_format(c, &h->pointers));
     TRY(read_format(c, &h->indices));
-    if (!h->is_pattern || (lines[4] > 0 && strchr(c->at, '(') != strrchr(c->at, '(')))
+    if (!h->is_pattern || (lines[4] > 0 && *after_blanks(c->at) == '('))
         TRY(read_format(c, &h->values));
     if (lines[4] <= 0)
         return KRYLSQ_OK;
@@ -153,11 +66,14 @@ static int read_header(arena *scratch, cursor *c, header *h)
         TRY(read_format(c, &h->sides));
     next_line(c);
     c->at = after_blanks(c->at);
-    if (lower_case(*c->at) != 'f' || h->sides.width == 0)
-        return BAD_LINE(c, "only right-hand sides in full storage (type F) are read");
+    h->has_sparse_sides = lower_case(*c->at) == 'm';
+    if ((lower_case(*c->at) != 'f' && !h->has_sparse_sides) || h->sides.count == 0)
+        return BAD_LINE(c, "expected right-hand sides of type F or M, and a format for them");
     c->at += strcspn(c->at, "0123456789\n");
     TRY(read_integer(c, "the number of right-hand sides", &h->right_sides));
-    return h->right_sides <= bytes_left(c)
+    if (h->has_sparse_sides)
+        TRY(read_integer(c, "the number of entries of the right-hand sides", &h->side_entries));
+    return h->right_sides >= 0 && h->right_sides <= bytes_left(c)
                ? KRYLSQ_OK
                : BAD_LINE(c, "more right-hand sides are declared than the file can hold");
 }
@@ -192,6 +108,15 @@ int read_harwell_boeing(arena *scratch, const input *in, krylsq_matrix **A, kryl
     TRY(triplets_finish(&h.t, A));
     if (!b || h.right_sides == 0)
         return KRYLSQ_OK;
+    if (h.has_sparse_sides) { /* stored as the matrix is */
+        h.t = (triplets){h.t.rows, h.right_sides, .is_complex = h.t.is_complex};
+        h.entries = h.side_entries;
+        h.values = h.sides;
+        h.is_pattern = false;
+        TRY(triplets_reserve(scratch, &c, h.entries, bytes_left(&c), &h.t));
+        TRY(read_entries(scratch, &c, &h));
+        return triplets_finish(&h.t, b);
+    }
     arena own = {0};
     double *sides = NULL;
     const int status = read_section(

@@ -20,30 +20,74 @@ void set_message_at(const cursor *c, const char *format, ...)
     set_message("%.280s, line %" PRId64 ": %s", c->in->path, c->line, text);
 }
 
-static int read_all(gzFile file, int64_t capacity, input *in)
+/* Makes room for `capacity` bytes and a NUL. */
+static int reserve(input *in, int64_t capacity)
+{
+    if ((double)capacity > default_memory_limit())
+        return FAIL(KRYLSQ_ERROR_FILE, "%.280s is larger than the memory that a file may take, %.0f bytes",
+                    in->path, default_memory_limit());
+    char *grown = realloc(in->bytes, (size_t)capacity + 1);
+    if (!grown)
+        return OUT_OF_MEMORY();
+    in->bytes = grown;
+    prefer_huge_pages(grown, (size_t)capacity);
+    return KRYLSQ_OK;
+}
+
+static int read_all(FILE *file, int64_t capacity, input *in)
 {
     for (;; capacity *= 2) {
-        if ((double)capacity > default_memory_limit())
-            return FAIL(KRYLSQ_ERROR_FILE, "%.280s is larger than the memory that a file may take", in->path);
-        char *grown = realloc(in->bytes, (size_t)capacity + 1);
-        if (!grown)
-            return OUT_OF_MEMORY();
-        in->bytes = grown;
-        prefer_huge_pages(grown, (size_t)capacity);
-        int got = 1, code = Z_OK;
-        while (in->size < capacity &&
-               (got = gzread(file, in->bytes + in->size, (unsigned)min64(capacity - in->size, 1 << 30))) > 0)
-            in->size += got;
+        TRY(reserve(in, capacity));
+        in->size += (int64_t)fread(in->bytes + in->size, 1, (size_t)(capacity - in->size), file);
         in->bytes[in->size] = '\0';
-        gzerror(file, &code);
-        if (code == Z_MEM_ERROR)
-            return OUT_OF_MEMORY();
-        if (code != Z_OK)
-            return FAIL(KRYLSQ_ERROR_FILE, "cannot read %.280s: %s", in->path,
-                        code == Z_ERRNO ? strerror(errno) : "its gzip data is damaged or cut short");
-        if (got <= 0)
+        if (ferror(file))
+            return FAIL(KRYLSQ_ERROR_FILE, "cannot read %.280s: %s", in->path, strerror(errno));
+        if (in->size < capacity)
             return KRYLSQ_OK;
     }
+}
+
+static bool is_gzip(const char *bytes, int64_t size)
+{
+    return size >= 2 && memcmp(bytes, "\x1f\x8b", 2) == 0;
+}
+
+/* Each member must reach its trailer; gzread can miss a file that ends where its buffer does. */
+static int inflate_all(z_stream *stream, input packed, input *in)
+{
+    enum { PIECE = 1 << 30 };
+    for (int64_t capacity = 0, used = 0;;) {
+        if (in->size == capacity)
+            TRY(reserve(in, capacity = 2 * capacity + packed.size + 4096));
+        stream->next_in = (Bytef *)packed.bytes + used;
+        stream->avail_in = (uInt)min64(packed.size - used, PIECE);
+        stream->next_out = (Bytef *)in->bytes + in->size;
+        stream->avail_out = (uInt)min64(capacity - in->size, PIECE);
+        const int code = inflate(stream, Z_NO_FLUSH);
+        used = (char *)stream->next_in - packed.bytes;
+        in->size = (char *)stream->next_out - in->bytes;
+        in->bytes[in->size] = '\0';
+        if (code == Z_STREAM_END && (used == packed.size || packed.bytes[used] != '\x1f'))
+            return KRYLSQ_OK;
+        if (code == Z_MEM_ERROR)
+            return OUT_OF_MEMORY();
+        if (code == Z_STREAM_END ? inflateReset(stream) != Z_OK : code != Z_OK)
+            return FAIL(KRYLSQ_ERROR_FILE, "cannot read %.280s: its gzip data is damaged or cut short",
+                        in->path);
+    }
+}
+
+static int unpack(input *in)
+{
+    enum { GZIP_ONLY = 16 + MAX_WBITS };
+    const input packed = *in;
+    z_stream stream = {0};
+    *in = (input){.path = packed.path};
+    const int status =
+        inflateInit2(&stream, GZIP_ONLY) == Z_OK ? inflate_all(&stream, packed, in) : OUT_OF_MEMORY();
+    inflateEnd(&stream);
+    free(packed.bytes);
+    return status;
 }
 
 int input_load(const char *path, input *in)
@@ -54,12 +98,12 @@ int input_load(const char *path, input *in)
     const bool exists = stat(path, &about) == 0;
     if (exists && (S_ISCHR(about.st_mode) || S_ISBLK(about.st_mode)))
         return FAIL(KRYLSQ_ERROR_FILE, "%.280s is a device, not a file", path);
-    gzFile file = gzopen(path, "rbe"); /* zlib passes other files through */
+    FILE *file = fopen(path, "rbe");
     if (!file)
         return FAIL(KRYLSQ_ERROR_FILE, "cannot open %.280s: %s", path, strerror(errno));
     const int status = read_all(file, (exists ? about.st_size : 0) + 4096, in);
-    gzclose(file);
-    return status;
+    fclose(file);
+    return status == KRYLSQ_OK && is_gzip(in->bytes, in->size) ? unpack(in) : status;
 }
 
 /* Bytes to a character, and their order: by the mark, or else by where the zeros of ASCII fall. */
@@ -106,9 +150,28 @@ static bool is_plain(const input *in)
     return !unusual;
 }
 
+/* Names keep their letters, as UTF-8 where that fits in the bytes already read. Returns the bytes written. */
+static int put_character(uint32_t code, bool is_byte, int64_t room, char *to)
+{
+    enum { MINUS_SIGN = 0x2212 };
+    const int length = is_byte || code < 0x80 || code == MINUS_SIGN ? 1 : code < 0x800 ? 2 : 3;
+    if (length == 1 || length > room || code > 0xffff || (code & 0xf800) == 0xd800) {
+        *to = (char)(code == '\r'         ? '\n'
+                     : code == MINUS_SIGN ? '-'
+                     : code == '\f'       ? ' '
+                     : length > 1         ? '?'
+                                          : code);
+        return 1;
+    }
+    for (int k = length - 1; k > 0; k--, code >>= 6)
+        to[k] = (char)(0x80 | (code & 0x3f));
+    *to = (char)((length == 2 ? 0xc0 : 0xe0) | code);
+    return length;
+}
+
 int input_decode(input *in)
 {
-    enum { BYTE_ORDER_MARK = 0xfeff, MINUS_SIGN = 0x2212, DOS_END = 0x1a };
+    enum { BYTE_ORDER_MARK = 0xfeff, DOS_END = 0x1a };
     if (is_plain(in))
         return KRYLSQ_OK;
     const unsigned char *b = (const unsigned char *)in->bytes;
@@ -122,11 +185,7 @@ int input_decode(input *in)
                         "%.280s is neither text nor .npy; save it as Matrix Market, .npy or CSV", in->path);
         if (code != BYTE_ORDER_MARK && !(code == DOS_END && at == in->size) &&
             !(code == '\n' && after_return))
-            in->bytes[length++] = (char)(code == '\r'         ? '\n'
-                                         : code == MINUS_SIGN ? '-'
-                                         : code == '\f'       ? ' '
-                                         : code > '~'         ? '?'
-                                                              : code);
+            length += put_character(code, width == 1 && code < 0x100, at - length, in->bytes + length);
         after_return = code == '\r';
     }
     in->bytes[in->size = length] = '\0';

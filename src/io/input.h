@@ -14,7 +14,8 @@ typedef struct input {
 
 /* Reads a whole file, through zlib if it is gzipped. */
 int input_load(const char *path, input *in) INTERNAL(input_load);
-/* Turns any encoding into one byte a character, and any line end into \n. Refuses what is not text. */
+/* Turns any encoding into UTF-8 or its own single bytes, and any line end into \n. Refuses what is not text.
+ */
 int input_decode(input *in) INTERNAL(input_decode);
 
 typedef struct cursor {

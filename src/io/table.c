@@ -1,108 +1,18 @@
-/* Plain tables. The separator and the decimal mark are found from the data; where the data allow two
- * readings, the error says so. */
-#include "io/fields.h"
+/* The numbers of a plain table, or of some of its columns. The decimal mark is found from the data. */
+#include <stdio.h>
+
 #include "io/formats.h"
 
 typedef struct table {
-    cursor data;   /* its first line */
-    cursor header; /* the last line before that, if at is set */
-    char separator, point;
-    int64_t rows, columns;
+    layout at;
+    krylsq_reader *how;
+    char point;
+    int64_t rows, fields, columns; /* fields: of a row, with the index */
+    int64_t *target;               /* each field's column, with the response last; or -1 */
+    field *names;                  /* of each field */
+    bool is_selected;
     int parts;
 } table;
-
-/* To the next line with a field in it. */
-static bool next_row(cursor *c)
-{
-    for (; *c->at; next_line(c)) {
-        const char *at = c->at + strspn(c->at, " \t,;|\"");
-        if (!ends_line(*at) && !is_comment(at))
-            return true;
-    }
-    return false;
-}
-
-static char or_blanks(char separator)
-{
-    return (char)(separator ? separator : ' ');
-}
-
-typedef struct census {
-    int64_t fields, numeric, words;
-    bool starts_empty, starts_numeric;
-} census;
-
-static census survey(const char *line, char separator)
-{
-    census seen = {0};
-    field f;
-    for (; next_field(&line, or_blanks(separator), &f); seen.fields++) {
-        const bool numeric = looks_numeric(f);
-        seen.starts_empty |= seen.fields == 0 && f.length == 0;
-        seen.starts_numeric |= seen.numeric + seen.words == 0 && numeric;
-        seen.numeric += numeric;
-        seen.words += !numeric && f.length > 0;
-    }
-    return seen;
-}
-
-/* Titles and column names come first. A line that starts with a number and has few words is data. */
-static int find_data(table *t)
-{
-    for (; next_row(&t->data); next_line(&t->data)) {
-        const census seen = survey(t->data.at, separator_of(t->data.at));
-        if (seen.starts_numeric && (seen.words < 2 || seen.words <= seen.numeric))
-            return KRYLSQ_OK;
-        if (seen.words == 1 && seen.numeric > 1)
-            return BAD_LINE(&t->data, "the row starts with a label; a table holds numbers only");
-        t->header = t->data;
-    }
-    return FAIL(KRYLSQ_ERROR_FORMAT,
-                "%.280s holds no rows of numbers, and is not Matrix Market, .npy or Harwell-Boeing",
-                t->data.in->path);
-}
-
-/* A line such as 1,5 is two integers or one decimal number. */
-static int settle_lone_commas(table *t, bool as_columns)
-{
-    int64_t longest[2] = {0}, without_comma = 0;
-    bool decimal = false;
-    for (cursor c = t->data; next_row(&c); next_line(&c)) {
-        const char *at = after_blanks(c.at), *whole = at + (*at == '-' || *at == '+'),
-                   *comma = whole + strspn(whole, "0123456789");
-        double value = 0;
-        const char *end = parse_real(at, ',', &value);
-        if (!end || !ends_line(*after_blanks(end)) || (*comma == ',' && !is_digit(comma[1])))
-            return KRYLSQ_OK;
-        const int64_t digits = *comma == ',' ? (int64_t)strspn(comma + 1, "0123456789") : 0;
-        without_comma += digits == 0;
-        decimal |= digits > 0 && ((digits > 1 && comma[1] == '0') || end > comma + 1 + digits);
-        longest[0] = max64(longest[0], comma - whole);
-        longest[1] = max64(longest[1], digits);
-    }
-    const int64_t names = t->header.at ? survey(t->header.at, ',').fields : 0;
-    if (names == 2)
-        return KRYLSQ_OK;
-    if (decimal || (without_comma > 0 && (as_columns || names == 1 || without_comma > 1)))
-        t->separator = ' ';
-    else if (as_columns || (longest[1] > 3 && longest[1] > longest[0]))
-        return BAD_LINE(&t->data, "this is one column with decimal commas, or two columns of integers; write "
-                                  "points, or a blank after each comma");
-    return KRYLSQ_OK;
-}
-
-static int find_separator(table *t, bool as_columns)
-{
-    for (cursor c = t->data; next_row(&c); next_line(&c)) {
-        const char suggested = separator_of(c.at);
-        if (!t->separator || (t->separator == '\t' && suggested == ' '))
-            t->separator = suggested;
-        if (t->separator && t->separator != '\t')
-            break;
-    }
-    t->separator = or_blanks(t->separator);
-    return t->separator == ',' ? settle_lone_commas(t, as_columns) : KRYLSQ_OK;
-}
 
 /* 1,234 could be a thousand and more. */
 static bool may_group_thousands(field f, const char *comma)
@@ -112,84 +22,277 @@ static bool may_group_thousands(field f, const char *comma)
            strspn(comma + 1, "0123456789") >= 3;
 }
 
+static void read_names(table *t)
+{
+    const char *line = t->at.header.at;
+    const bool fits =
+        line && count_fields(line, t->at.separator) + (t->at.has_index && !t->at.names_index) == t->fields;
+    for (int64_t k = t->at.has_index && !t->at.names_index; fits && k < t->fields; k++)
+        next_field(&line, t->at.separator, &t->names[k]);
+}
+
+/* By name, or else by number from 1, without the index. */
+static int find_column(const table *t, const char *name, int64_t length, int64_t *found)
+{
+    char known[240] = "";
+    int64_t number = 0, matches = 0;
+    for (int64_t k = t->at.has_index; k < t->fields; k++) {
+        const size_t used = strlen(known);
+        if (length > 0 && t->names[k].length == length && memcmp(t->names[k].at, name, (size_t)length) == 0)
+            *found = k, matches++;
+        if (t->names[k].length > 0)
+            snprintf(known + used, sizeof known - used, "%s%.*s", used ? ", " : "", t->names[k].length,
+                     t->names[k].at);
+    }
+    if (matches == 0 && parse_integer(name, &number) == name + length && number >= 1 &&
+        number <= t->fields - t->at.has_index)
+        *found = number - 1 + t->at.has_index, matches = 1;
+    if (matches != 1 || t->target[*found] >= 0)
+        return FAIL(KRYLSQ_ERROR_FORMAT, "%.200s: the column '%.*s' %s; there are %" PRId64 " columns%s%s",
+                    t->at.data.in->path, (int)min64(length, 60), name,
+                    matches == 0  ? "is not there"
+                    : matches > 1 ? "is there twice"
+                                  : "is chosen twice",
+                    t->fields - t->at.has_index, *known ? ": " : "", known);
+    return KRYLSQ_OK;
+}
+
+static int choose_columns(table *t)
+{
+    const char *response = t->how->response;
+    int64_t of_response = -1, found = 0;
+    memset(t->target, -1, (size_t)t->fields * sizeof *t->target);
+    if (response) {
+        TRY(find_column(t, response, (int64_t)strlen(response), &of_response));
+        t->target[of_response] = 0;
+    }
+    for (const char *list = t->how->columns; list; list = *list ? after_blanks(list + 1) : NULL) {
+        const int64_t length = (int64_t)strcspn(list, ",");
+        TRY(find_column(t, list, length, &found));
+        t->target[found] = t->columns++;
+        list += length;
+    }
+    for (int64_t k = t->at.has_index; !t->how->columns && k < t->fields; k++)
+        t->target[k] = k == of_response ? 0 : t->columns++;
+    if (response)
+        t->target[of_response] = t->columns;
+    return KRYLSQ_OK;
+}
+
+/* Most lines hold nothing but digits, signs, points, exponents and single separators. Returns the fields of
+ * such a line, or -1. */
+static int64_t count_plain_fields(const char *line, char separator)
+{
+    const size_t length = strspn(line, (const char[]){'0', '1', '2', '3', '4', '5', '6', '7', '8', '9', '.',
+                                                      '-', '+', 'e', 'E', separator, 0});
+    int64_t count = 1, doubled = 0;
+    if (length == 0 || !ends_line(line[length]) || *line == separator || line[length - 1] == separator)
+        return -1;
+    for (size_t k = 1; k < length; k++) {
+        count += line[k] == separator;
+        doubled += (line[k] == separator) & (line[k - 1] == separator);
+    }
+    return doubled ? -1 : count;
+}
+
+typedef struct marks {
+    cursor with_comma, with_point;
+    bool surely_decimal;
+} marks;
+
+static int64_t examine_row(table *t, cursor c, marks *m)
+{
+    int64_t count = m->with_point.at ? count_plain_fields(c.at, t->at.separator) : -1;
+    field f;
+    if (count >= 0)
+        return count;
+    count = 0;
+    for (const char *at = c.at; next_field(&at, t->at.separator, &f); count++) {
+        const char *comma = memchr(f.at, ',', (size_t)f.length);
+        if (count >= t->fields || t->target[count] < 0)
+            continue;
+        if (f.length > 0 && ((f.parenthesized && comma) || strchr("ij", f.at[f.length - 1])))
+            t->parts = 2;
+        if (comma && !f.parenthesized) {
+            m->with_comma = m->with_comma.at ? m->with_comma : c;
+            m->surely_decimal |= !may_group_thousands(f, comma);
+        }
+        m->with_point = !m->with_point.at && memchr(f.at, '.', (size_t)f.length) ? c : m->with_point;
+    }
+    return count;
+}
+
 /* The shape, the decimal mark, and whether any entry is complex. */
 static int measure(table *t)
 {
-    cursor with_comma = {0}, with_point = {0};
-    bool surely_decimal = t->separator == ';';
-    t->parts = 1;
-    for (cursor c = t->data; next_row(&c); next_line(&c), t->rows++) {
-        int64_t count = 0;
-        field f;
-        for (const char *at = c.at; next_field(&at, t->separator, &f); count++) {
-            const char *comma = memchr(f.at, ',', (size_t)f.length);
-            if (f.length > 0 && ((f.parenthesized && comma) || strchr("ij", f.at[f.length - 1])))
-                t->parts = 2;
-            if (comma && !f.parenthesized) {
-                with_comma = with_comma.at ? with_comma : c;
-                surely_decimal |= !may_group_thousands(f, comma);
-            }
-            with_point = !with_point.at && memchr(f.at, '.', (size_t)f.length) ? c : with_point;
-        }
-        if (t->rows > 0 && count != t->columns)
+    marks m = {.surely_decimal = t->at.separator == ';'};
+    int64_t needed = t->fields;
+    while (t->is_selected && needed > 0 && t->target[needed - 1] < 0)
+        needed--;
+    for (cursor c = t->at.data; next_row(&c); next_line(&c), t->rows++) {
+        const int64_t count = examine_row(t, c, &m);
+        if (count < needed || count > t->fields)
             return BAD_LINE(&c, "this row has %" PRId64 " entries, and the first has %" PRId64, count,
-                            t->columns);
-        t->columns = count;
+                            t->fields);
     }
-    if (with_comma.at && with_point.at)
-        return BAD_LINE(&with_comma,
+    if (m.with_comma.at && m.with_point.at)
+        return BAD_LINE(&m.with_comma,
                         "numbers have a comma here and a point on line %" PRId64
                         "; use one decimal mark, and no thousands separators",
-                        with_point.line);
-    if (with_comma.at && !surely_decimal)
-        return BAD_LINE(&with_comma, "a comma before three digits is a decimal mark or a thousands "
-                                     "separator; write points, and no separators");
-    t->point = with_comma.at ? ',' : '.';
+                        m.with_point.line);
+    if (m.with_comma.at && !m.surely_decimal)
+        return BAD_LINE(&m.with_comma, "a comma before three digits is a decimal mark or a thousands "
+                                       "separator; write points, and no separators");
+    t->point = m.with_comma.at ? ',' : '.';
     return KRYLSQ_OK;
 }
 
-static int check_header(const table *t)
+static int read_cell(const table *t, const cursor *c, field f, int64_t column, double value[2])
 {
-    if (!t->header.at)
-        return KRYLSQ_OK;
-    const census seen = survey(t->header.at, t->separator);
-    if (seen.fields == t->columns && seen.starts_empty)
-        return BAD_LINE(
-            &t->header,
-            "the first column has no name, so it holds row labels; save the table without its index");
-    if (seen.fields == t->columns && seen.numeric > 0 && (t->separator != ' ' || seen.words <= 1))
-        return BAD_LINE(&t->header, "this line is neither a row of numbers nor a row of names");
+    if (f.length == 0)
+        return BAD_LINE(c, "column %" PRId64 " is empty", column);
+    const int parts = parse_field(f, t->point, value);
+    if (parts == 1 && f.parenthesized)
+        return BAD_LINE(c, "the brackets in column %" PRId64 " may mean a negative number; write its sign",
+                        column);
+    if (parts == 0 || (t->is_selected && !isfinite(value[0] + value[1])))
+        return BAD_LINE(c, "'%.*s' in column %" PRId64 " is not a number that fits a double%s",
+                        (int)min64(f.length, 40), f.at, column,
+                        t->is_selected && !t->how->columns ? "; choose the numeric ones with --columns"
+                        : column == 1 && !looks_numeric(f) ? "; for row labels, say --index-column"
+                                                           : "");
     return KRYLSQ_OK;
 }
 
-int read_table(arena *scratch, const input *in, bool as_columns, krylsq_matrix **A)
+/* The response goes to b, and the others to a. */
+static int read_row(const table *t, cursor *c, double *a, double *b)
 {
-    table t = {.data = start_of(in)};
-    TRY(find_data(&t));
-    TRY(find_separator(&t, as_columns));
-    TRY(measure(&t));
-    TRY(check_header(&t));
-    double *a = TAKE(scratch, double, t.rows *t.columns *t.parts), *to = a;
-    TRY(arena_status(scratch));
-    for (cursor c = t.data; next_row(&c); next_line(&c)) {
-        field f;
-        int64_t column = 1;
-        for (const char *at = c.at; next_field(&at, t.separator, &f); column++, to += t.parts) {
-            double value[2];
-            if (f.length == 0)
-                return BAD_LINE(&c, "column %" PRId64 " is empty", column);
-            const int parts = parse_field(f, t.point, value);
-            if (parts == 1 && f.parenthesized)
-                return BAD_LINE(
-                    &c, "the brackets in column %" PRId64 " may mean a negative number; write its sign",
-                    column);
-            if (parts == 0)
-                return BAD_LINE(&c, "'%.*s' in column %" PRId64 " is not a number that fits a double",
-                                (int)min64(f.length, 40), f.at, column);
-            memcpy(to, value, (size_t)t.parts * sizeof *to);
+    const char separator = t->at.separator;
+    for (int64_t k = 0; k < t->fields; k++) {
+        double value[2] = {0, 0};
+        const char *end = t->target[k] >= 0 ? parse_real(c->at, t->point, value) : NULL;
+        field f = {c->at, 0, false};
+        if (end && (*end == separator || *end == '\n') && isfinite(value[0])) {
+            c->at = end + (*end == separator);
+        } else {
+            next_field(&c->at, separator, &f);
+            if (t->target[k] < 0)
+                continue;
+            TRY(read_cell(t, c, f, k + 1, value));
         }
+        double *to = t->target[k] < t->columns ? a + t->target[k] * t->parts : b;
+        to[t->parts - 1] = value[1];
+        to[0] = value[0];
     }
-    return matrix_from_dense(A, KRYLSQ_ROW_MAJOR, t.rows, t.columns, t.parts == 2, a, scratch);
+    return KRYLSQ_OK;
+}
+
+/* Counts the lines without values, and lists them once there is room. */
+static void find_gaps(const table *t)
+{
+    krylsq_reader *how = t->how;
+    cursor c = t->at.header.at ? t->at.header : start_of(t->at.data.in);
+    int64_t row = 0;
+    how->gap_count = how->contents.empty_rows = 0;
+    for (; *c.at; c.at += strcspn(c.at, "\n"), next_line(&c)) {
+        const char *at = c.at + strspn(c.at, " \t,;|\"");
+        const bool has_separators = c.at + strspn(c.at, t->at.separator == '\t' ? " " : " \t") < at;
+        row += !ends_line(*at) && !is_comment(at) && c.at >= t->at.data.at;
+        if (ends_line(*at) && how->gaps)
+            how->gaps[how->gap_count] = (gap){row, c.line, has_separators};
+        how->gap_count += ends_line(*at);
+        how->contents.empty_rows += ends_line(*at) && has_separators && row < t->rows;
+    }
+}
+
+/* A name loses the second of two quotes. */
+static char *keep_name(arena *pool, field name)
+{
+    char *kept = keep_text(pool, name.at ? name.at : "", name.length);
+    for (char *at = kept; at && (at = strstr(at, "\"\"")); at++)
+        memmove(at, at + 1, strlen(at));
+    return kept;
+}
+
+static int describe(const table *t)
+{
+    krylsq_reader *how = t->how;
+    const char **names =
+        t->names[t->fields - 1].at ? TAKE(&how->results, const char *, t->columns + 1) : NULL;
+    for (int64_t k = 0; names && k < t->fields; k++)
+        if (t->target[k] >= 0)
+            names[t->target[k]] = keep_name(&how->results, t->names[k]);
+    how->contents = (krylsq_contents){t->rows, t->at.header_rows, t->at.has_index, 0, names};
+    how->gaps = NULL;
+    find_gaps(t);
+    if (how->gap_count > 0 && (how->gaps = TAKE(&how->results, gap, how->gap_count)))
+        find_gaps(t);
+    return arena_status(&how->results);
+}
+
+/* Indices count from 1, unless one of them is 0. */
+static int assemble_triplets(arena *scratch, const table *t, const double *a, krylsq_matrix **A)
+{
+    triplets list = {.is_complex = t->columns == 4 || t->parts == 2};
+    double least = 1, most[2] = {0, 0};
+    cursor c = t->at.data;
+    if (t->columns != 3 && !(t->columns == 4 && t->parts == 1))
+        return BAD_LINE(&c, "triplets have a row, a column and a value on each line");
+    for (int64_t k = 0; next_row(&c); next_line(&c), k++)
+        for (int side = 0; side < 2; side++) {
+            const double index = a[(k * t->columns + side) * t->parts];
+            if (!(index >= 0 && index < INT32_MAX - 1 && index == floor(index)))
+                return BAD_LINE(&c, "%g is not an index", index);
+            least = fmin(least, index);
+            most[side] = fmax(most[side], index);
+        }
+    const int64_t shift = least == 0;
+    list.rows = (int64_t)most[0] + shift;
+    list.columns = (int64_t)most[1] + shift;
+    TRY(triplets_reserve(scratch, &t->at.data, t->rows, t->rows, &list));
+    for (const double *row = a; list.count < t->rows; row += t->columns * t->parts) {
+        const double *value = row + 2 * (int64_t)t->parts;
+        TRY(triplets_add(&list, &c, (int64_t)row[0] + shift, (int64_t)row[t->parts] + shift,
+                         (const double[]){value[0], list.is_complex ? value[1] : 0}));
+    }
+    t->how->contents = (krylsq_contents){.rows = list.rows, .header_rows = t->at.header_rows};
+    t->how->gap_count = 0;
+    return triplets_finish(&list, A);
+}
+
+static int read_rows(arena *scratch, arena *of_b, const table *t, krylsq_matrix **A, krylsq_matrix **b)
+{
+    double *a = TAKE(scratch, double, t->rows * t->columns * t->parts),
+           *response = TAKE(of_b, double, t->rows * t->parts);
+    TRY(arena_status(scratch));
+    TRY(arena_status(of_b));
+    cursor c = t->at.data;
+    for (int64_t i = 0; next_row(&c); next_line(&c), i++)
+        TRY(read_row(t, &c, a + i * t->columns * t->parts, response + i * t->parts));
+    TRY(describe(t));
+    if (t->how->as_triplets)
+        return assemble_triplets(scratch, t, a, A);
+    TRY(matrix_from_dense(A, KRYLSQ_ROW_MAJOR, t->rows, t->columns, t->parts == 2, a, scratch));
+    return b && t->how->response
+               ? matrix_from_dense(b, KRYLSQ_COLUMN_MAJOR, t->rows, 1, t->parts == 2, response, of_b)
+               : KRYLSQ_OK;
+}
+
+int read_table(arena *scratch, const input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b)
+{
+    table t = {.how = how, .is_selected = how->response || how->columns, .parts = 1};
+    arena of_b = {0};
+    TRY(find_layout(in, how, &t.at));
+    t.fields = max64(1, count_fields(t.at.data.at, t.at.separator));
+    if (t.at.header.at && (t.is_selected || t.at.names_index)) /* the first row may end in empty cells */
+        t.fields = max64(t.fields, count_fields(t.at.header.at, t.at.separator));
+    t.target = TAKE(scratch, int64_t, t.fields);
+    t.names = ZEROS(scratch, field, t.fields);
+    TRY(arena_status(scratch));
+    read_names(&t);
+    TRY(choose_columns(&t));
+    TRY(measure(&t));
+    return arena_finish(&of_b, read_rows(scratch, &of_b, &t, A, b));
 }
 
 void write_table(output *out, const contents *M, char separator)

@@ -17,7 +17,8 @@ typedef struct certificate {
     double residual, normal;
 } certificate;
 
-/* Doubled precision is paid for where working precision could cost x more than its last two or three digits. */
+/* Doubled precision is paid for where working precision could cost x more than its last two or three digits.
+ */
 static const double WORKING_SUFFICES = 0x1p-44;
 
 /* The largest backward error that rounding explains, from the sum of the sides. */

@@ -135,7 +135,8 @@ int refine(const fitting *how, linop *other, block B, block X, certificate *out)
         out->error = fmax(out->error, square(8 * EPS / F->least));
     if (needs_acceleration(F)) /* whose rate is that of the fit, and flatters x */
         out->error *= 16;
-    if (F->table->solve && F->rank < columns_of(how->A)) /* no correction sees an error in the span of Q or V */
+    if (F->table->solve &&
+        F->rank < columns_of(how->A)) /* no correction sees an error in the span of Q or V */
         out->error = fmax(out->error, EPS / F->least);
     return KRYLSQ_OK;
 }

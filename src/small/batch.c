@@ -106,7 +106,8 @@ static bool is_certified(const lstsq_call *call, const lane_problem *p, const la
         least = squares < least ? squares : least;
     }
     const double inverse = r->inverse[k], size = plain * least < even ? plain * least : even;
-    return least > LEAST_PLAIN_SQUARES && sum + r->b[k] < MOST_PLAIN_SQUARES && r->b[k] > LEAST_PLAIN_SQUARES &&
+    return least > LEAST_PLAIN_SQUARES && sum + r->b[k] < MOST_PLAIN_SQUARES &&
+           r->b[k] > LEAST_PLAIN_SQUARES &&
            inverse * (even + inverse * r->residual[k]) <= square(WORKING_SUFFICES / EPS) * size &&
            inverse * (call->cut_is_given ? sum / least : (double)p->n) * square(2 * call->cut) < 1 &&
            r->fit[k] <= square(rounding_for(p->m + p->n)) * (even + r->residual[k]);
@@ -135,9 +136,10 @@ static unsigned fit_lanes(const lstsq_call *call, int64_t stride_a, int64_t stri
         if (!is_certified(call, &p, &result, k))
             continue;
         for (int64_t i = 0; i < p.m; i++)
-            b_entry(call, i, 0)[lane * stride_b] = i < p.n    ? make_scalar(result.x[i][k], result.x[i][k + IS_COMPLEX])
-                                                   : i == p.n ? sqrt(result.residual[k])
-                                                              : 0;
+            b_entry(call, i, 0)[lane * stride_b] =
+                i < p.n    ? make_scalar(result.x[i][k], result.x[i][k + IS_COMPLEX])
+                : i == p.n ? sqrt(result.residual[k])
+                           : 0;
         solved |= 1U << lane;
     }
     return solved;

@@ -109,15 +109,17 @@ static bool fit_tall(small_problem *p, block gradients, block X)
                 x[j] += dx[j];
             const two_norms size = norms_of(p, x), step = norms_of(p, dx);
             p->residuals[c] = sqrt(fmax(0, squares - square(fit)));
-            is_done &= fit == 0 || (fit <= p->allowed * fmax(size.even, p->residuals[c]) &&
-                                    is_last(p, fmax(step.even / size.even, step.plain / size.plain), doubled));
+            is_done &=
+                fit == 0 || (fit <= p->allowed * fmax(size.even, p->residuals[c]) &&
+                             is_last(p, fmax(step.even / size.even, step.plain / size.plain), doubled));
         }
     }
     return is_done;
 }
 
 /* One pass: x += T y, and r = b - Tᴴx. r comes in as b. `norms` gets those of x and of the step. */
-static void step_wide(const small_problem *p, const scalar *y, bool doubled, scalar *x, scalar *r, double norms[2])
+static void step_wide(const small_problem *p, const scalar *y, bool doubled, scalar *x, scalar *r,
+                      double norms[2])
 {
     _Alignas(64) scalar dx[PANEL_ROWS], dx_low[PANEL_ROWS], low[SMALL_ORDER];
     const dense_kernel_table *k = p->T.kernels;
@@ -171,14 +173,17 @@ static bool fit_wide(const small_problem *p, int64_t c, scalar *x)
         remove_null_part(p, r);
         for (int64_t j = 0; j < n; j++)
             unfitted += squared(r[j] / p->F.length[j]);
-        if (norms[1] == 0 ? unfitted == 0 : sqrt(unfitted) <= p->allowed * norms[0] && is_last(p, norms[1] / norms[0], doubled))
+        if (norms[1] == 0
+                ? unfitted == 0
+                : sqrt(unfitted) <= p->allowed * norms[0] && is_last(p, norms[1] / norms[0], doubled))
             return true;
     }
     return false;
 }
 
 /* Some columns of b; `gradients` holds their Tᴴb if that is known. */
-static bool fit_columns(const small_problem *all, int64_t first, int64_t count, block gradients, bool is_known)
+static bool fit_columns(const small_problem *all, int64_t first, int64_t count, block gradients,
+                        bool is_known)
 {
     small_problem p = *all;
     lstsq_call call = *all->T.call;
@@ -202,7 +207,8 @@ static void fit_part(void *context, int part, int parts)
     const range mine = share_of(p->X.columns, part, parts);
     bool fits = true;
     for (int64_t first = mine.begin; first < mine.end && fits; first += SMALL_COUNT)
-        fits = fit_columns(p, first, min64(SMALL_COUNT, mine.end - first), packed_block(gradients, p->T.columns + 1, 0), false);
+        fits = fit_columns(p, first, min64(SMALL_COUNT, mine.end - first),
+                           packed_block(gradients, p->T.columns + 1, 0), false);
     p->failed[part] = !fits;
 }
 
@@ -228,7 +234,8 @@ static int64_t fit_panels(small_problem *p)
     const lstsq_call *call = p->T.call;
     const int64_t n = p->T.columns;
     const bool is_few = call->count <= SMALL_COUNT;
-    const moments sums = {packed_block(gram, n, n), packed_block(gradients, n + 1, is_few && !p->T.is_adjoint ? call->count : 0)};
+    const moments sums = {packed_block(gram, n, n),
+                          packed_block(gradients, n + 1, is_few && !p->T.is_adjoint ? call->count : 0)};
     sum_moments(&p->T, NULL, false, sums);
     if (!invert_small(&p->T, sums.G, &p->F))
         return -1;
@@ -255,18 +262,28 @@ int64_t small_fit(const lstsq_call *call)
     double residuals[SMALL_ORDER];
     const bool is_wide = call->m < call->n;
     const int64_t m = max64(call->m, call->n), n = min64(call->m, call->n);
-    const bool is_one_panel = m <= PANEL_ROWS && m * n <= PANEL_ENTRIES, is_by_columns = call->by_rows == is_wide && !(IS_COMPLEX && is_wide);
+    const bool is_one_panel = m <= PANEL_ROWS && m * n <= PANEL_ENTRIES,
+               is_by_columns = call->by_rows == is_wide && !(IS_COMPLEX && is_wide);
     /* Products of matrices win where T is read many times, and not from the cache. */
-    const bool is_cached = is_one_panel || (is_by_columns && m * n <= 4 * (int64_t)PANEL_ENTRIES && n <= SMALL_ORDER / 2);
-    if (n == 0 || n > (is_wide && !is_cached ? SMALL_ORDER / 4 : SMALL_ORDER) || (!is_cached && call->count > (is_wide ? 1 : SMALL_COUNT)))
+    const bool is_cached =
+        is_one_panel || (is_by_columns && m * n <= 4 * (int64_t)PANEL_ENTRIES && n <= SMALL_ORDER / 2);
+    if (n == 0 || n > (is_wide && !is_cached ? SMALL_ORDER / 4 : SMALL_ORDER) ||
+        (!is_cached && call->count > (is_wide ? 1 : SMALL_COUNT)))
         return -1;
     arena scratch = {0};
     small_problem p;
     const bool has_room = call->n * call->count <= PANEL_ROWS && call->count <= SMALL_ORDER;
-    p.T = (panels){call, dense_kernels(), m, n, is_one_panel ? m : min64(PANEL_ROWS, PANEL_ENTRIES / n / 8 * 8), is_wide,
-                   is_one_panel || call->count > SMALL_COUNT ? 1 : parts_for(m * n), .room = room};
+    p.T = (panels){call,
+                   dense_kernels(),
+                   m,
+                   n,
+                   is_one_panel ? m : min64(PANEL_ROWS, PANEL_ENTRIES / n / 8 * 8),
+                   is_wide,
+                   is_one_panel || call->count > SMALL_COUNT ? 1 : parts_for(m * n),
+                   .room = room};
     p.T.shares = p.T.parts > 1 ? TAKE(&scratch, scalar, p.T.parts * (n + 1) * (n + 2 * call->count)) : NULL;
-    p.X = packed_block(has_room ? solutions : TAKE(&scratch, scalar, call->n * call->count), call->n, call->count);
+    p.X = packed_block(has_room ? solutions : TAKE(&scratch, scalar, call->n * call->count), call->n,
+                       call->count);
     p.residuals = has_room ? residuals : TAKE(&scratch, double, call->count);
     if (is_by_columns)
         p.T.whole = (block){(scalar *)call->a, m, n, call->lda};

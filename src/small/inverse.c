@@ -34,7 +34,8 @@ static double measure_inverse(const panels *T, small_inverse *F, bool *is_clear)
         size += square(F->length[i]);
     }
     F->inverse_norm = sqrt(sqrt(sum * most));
-    *is_clear = (T->call->cut_is_given ? plain * size : sum * (double)T->columns) * square(2 * T->call->cut) < 1;
+    *is_clear =
+        (T->call->cut_is_given ? plain * size : sum * (double)T->columns) * square(2 * T->call->cut) < 1;
     return sum;
 }
 
@@ -69,8 +70,8 @@ static void widen(int64_t n, const double *values, extremes *e)
     }
 }
 
-/* Leaves in T->room a matrix with the same R as T diag(scale), by folding each panel into the triangle of those
- * before it. *spread is that of the rows or the columns, whichever is more. */
+/* Leaves in T->room a matrix with the same R as T diag(scale), by folding each panel into the triangle of
+ * those before it. *spread is that of the rows or the columns, whichever is more. */
 static block fold_rows(const panels *T, const double *scale, double *spread)
 {
     const int64_t n = T->columns;
@@ -89,12 +90,14 @@ static block fold_rows(const panels *T, const double *scale, double *spread)
         T->kernels->row_squares(fresh, NULL, squares);
         widen(fresh.rows, squares, &given);
         for (int64_t j = 0; j < n; j++)
-            T->kernels->linear(fresh.rows, scale[j], column_of(fresh, j), 0, column_of(fresh, j), column_of(fresh, j));
+            T->kernels->linear(fresh.rows, scale[j], column_of(fresh, j), 0, column_of(fresh, j),
+                               column_of(fresh, j));
         T->kernels->row_squares(fresh, NULL, squares);
         widen(fresh.rows, squares, &scaled);
     }
     const extremes columns = extremes_of(n, scale);
-    *spread = fmax(sqrt(fmax(given.most / given.least, scaled.most / scaled.least)), columns.most / columns.least);
+    *spread =
+        fmax(sqrt(fmax(given.most / given.least, scaled.most / scaled.least)), columns.most / columns.least);
     return W;
 }
 
@@ -114,8 +117,8 @@ static void orthonormalize_columns(const panels *T, block N)
 }
 
 /* [S, N] in the pivots' order and for unit columns, from the first `rank` rows of R; then in those of T. */
-static void invert_trapezoid(const panels *T, block R, int64_t rank, const int32_t *order, const double *scale,
-                             block both)
+static void invert_trapezoid(const panels *T, block R, int64_t rank, const int32_t *order,
+                             const double *scale, block both)
 {
     scalar moved[SMALL_ORDER];
     for (int64_t j = 0; j < rank; j++)
@@ -145,7 +148,7 @@ static bool invert_by_qr(const panels *T, block G, small_inverse *F)
         order[j] = j;
         scale[j] = 1 / F->length[j];
     }
-const block R = fold_rows(T, scale, &spread);
+    const block R = fold_rows(T, scale, &spread);
     const int64_t rank = pivot_in_place(R, n, &(cutoff){.pivot = -1, .relative = level}, order, tau, squares);
     if ((rank < n || T->is_adjoint) && spread > BALANCED) /* the units would then decide */
         return false;

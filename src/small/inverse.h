@@ -5,8 +5,8 @@
 #include "small/panels.h"
 
 typedef struct small_inverse {
-    block S; /* a column for each unit of rank */
-    block N; /* an orthonormal basis of the null space */
+    block S;                    /* a column for each unit of rank */
+    block N;                    /* an orthonormal basis of the null space */
     double length[SMALL_ORDER]; /* of the columns of T */
     double inverse_norm;        /* with columns of unit length; within n^(1/4) */
     double contraction, left_out;

@@ -81,7 +81,7 @@ static void sum_rows(const pass *p, range mine, scalar *room, moments sums, scal
     zero_scalars(entries_of(sums.gradients), sums.gradients.at);
     zero_scalars(p->doubled ? entries_of(sums.gradients) : 0, low);
     for (int64_t first = mine.begin; first < mine.end; first += T->height) {
-const block M = panel_at(T, first, mine.end, room);
+        const block M = panel_at(T, first, mine.end, room);
         if (sums.G.columns > 0)
             T->kernels->gram(M, sums.G);
         for (int64_t c = 0; c < sums.gradients.columns; c++)

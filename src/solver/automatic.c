@@ -1,4 +1,5 @@
 /* Method auto, and method qr on a sparse matrix: from the engine to the strategy, and back. */
+#include "dense/vector.h"
 #include "solver/job.h"
 
 int automatic_setup(engine *e)
@@ -71,6 +72,7 @@ static int run_strategy(job *j, double tol, answer *out)
                     .work = &e->work};
     *out = (answer){.method = "none", .precond_name = "none", .rank = -1};
     const int status = strategy_solve(e->strategy, &t, out);
+    e->factored = status == KRYLSQ_OK ? out->factored : NULL;
     /* After a failure the next solve starts afresh, since a route may have declined for want of memory. */
     e->is_ready &= status >= 0;
     j->norms.known = status == KRYLSQ_OK && (t.residuals || (is_plain && out->certificate.has_norms));
@@ -81,6 +83,25 @@ static int run_strategy(job *j, double tol, answer *out)
     for (int64_t c = 0; t.residuals && c < t.B.columns; c++)
         j->norms.known &= !isnan(t.residuals[c]);
     return status;
+}
+
+int automatic_factor(engine *e)
+{
+    const linop *A = e->strategy->facts.A;
+    meter unwatched = {.team = &e->team, .limit = INT32_MAX};
+    const task t = {take_block(&e->work, rows_of(A), 1), take_block(&e->work, columns_of(A), 1),
+                    .wants_factor = true, .meter = &unwatched, .work = &e->work};
+    answer out;
+    TRY(arena_status(&e->work));
+    if (e->factored)
+        return KRYLSQ_OK;
+    randomize(&A->range, 1, t.B.at);
+    const int status = strategy_solve(e->strategy, &t, &out);
+    e->factored = status == KRYLSQ_OK ? out.factored : NULL;
+    return e->factored ? KRYLSQ_OK
+                       : FAIL(status == KRYLSQ_ERROR_MEMORY ? status : KRYLSQ_ERROR_UNSUPPORTED,
+                              "standard errors and covariance need a factor of A, and no route could make "
+                              "one within memory-limit");
 }
 
 int automatic_solve(job *j)

@@ -21,7 +21,8 @@ static int check_call(int layout, double rcond, lstsq_call *call)
     const scalar *b = call->b;
     if (call->count < 0 || call->count > INT32_MAX || call->ldb < least_ldb || call->ldb > INT32_MAX)
         return FAIL(KRYLSQ_ERROR_ARGUMENT,
-                    "nrhs is %" PRId64 " and ldb %" PRId64 "; ldb must be at least %" PRId64 ", and both below 2^31",
+                    "nrhs is %" PRId64 " and ldb %" PRId64 "; ldb must be at least %" PRId64
+                    ", and both below 2^31",
                     call->count, call->ldb, least_ldb);
     if (call->count > 0 && longer > 0)
         REQUIRE(b);
@@ -29,7 +30,9 @@ static int check_call(int layout, double rcond, lstsq_call *call)
     if (isnan(rcond))
         return FAIL(KRYLSQ_ERROR_OPTION, "rcond, the rank-tol, is NaN");
     call->cut_is_given = rcond >= 0;
-    call->cut = rcond < 0 ? EPS * (double)longer : rcond == 0 || rcond >= 1 ? EPS / 2 : rcond; /* as in LAPACK */
+    call->cut = rcond < 0                  ? EPS * (double)longer
+                : rcond == 0 || rcond >= 1 ? EPS / 2
+                                           : rcond; /* as in LAPACK */
     return KRYLSQ_OK;
 }
 
@@ -109,7 +112,8 @@ static void solve_part(void *context, int part, int parts)
                            ? share_of(all->count, part, parts)
                            : (range){all->count * part / parts, all->count * (part + 1) / parts};
     const int64_t m = all->first.m, n = all->first.n;
-    const bool suits_lanes = all->first.count == 1 && n > 0 && n <= min64(m, LANE_ORDER) && m * (n + 1) <= LANE_ENTRIES;
+    const bool suits_lanes =
+        all->first.count == 1 && n > 0 && n <= min64(m, LANE_ORDER) && m * (n + 1) <= LANE_ENTRIES;
     unsigned solved = 0;
     all->failures[part].status = KRYLSQ_OK;
     for (int64_t k = mine.begin; k < mine.end; k++, solved >>= 1) {
@@ -130,15 +134,21 @@ static void solve_part(void *context, int part, int parts)
     }
 }
 
-int LSTSQ_BATCH(int layout, int64_t m, int64_t n, int64_t nrhs, const scalar *a, int64_t lda, int64_t stride_a,
-                scalar *b, int64_t ldb, int64_t stride_b, double rcond, int64_t count, int32_t *ranks,
-                int32_t *statuses)
+int LSTSQ_BATCH(int layout, int64_t m, int64_t n, int64_t nrhs, const scalar *a, int64_t lda,
+                int64_t stride_a, scalar *b, int64_t ldb, int64_t stride_b, double rcond, int64_t count,
+                int32_t *ranks, int32_t *statuses)
 {
-    batch all = {{layout == KRYLSQ_ROW_MAJOR, m, n, nrhs, a, lda, b, ldb, .cut = 0}, count, stride_a, stride_b, ranks, .statuses = statuses};
+    batch all = {{layout == KRYLSQ_ROW_MAJOR, m, n, nrhs, a, lda, b, ldb, .cut = 0},
+                 count,
+                 stride_a,
+                 stride_b,
+                 ranks,
+                 .statuses = statuses};
     if (count == 0)
         return KRYLSQ_OK;
     TRY(check_call(layout, rcond, &all.first));
-    const int64_t extent = nrhs == 0 || max64(m, n) == 0 ? 0 : b_entry(&all.first, max64(m, n) - 1, nrhs - 1) - b + 1;
+    const int64_t extent =
+        nrhs == 0 || max64(m, n) == 0 ? 0 : b_entry(&all.first, max64(m, n) - 1, nrhs - 1) - b + 1;
     if (count < 0 || stride_a < 0 || (count > 1 && stride_b < extent))
         return FAIL(KRYLSQ_ERROR_ARGUMENT,
                     "count is %" PRId64 ", stride_a %" PRId64 " and stride_b %" PRId64

@@ -82,7 +82,7 @@ int check_dense(int layout, int64_t m, int64_t n, const void *a, int64_t lda)
     const bool by_rows = layout == KRYLSQ_ROW_MAJOR;
     const int64_t lines = by_rows ? m : n, length = by_rows ? n : m;
     TRY(check_shape(m, n, KRYLSQ_DENSE));
-if (!by_rows && layout != KRYLSQ_COLUMN_MAJOR)
+    if (!by_rows && layout != KRYLSQ_COLUMN_MAJOR)
         return FAIL(KRYLSQ_ERROR_ARGUMENT, "layout %d is neither KRYLSQ_ROW_MAJOR nor KRYLSQ_COLUMN_MAJOR",
                     layout);
     if (lda < length || lda > INT32_MAX)
@@ -97,7 +97,8 @@ if (!by_rows && layout != KRYLSQ_COLUMN_MAJOR)
 static int describe_dense(krylsq_matrix *A, int layout, const void *a, int64_t lda)
 {
     const bool by_rows = layout == KRYLSQ_ROW_MAJOR;
-    const int64_t lines = by_rows ? A->info.rows : A->info.columns, length = by_rows ? A->info.columns : A->info.rows;
+    const int64_t lines = by_rows ? A->info.rows : A->info.columns,
+                  length = by_rows ? A->info.columns : A->info.rows;
     TRY(check_dense(layout, A->info.rows, A->info.columns, a, lda));
     A->given = (arrays){
         .lines = lines, .line_length = length, .stride = max64(lda, 1), .values = a, .transposed = by_rows};

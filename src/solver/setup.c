@@ -8,8 +8,6 @@
 /* Within 2^±60, fourth powers of ‖A‖ and of its inverse stay far from the ends of the range. */
 enum { SAFE_EXPONENT = 60 };
 
-extern const engine_table engines TYPED(engines);
-
 static int exponent_for(double size)
 {
     return abs(exponent_of(size)) > SAFE_EXPONENT ? -exponent_of(size) : 0;
@@ -29,6 +27,24 @@ static int scale_callback(engine *e, double damp)
     return team_agree(&e->team, KRYLSQ_OK);
 }
 
+static int apply_weights(engine *e)
+{
+    const fit_data *fit = &e->solver->fit;
+    const int64_t m = rows_of(e->original);
+    if (fit->roots.values) {
+        e->roots = TAKE(&e->setup, double, m);
+        TRY(team_agree(&e->team, arena_status(&e->setup)));
+        e->weight_exponent = e->team.sum ? 0 : -exponent_of(extremes_of(m, fit->roots.values).most);
+        for (int64_t i = 0; i < m; i++)
+            e->roots[i] = fit->roots.values[i] * ldexp(1, e->weight_exponent);
+        e->exponent += e->weight_exponent;
+    }
+    return e->roots || fit->is_free
+               ? team_agree(&e->team,
+                            weighted_view(e->original, (units){e->roots, fit->is_free}, &e->original))
+               : KRYLSQ_OK;
+}
+
 static int open_matrix(engine *e)
 {
     const krylsq_matrix *A = e->solver->A;
@@ -40,9 +56,11 @@ static int open_matrix(engine *e)
     TRY(make_plan(e->solver, e->original, &e->plan));
     if (A->callback.plain)
         TRY(scale_callback(e, damp));
+    TRY(apply_weights(e));
     e->damp = ldexp(damp, e->exponent);
     e->system = e->damped = e->damp > 0 ? damped_view(e->original, e->damp) : e->original;
-    e->is_trivial = min64(e->original->range.dimension, e->original->domain.dimension) == 0 ||
+    e->is_trivial = (e->roots && !e->team.sum && e->solver->fit.absent_rows == A->info.rows) ||
+                    min64(e->original->range.dimension, e->original->domain.dimension) == 0 ||
                     (A->info.storage != KRYLSQ_MATRIX_FREE && A->largest == 0 &&
                      methods[e->plan.method].family != SQUARE);
     return team_agree(&e->team, arena_status(&e->setup));
@@ -77,8 +95,11 @@ static int build(krylsq_solver *solver)
     TRY(matrix_check_finite(A));
     engine *e = malloc(sizeof *e), *old = solver->table == &engines ? solver->engine : NULL;
     if (e)
-        *e = (engine){
-            .solver = solver, .options = &solver->options, .matrix_version = A->version, .team = everyone};
+        *e = (engine){.solver = solver,
+                      .options = &solver->options,
+                      .matrix_version = A->version,
+                      .fit_version = solver->fit.version,
+                      .team = everyone};
     if (e && old && old->is_ready && !solver->stale) { /* only the values may have changed */
         e->pattern = old->pattern;
         old->pattern = (pattern_memory){0};
@@ -102,7 +123,8 @@ static int build(krylsq_solver *solver)
 int engine_setup(krylsq_solver *solver, engine **result)
 {
     engine *e = solver->table == &engines ? solver->engine : NULL;
-    bool current = e && e->is_ready && !solver->stale && e->matrix_version == solver->A->version;
+    bool current = e && e->is_ready && !solver->stale && e->matrix_version == solver->A->version &&
+                   e->fit_version == solver->fit.version;
     if (current) {
         plan now;
         e->team.local = e->team.agreed = KRYLSQ_OK;
@@ -142,4 +164,4 @@ static int setup(krylsq_solver *solver)
     return status;
 }
 
-const engine_table engines = {setup, destroy};
+const engine_table engines = {std_errors_of, setup, destroy};

@@ -99,10 +99,17 @@ static int load_panel(job *j, const request *r, int64_t first, double *size)
         transpose_block(load.from, some_rows(j->B, 0, m));
         load.from = some_rows(j->B, 0, m);
     }
+    if (e->roots) {
+        copy_block(load.from, false, some_rows(j->B, 0, m));
+        load.from = some_rows(j->B, 0, m);
+        scale_block(load.from, e->roots, NULL);
+    }
     run_parts(count < 16 ? 1 : parts_for(m * count), load_part, &load);
-    for (int64_t c = 0; c < count; c++)
+    for (int64_t c = 0; c < count; c++) {
         if (!isfinite(size[c]))
             TRY(team_agree(&e->team, check_finite(e, r, first + c, column_of(j->B, c))));
+        j->b_exponent[c] += e->weight_exponent;
+    }
     block guess = {0};
     int status = load_vectors(e, &e->solver->guess, j->b_exponent[0] - e->exponent, &guess);
     if (status == KRYLSQ_OK)
@@ -283,13 +290,15 @@ int solve_request(krylsq_solver *solver, const request *r)
     const int threads = engine_enter(solver);
     solver_clear_results(solver);
     solver->expected_columns = r->count;
-    int status = engine_setup(solver, &e);
-    if (status == KRYLSQ_OK) {
+    int status =
+        solver->fit.solve[IS_COMPLEX] ? solver->fit.solve[IS_COMPLEX](solver, r) : engine_setup(solver, &e);
+    if (status == KRYLSQ_OK && e) {
         const double start = wall_seconds(), before = e->seconds_setup;
         status = solve_panels(e, r);
         solver->report.seconds_solve = wall_seconds() - start - (e->seconds_setup - before);
         solver->report.seconds_setup = e->seconds_setup;
         e->seconds_setup = 0;
+        report_deviation(solver);
     }
     if (r->wants_report)
         report_route(solver, status);

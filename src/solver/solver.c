@@ -26,7 +26,9 @@ void solver_clear_results(krylsq_solver *solver)
                                      .backward_error = NAN,
                                      .condition = NAN,
                                      .error_estimate = NAN,
-                                     .route = ""};
+                                     .route = "",
+                                     .degrees_of_freedom = -1,
+                                     .residual_sd = NAN};
     solver_start_trail(solver);
     solver->estimates.count = 0;
     path_clear(&solver->path);
@@ -73,6 +75,9 @@ void solver_release(krylsq_solver *solver)
     solver_drop_engine(solver);
     arena_free(&solver->guess.pool);
     arena_free(&solver->augmentation.pool);
+    arena_free(&solver->fit.roots.pool);
+    arena_free(&solver->fit.lower.pool);
+    arena_free(&solver->fit.equal_rhs.pool);
     series_free(&solver->estimates);
     series_free(&solver->diagonal);
     path_free(&solver->path);
@@ -220,7 +225,29 @@ int krylsq_set_monitor(krylsq_solver *solver, krylsq_monitor_fn monitor, void *c
 int krylsq_solver_setup(krylsq_solver *solver)
 {
     REQUIRE(solver);
+    if (solver->fit.solve[0]) /* whose set-up depends on the right-hand sides */
+        return KRYLSQ_OK;
     return (solver->A->info.is_complex ? &complex_engine : &real_engine)->setup(solver);
+}
+
+void report_deviation(krylsq_solver *solver)
+{
+    krylsq_report *report = &solver->report;
+    if (report->rank < 0 || solver->A->sum || option_real(&solver->options, OPT_DAMP, 0) > 0 ||
+        strcmp(report->rule, "none") != 0)
+        return;
+    report->degrees_of_freedom = solver->A->info.rows - solver->fit.absent_rows - report->rank;
+    report->residual_sd = report->degrees_of_freedom > 0
+                              ? report->residual_norm / sqrt((double)report->degrees_of_freedom *
+                                                             (double)solver->expected_columns)
+                              : NAN;
+}
+
+int krylsq_solver_std_errors(krylsq_solver *solver, double *errors)
+{
+    TRY(solver_check_idle(solver));
+    REQUIRE(errors);
+    return (solver->table ? solver->table : &real_engine)->std_errors(solver, errors);
 }
 
 const krylsq_report *krylsq_solver_report(const krylsq_solver *solver)

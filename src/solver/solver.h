@@ -14,7 +14,22 @@ typedef struct kept_vectors {
     bool is_complex;
 } kept_vectors;
 
+/* What makes a whole fit of a least-squares problem. */
+typedef struct fit_data {
+    kept_vectors roots;  /* of the weights */
+    int64_t absent_rows; /* of weight 0 */
+    bool has_sigma;
+    const double *is_free; /* 0 for each column that is left out; may be NULL */
+    uint64_t version;      /* of all the above */
+    kept_vectors lower;    /* and then the upper bounds */
+    kept_vectors equal_rhs;
+    const krylsq_matrix *equal, *penalty;
+    /* With any of the last three, src/constrain solves each request: real, or complex. */
+    int (*solve[2])(krylsq_solver *solver, const void *request);
+} fit_data;
+
 typedef struct engine_table {
+    int (*std_errors)(krylsq_solver *solver, double *errors);
     int (*setup)(krylsq_solver *solver);
     void (*destroy)(void *engine);
 } engine_table;
@@ -26,6 +41,7 @@ struct krylsq_solver {
     krylsq_monitor_fn monitor;
     void *monitor_context;
     kept_vectors guess, augmentation;
+    fit_data fit;
 
     void *engine; /* real or complex, as its table */
     const engine_table *table;
@@ -52,6 +68,14 @@ void solver_clear_results(krylsq_solver *solver) INTERNAL(solver_clear_results);
 /* Sets up a solver that the caller has room for, and releases what it holds. */
 void solver_init(krylsq_solver *solver, const krylsq_matrix *A) INTERNAL(solver_init);
 void solver_release(krylsq_solver *solver) INTERNAL(solver_release);
+/* The degrees of freedom and the residual's deviation, from the report's rank and residual. */
+void report_deviation(krylsq_solver *solver) INTERNAL(report_deviation);
+
+static inline void solver_reweigh(krylsq_solver *solver)
+{
+    solver->fit.version++;
+}
+
 void solver_start_trail(krylsq_solver *solver) INTERNAL(solver_start_trail);
 /* Lets method auto take only the routes in this list of names, which must outlive the solver; for tests. */
 void solver_force_route(krylsq_solver *solver, const char *name) INTERNAL(solver_force_route);

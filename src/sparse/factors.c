@@ -60,4 +60,5 @@ static int stable_qr(linop *T, const factor_request *request, factor **F)
     return (request->analysis->structure ? sparse_stable_qr : dense_stable_qr)(T, request, F);
 }
 
-const backend_table sparse_backend = {analyze, cholesky, lu, sparse_careful_lu, qr, stable_qr, sparse_scaled_copy};
+const backend_table sparse_backend = {analyze,   cholesky,           lu,  sparse_careful_lu, qr,
+                                      stable_qr, sparse_scaled_copy, NULL};

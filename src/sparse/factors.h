@@ -35,6 +35,7 @@ enum { FORWARD = 1, BACKWARD = 2 };
 void sparse_root_sweep(const sparse_root *root, int directions, block G) TYPED(sparse_root_sweep);
 /* coefficients = (I + borderᴴ border)⁻¹ coefficients */
 void solve_capacitance(const sparse_root *root, block coefficients) TYPED(solve_capacitance);
+int sparse_inverse_diagonal(factor *F, double memory_limit, double *diagonal) TYPED(sparse_inverse_diagonal);
 int sparse_candidates(factor *F, arena *pool, double memory_limit, linop **Z) TYPED(sparse_candidates);
 
 int sparse_cholesky(linop *T, const factor_request *request, factor **F) TYPED(sparse_cholesky);

@@ -172,7 +172,9 @@ static void root_solve_gram(factor *F, block G)
 
 int sparse_root_new(linop *T, const factor_request *request, size_t size, factor **F)
 {
-    static const factor_table table = {.solve_gram = root_solve_gram, .candidates = sparse_candidates};
+    static const factor_table table = {.solve_gram = root_solve_gram,
+                                       .candidates = sparse_candidates,
+                                       .inverse_diagonal = sparse_inverse_diagonal};
     const supernodal *L = request->analysis->structure;
     const int64_t dense_rows = request->analysis->dense_rows;
     arena *pool = request->pool;

@@ -141,7 +141,7 @@ static const char *const wrong[][2] = {
     {"1\n#N/A\n3\n", "line 2"},
     {"1.234,5;2\n", "decimal mark"},
     {"1,234\t5\n", "thousands"},
-    {",a,b\n0,1.5,2\n", "row labels"},
+    {"0,1\n1.0,0.5\n", "--header"},
     {"r1,1,2\nr2,3,4\n", "label"},
     {"1.5,2\n(8.125),4\n", "line 2: the brackets in column 1"},
     {"saved by hand\n" BANNER "coordinate real general\n2 2 1\n1 1 5\n", "line 1: expected the banner"},

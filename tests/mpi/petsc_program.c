@@ -17,6 +17,62 @@ static PetscErrorCode assemble(PetscInt extra, Mat *A)
     return MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY);
 }
 
+/* The same product, from the ghost entries of the vector that it is given. */
+static PetscErrorCode multiply_with_ghosts(Mat A, Vec x, Vec y)
+{
+    Vec local = NULL;
+    const PetscScalar *in = NULL;
+    PetscInt first = 0, end = 0;
+    (void)A;
+    PetscCall(VecGetOwnershipRange(x, &first, &end));
+    PetscCall(VecGhostUpdateBegin(x, INSERT_VALUES, SCATTER_FORWARD));
+    PetscCall(VecGhostUpdateEnd(x, INSERT_VALUES, SCATTER_FORWARD));
+    PetscCall(VecGhostGetLocalForm(x, &local));
+    PetscCall(VecGetArrayRead(local, &in));
+    for (PetscInt i = first, n = end - first, k = 0; i < end; i++, k++)
+        PetscCall(VecSetValue(y, i,
+                              (2.5 + i % 7) * in[k] - (i == 0 ? 0 : in[k > 0 ? k - 1 : n]) -
+                                  (i == N - 1 ? 0 : in[k + 1 < n ? k + 1 : n + 1]),
+                              INSERT_VALUES));
+    PetscCall(VecRestoreArrayRead(local, &in));
+    PetscCall(VecGhostRestoreLocalForm(x, &local));
+    PetscCall(VecAssemblyBegin(y));
+    return VecAssemblyEnd(y);
+}
+
+static PetscErrorCode use_ghosts(Mat *A, Vec *x, Vec *b)
+{
+    PetscInt first = 0, end = 0;
+    PetscCall(VecGetOwnershipRange(*x, &first, &end));
+    PetscCall(VecDestroy(x));
+    PetscCall(VecDestroy(b));
+    PetscCall(MatDestroy(A));
+    PetscCall(
+        VecCreateGhost(PETSC_COMM_WORLD, end - first, N, 2, (PetscInt[]){(first + N - 1) % N, end % N}, x));
+    PetscCall(VecDuplicate(*x, b));
+    PetscCall(MatCreateShell(PETSC_COMM_WORLD, end - first, end - first, N, N, NULL, A));
+    return MatShellSetOperation(*A, MATOP_MULT, (void (*)(void))multiply_with_ghosts);
+}
+
+/* Makes each row sum to 0, and says so. */
+static PetscErrorCode make_singular(Mat A, Vec sums)
+{
+    MatNullSpace constants = NULL;
+    PetscCall(MatGetRowSum(A, sums));
+    PetscCall(VecScale(sums, -1));
+    PetscCall(MatDiagonalSet(A, sums, ADD_VALUES));
+    PetscCall(MatNullSpaceCreate(PETSC_COMM_WORLD, PETSC_TRUE, 0, NULL, &constants));
+    PetscCall(MatSetNullSpace(A, constants));
+    return MatNullSpaceDestroy(&constants);
+}
+
+static PetscBool has_flag(const char *name)
+{
+    PetscBool found = PETSC_FALSE;
+    PetscOptionsHasName(NULL, NULL, name, &found);
+    return found;
+}
+
 int main(int argc, char **argv)
 {
     PetscInt extra = 0;
@@ -30,14 +86,26 @@ int main(int argc, char **argv)
     PetscCall(extra ? MatTransposeMatMult(A, A, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &P)
                     : MatDuplicate(A, MAT_COPY_VALUES, &P));
     PetscCall(MatCreateVecs(A, &x, &b));
-    PetscCall(VecSet(x, 1));
-    PetscCall(MatMult(A, x, b));
-    PetscCall(VecSet(x, 0.5));
+    if (has_flag("-ghosts"))
+        PetscCall(use_ghosts(&A, &x, &b));
+    Vec truth = NULL;
+    PetscScalar sum = 0;
+    PetscCall(VecDuplicate(x, &truth));
+    PetscCall(VecSet(truth, 1));
+    if (has_flag("-singular")) {
+        PetscCall(make_singular(A, b));
+        PetscCall(VecSetRandom(truth, NULL));
+        PetscCall(VecSum(truth, &sum));
+        PetscCall(VecShift(truth, -sum / N));
+    }
+    PetscCall(MatMult(A, truth, b));
+    PetscCall(VecSet(x, has_flag("-near") ? 0.9999 : 0.5));
     PetscCall(KSPCreate(PETSC_COMM_WORLD, &ksp));
-    PetscCall(KSPSetOperators(ksp, A, P));
+    PetscCall(KSPSetOperators(ksp, A, has_flag("-same") ? A : P));
     PetscCall(KSPSetFromOptions(ksp));
     PetscCall(KSPSolve(ksp, b, x));
-    PetscCall(VecShift(x, -1));
+    PetscCall(VecAXPY(x, -1, truth));
+    PetscCall(VecDestroy(&truth));
     PetscCall(VecNorm(x, NORM_INFINITY, &error));
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "x is %s\n", error < 1e-7 ? "right" : "rough"));
     PetscCall(KSPDestroy(&ksp));

@@ -12,7 +12,7 @@ keys() {
     "$@" --json 2>/dev/null | python3 -c 'import json, sys; print(*json.load(sys.stdin))'
 }
 
-expect 0 '^status method precond rule iterations rank residual_norm normal_residual_norm solution_norm parameter noise shift sweeps omega seconds_read seconds_setup seconds_solve backward_error condition error_estimate route $' \
+expect 0 '^status method precond rule iterations rank residual_norm normal_residual_norm solution_norm parameter noise shift sweeps omega seconds_read seconds_setup seconds_solve backward_error condition error_estimate route degrees_of_freedom residual_sd $' \
     keys "$krylsq" solve T.csv row.txt -o x.txt
 expect 0 '^1\.44444444444444[0-9]* 1\.1111111111111[0-9]* $' cat x.txt
 expect 0 'no b given.*converged' "$krylsq" solve T.csv

@@ -85,6 +85,8 @@ program test_module
   call procedures()
   call regularised()
   call semidefinite()
+  call fits()
+  call components()
   print '("cases passed ", i0, " failed ", i0, " skipped 0")', passed, failed
   if (failed > 0) error stop 1
 
@@ -228,5 +230,62 @@ contains
     call expect(abs(y(1) - 4) < 1e-6_dp, 'schur')
     call finish()
     call krylsq_free(sdp)
+  end subroutine
+
+  subroutine fits()
+    real(dp), target :: entries(3, 2), row(1, 2), x(2), many(2, 2), errors(2), block(1, 1), stack(3, 2, 9), sides(3, 9)
+    type(krylsq_matrix) :: c
+    type(krylsq_report) :: r
+    integer :: ranks(9)
+    entries = t
+    call krylsq_matrix_dense(a, entries, status)
+    call krylsq_solver_new(solver, a, status)
+    call krylsq_solve(solver, reshape([t_b, 2*t_b], [3, 2]), many, status)
+    call expect(norm2(many(:, 2) - 2*t_x) < 1e-14_dp, 'columns')
+    call krylsq_solve(solver, t_b, x, status)
+    call krylsq_solver_std_errors(solver, errors, status)
+    call krylsq_solver_covariance(solver, block, status, index=[2])
+    r = krylsq_solver_report(solver) ! the residual is 2/3, and the inverse of the Gram matrix [5 -1; -1 2] / 9
+    call expect(norm2(errors - sqrt([20, 8]/81.0_dp)) < 1e-14_dp .and. abs(block(1, 1) - 8/81.0_dp) < 1e-14_dp, 'errors')
+    call expect(r%degrees_of_freedom == 1 .and. r%error_estimate < 1e-13_dp .and. index(r%route, 'converged') > 0, 'report')
+    call krylsq_set_weights(solver, [1.0_dp, 1.0_dp, 0.0_dp], status)
+    call krylsq_set_bounds(solver, status, upper=[0.5_dp, 9.0_dp])
+    call krylsq_solve(solver, t_b, x, status)
+    call expect(norm2(x - [0.5_dp, 1.0_dp]) < 1e-14_dp, 'weights and bounds')
+    row = 1
+    call krylsq_matrix_dense(c, row, status)
+    call krylsq_set_equalities(solver, c, [4.0_dp], status)
+    call krylsq_solve(solver, t_b, x, status)
+    call expect(status == KRYLSQ_OK .and. norm2(x - [0.5_dp, 3.5_dp]) < 1e-12_dp, 'equalities')
+    call finish()
+    call krylsq_free(c)
+    stack = spread(t, 3, 9)
+    sides = spread(t_b, 2, 9)
+    call krylsq_lstsq_batch(stack, sides, status, ranks=ranks)
+    call expect(all(ranks == 2) .and. norm2(sides(:2, :) - spread(t_x, 2, 9)) < 1e-14_dp, 'batch')
+  end subroutine
+
+  ! Entries that lie apart are refused or read rightly, never misread.
+  subroutine components()
+    type :: pair
+      integer :: column
+      real(dp) :: v, other
+    end type
+    type(pair), target :: pairs(2)
+    complex(dp), target :: z(2)
+    integer, target :: start(3), column(2)
+    real(dp) :: y(2)
+    pairs = [pair(1, 2, 7), pair(2, 3, 7)]
+    z = [(2, 7), (3, 7)]
+    start = [1, 2, 3]
+    column = [1, 2]
+    call krylsq_matrix_csr(a, 2, 2, start, column, pairs%v, status)
+    if (status == KRYLSQ_OK) call krylsq_matrix_apply(a, [1.0_dp, 1.0_dp], y, status)
+    call expect(status == KRYLSQ_ERROR_ARGUMENT .or. norm2(y - [2, 3]) < 1e-15_dp, 't%v')
+    call finish()
+    call krylsq_matrix_csr(a, 2, 2, start, column, z%re, status)
+    if (status == KRYLSQ_OK) call krylsq_matrix_apply(a, [1.0_dp, 1.0_dp], y, status)
+    call expect(status == KRYLSQ_ERROR_ARGUMENT .or. norm2(y - [2, 3]) < 1e-15_dp, 'z%re')
+    call finish()
   end subroutine
 end program

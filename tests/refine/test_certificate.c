@@ -71,13 +71,14 @@ START_TEST(spoiled_answers_are_rejected)
             ck_assert_int_eq(measure_columns(&pool, A, &s), KRYLSQ_OK);
             if (_i < 6)
                 ck_assert_msg(KRYLSQ_OK == make_factor(_i,
-                                             &(factoring){.pool = &pool,
-                                                          .sizes = &s,
-                                                          .analysis = &structure,
-                                                          .cut = M * EPS,
-                                                          .memory_limit = 1e9,
-                                                          .seed = 1},
-                                             &F), "2^-%d: %s", bits, krylsq_last_error());
+                                                       &(factoring){.pool = &pool,
+                                                                    .sizes = &s,
+                                                                    .analysis = &structure,
+                                                                    .cut = M * EPS,
+                                                                    .memory_limit = 1e9,
+                                                                    .seed = 1},
+                                                       &F),
+                              "2^-%d: %s", bits, krylsq_last_error());
             const product_check check = {A, {0}, s.largest, 0, rounding_level(A), 50};
             for (int k = 0; k < SOLUTIONS; k++) {
                 const double error = k == 0 ? 0 : pow(8, 1 - k);

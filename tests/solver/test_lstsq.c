@@ -11,15 +11,16 @@ static double *packed(mat M, int rows, int ld, bool by_rows, bool z)
     double *a = scratch(16 * (size_t)ld * (by_rows ? rows : M.n) + 16);
     for (int j = 0; j < M.n; j++)
         for (int i = 0; i < M.m; i++)
-            memcpy(a + (1 + z) * (by_rows ? (size_t)i * ld + j : i + (size_t)j * ld), &AT(M, i, j), 8 * (size_t)(1 + z));
+            memcpy(a + (1 + z) * (by_rows ? (size_t)i * ld + j : i + (size_t)j * ld), &AT(M, i, j),
+                   8 * (size_t)(1 + z));
     return a;
 }
 
 static answer lstsq(mat A, mat B, bool by_rows, double rcond)
 {
     const bool z = !is_real(A) || !is_real(B);
-    const int longer = A.m > A.n ? A.m : A.n, lda = (by_rows ? A.n : A.m) + 1, ldb = (by_rows ? B.n : longer) + 2,
-              layout = by_rows ? KRYLSQ_ROW_MAJOR : KRYLSQ_COLUMN_MAJOR;
+    const int longer = A.m > A.n ? A.m : A.n, lda = (by_rows ? A.n : A.m) + 1,
+              ldb = (by_rows ? B.n : longer) + 2, layout = by_rows ? KRYLSQ_ROW_MAJOR : KRYLSQ_COLUMN_MAJOR;
     void *a = packed(A, A.m, lda, by_rows, z), *b = packed(B, longer, ldb, by_rows, z);
     answer r = {0, -1, zeros(A.n, B.n), zeros(longer - A.n, B.n)};
     r.status = z ? krylsq_zlstsq(layout, A.m, A.n, B.n, a, lda, b, ldb, rcond, &r.rank)
@@ -27,16 +28,18 @@ static answer lstsq(mat A, mat B, bool by_rows, double rcond)
     for (int j = 0; j < B.n; j++)
         for (int i = 0; i < longer; i++)
             memcpy(i < A.n ? &AT(r.X, i, j) : &AT(r.tail, i - A.n, j),
-                   (double *)b + (1 + z) * (by_rows ? (size_t)i * ldb + j : i + (size_t)j * ldb), 8 * (size_t)(1 + z));
+                   (double *)b + (1 + z) * (by_rows ? (size_t)i * ldb + j : i + (size_t)j * ldb),
+                   8 * (size_t)(1 + z));
     return r;
 }
 
 START_TEST(every_shape_agrees_with_lapack)
 {
-    static const int shapes[][4] = {{1, 1, 1, 1},      {4, 3, 3, 1},     {3, 4, 3, 2},     {20, 6, 4, 3},   {6, 20, 4, 9},
-                                    {10, 10, 9, 1},    {90, 64, 64, 8},  {90, 65, 65, 2},  {200, 50, 40, 1}, {50, 10, 10, 300},
-                                    {2500, 7, 7, 20},  {9000, 5, 5, 2},  {9000, 9, 7, 1},  {5, 9000, 5, 1}, {8, 3000, 6, 1},
-                                    {150, 70, 66, 40}, {70, 150, 66, 9}, {80, 80, 80, 90}, {80, 80, 40, 12}};
+    static const int shapes[][4] = {{1, 1, 1, 1},     {4, 3, 3, 1},      {3, 4, 3, 2},     {20, 6, 4, 3},
+                                    {6, 20, 4, 9},    {10, 10, 9, 1},    {90, 64, 64, 8},  {90, 65, 65, 2},
+                                    {200, 50, 40, 1}, {50, 10, 10, 300}, {2500, 7, 7, 20}, {9000, 5, 5, 2},
+                                    {9000, 9, 7, 1},  {5, 9000, 5, 1},   {8, 3000, 6, 1},  {150, 70, 66, 40},
+                                    {70, 150, 66, 9}, {80, 80, 80, 90},  {80, 80, 40, 12}};
     const int *s = shapes[_i / 4];
     const mat A = conditioned(s[0], s[1], s[2], 300, _i & 1), B = random_mat(s[0], s[3], _i & 1);
     const answer r = lstsq(A, B, _i & 2, -1);
@@ -45,7 +48,8 @@ START_TEST(every_shape_agrees_with_lapack)
         const mat b = column_at(B, c), x = lapack_solution(A, b, NULL);
         assert_near(column_at(r.X, c), x, 1e-10, "x");
         if (A.m > A.n)
-            ck_assert_double_eq_tol(norm(column_at(r.tail, c)), norm(combined(1, b, -1, product(A, x))), 1e-11 * norm(b));
+            ck_assert_double_eq_tol(norm(column_at(r.tail, c)), norm(combined(1, b, -1, product(A, x))),
+                                    1e-11 * norm(b));
     }
 }
 END_TEST
@@ -62,23 +66,27 @@ START_TEST(small_ill_conditioned_and_uneven_problems_are_exact)
             const answer r = lstsq(A, b, false, -1);
             ck_assert(r.status == KRYLSQ_OK && (r.rank == 5 || (kind == 0 && digits == 12)));
             if (r.rank == 5)
-                assert_near(r.X, exact_solution(A, b), digits < 12 || kind > 0 ? 1e-10 : 1e-5, text("kind %d, 1e%d", kind, digits));
+                assert_near(r.X, exact_solution(A, b), digits < 12 || kind > 0 ? 1e-10 : 1e-5,
+                            text("kind %d, 1e%d", kind, digits));
         }
 }
 END_TEST
 
 START_TEST(what_callers_of_dgelsd_rely_on)
 {
-    const answer line = lstsq(by_rows(4, 2, NUMBERS(1, 0, 1, 1, 1, 2, 1, 3)), column(4, NUMBERS(1, 3, 4, 8)), _i, -1);
+    const answer line =
+        lstsq(by_rows(4, 2, NUMBERS(1, 0, 1, 1, 1, 2, 1, 3)), column(4, NUMBERS(1, 3, 4, 8)), _i, -1);
     ck_assert_double_eq_tol(pow(norm(line.tail), 2), 1.8, 1e-13);
 
     const mat A = random_mat(20, 3, false), b = random_mat(20, 1, false);
     for (int i = 0; i < 20; i++)
         AT(A, i, 2) *= 1e-17;
-    ck_assert(lstsq(A, b, _i, 2e-16).rank == 2 && norm(lstsq(A, b, _i, 2e-16).X) < 10 && lstsq(A, b, _i, -1).rank == 3);
+    ck_assert(lstsq(A, b, _i, 2e-16).rank == 2 && norm(lstsq(A, b, _i, 2e-16).X) < 10 &&
+              lstsq(A, b, _i, -1).rank == 3);
 
     for (int n = 12; n <= 120; n *= 10) { /* the truncated SVD, from planted singular vectors */
-        const mat U = orthonormal(2 * n, n, _i), V = orthonormal(n, n, _i), y = random_mat(2 * n, 1, _i), c = product(adjoint(U), y);
+        const mat U = orthonormal(2 * n, n, _i), V = orthonormal(n, n, _i), y = random_mat(2 * n, 1, _i),
+                  c = product(adjoint(U), y);
         int rank = 0;
         for (int k = 0; k < n; k++) {
             const double sigma = pow(1e-10, k / (n - 1.0));
@@ -111,39 +119,48 @@ START_TEST(a_batch_gives_each_problem_its_rank_and_status)
     int32_t ranks[COUNT], statuses[COUNT];
     mat A[COUNT], B[COUNT];
     for (int k = 0; k < COUNT; k++) {
-        A[k] = scaled(k % 13 == 5 ? 1e-170 : 1, conditioned(M, N, k % 7 == 3 ? 2 : N, k % 11 == 2 ? 1e3 : 3, z));
+        A[k] =
+            scaled(k % 13 == 5 ? 1e-170 : 1, conditioned(M, N, k % 7 == 3 ? 2 : N, k % 11 == 2 ? 1e3 : 3, z));
         B[k] = scaled(k % 13 == 5 ? 1e-170 : k != 20, random_mat(M, 1, z));
         AT(A[k], 1, 2) = k == BAD ? NAN : AT(A[k], 1, 2);
         memcpy(a + w * M * N * k, packed(A[k], M, rows ? N : M, rows, z), w * 8 * M * N);
         memcpy(b + w * M * k, packed(B[k], M, M, false, z), w * 8 * M);
     }
-    const int layout = rows ? KRYLSQ_ROW_MAJOR : KRYLSQ_COLUMN_MAJOR, lda = rows ? N : M, ldb = rows ? 1 : M, size = M * N;
-    assert_error(z ? krylsq_zlstsq_batch(layout, M, N, 1, (void *)a, lda, size, (void *)b, ldb, M, -1, COUNT, ranks, statuses)
-                   : krylsq_dlstsq_batch(layout, M, N, 1, a, lda, size, b, ldb, M, -1, COUNT, ranks, statuses),
-                 KRYLSQ_ERROR_NOT_FINITE, "problem 78 (counting from 1): A(2,3)");
+    const int layout = rows ? KRYLSQ_ROW_MAJOR : KRYLSQ_COLUMN_MAJOR, lda = rows ? N : M, ldb = rows ? 1 : M,
+              size = M * N;
+    assert_error(
+        z ? krylsq_zlstsq_batch(layout, M, N, 1, (void *)a, lda, size, (void *)b, ldb, M, -1, COUNT, ranks,
+                                statuses)
+          : krylsq_dlstsq_batch(layout, M, N, 1, a, lda, size, b, ldb, M, -1, COUNT, ranks, statuses),
+        KRYLSQ_ERROR_NOT_FINITE, "problem 78 (counting from 1): A(2,3)");
     for (int k = 0; k < COUNT; k++) {
         const mat x = zeros(N, 1);
         for (int j = 0; j < N; j++)
             memcpy(&x.a[j], b + w * (M * k + j), 8 * w);
         ck_assert_int_eq(statuses[k], k == BAD ? KRYLSQ_ERROR_NOT_FINITE : KRYLSQ_OK);
         ck_assert_int_eq(ranks[k], k == BAD ? -1 : k % 7 == 3 ? 2 : N);
-        assert_near(x, k == BAD ? column(N, B[k].a) : lapack_solution(A[k], B[k], NULL), 1e-10, text("problem %d", k));
+        assert_near(x, k == BAD ? column(N, B[k].a) : lapack_solution(A[k], B[k], NULL), 1e-10,
+                    text("problem %d", k));
     }
-    assert_error(krylsq_dlstsq_batch(layout, M, N, 1, a, lda, size, b, ldb, M - 1, -1, 2, NULL, NULL), KRYLSQ_ERROR_ARGUMENT, "stride_b");
+    assert_error(krylsq_dlstsq_batch(layout, M, N, 1, a, lda, size, b, ldb, M - 1, -1, 2, NULL, NULL),
+                 KRYLSQ_ERROR_ARGUMENT, "stride_b");
 }
 END_TEST
 
 START_TEST(many_right_hand_sides_of_any_size_share_a_sparse_factor)
 {
     enum { M = 300, N = 120, COUNT = 40 };
-    const mat A = thinned(random_mat(M, N, false), 0.02), B = random_mat(M, COUNT, false), X = zeros(N, COUNT);
+    const mat A = thinned(random_mat(M, N, false), 0.02), B = random_mat(M, COUNT, false),
+              X = zeros(N, COUNT);
     for (int i = 0; i < M && _i; i++)
         AT(A, i, N - 1) = AT(A, i, 0);
     for (int k = 0; k < M * COUNT; k++)
         B.a[k] *= pow(10, k / M * 7 - 140);
     double *x = packed(X, N, COUNT, true, false);
     krylsq_solver *solver = solver_for(as_matrix(A, CSR), "");
-    ck_assert_int_eq(krylsq_solve_many(solver, KRYLSQ_ROW_MAJOR, COUNT, packed(B, M, COUNT, true, false), COUNT, x, COUNT), KRYLSQ_OK);
+    ck_assert_int_eq(
+        krylsq_solve_many(solver, KRYLSQ_ROW_MAJOR, COUNT, packed(B, M, COUNT, true, false), COUNT, x, COUNT),
+        KRYLSQ_OK);
     for (int c = 0; c < COUNT; c += 3) {
         for (int j = 0; j < N; j++)
             AT(X, j, c) = x[j * COUNT + c];

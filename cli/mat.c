@@ -1,0 +1,191 @@
+/* MATLAB's .mat, versions 5 to 7.3: a matrix, or a struct with a matrix A and perhaps b. */
+#include <matio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "source.h"
+
+static bool has_complained;
+
+static void note_complaint(int level, char *message) /* NOLINT(readability-non-const-parameter) */
+{
+    (void)message;
+    has_complained |= level <= MATIO_LOG_LEVEL_CRITICAL;
+}
+
+/* libmatio can hand out what it has of a file that is cut short, so the lengths of the elements are added up.
+ */
+static bool is_whole(const char *path)
+{
+    enum { HEADER = 128 };
+    unsigned char tag[8] = {0};
+    FILE *file = fopen(path, "rb");
+    long at = HEADER;
+    bool fits = file && fseek(file, HEADER - 2, SEEK_SET) == 0 && fread(tag, 1, 2, file) == 2 &&
+                fseek(file, 0, SEEK_END) == 0;
+    const long size = fits ? ftell(file) : 0;
+    const bool is_big_endian = tag[0] == 'M';
+    while (fits && at < size) {
+        fits = fseek(file, at, SEEK_SET) == 0 && fread(tag, 1, 8, file) == 8;
+        at += 8;
+        for (int k = 0; k < 4; k++)
+            at += (long)tag[is_big_endian ? 7 - k : 4 + k] << 8 * k;
+    }
+    if (file)
+        fclose(file);
+    return fits && at == size;
+}
+
+static double value_at(const void *data, enum matio_types type, size_t k)
+{
+    switch (type) {
+    case MAT_T_DOUBLE:
+        return ((const double *)data)[k];
+    case MAT_T_SINGLE:
+        return ((const float *)data)[k];
+    case MAT_T_INT8:
+        return ((const int8_t *)data)[k];
+    case MAT_T_INT16:
+        return ((const int16_t *)data)[k];
+    case MAT_T_UINT16:
+        return ((const uint16_t *)data)[k];
+    case MAT_T_INT32:
+        return ((const int32_t *)data)[k];
+    case MAT_T_UINT32:
+        return ((const uint32_t *)data)[k];
+    case MAT_T_INT64:
+        return (double)((const int64_t *)data)[k];
+    case MAT_T_UINT64:
+        return (double)((const uint64_t *)data)[k];
+    default:
+        return ((const uint8_t *)data)[k];
+    }
+}
+
+static bool copy_values(const matvar_t *v, const void *data, size_t count, double *to)
+{
+    const mat_complex_split_t *split = v->isComplex ? data : NULL;
+    if (count > 0 && (!data || (split && (!split->Re || !split->Im))))
+        return false;
+    for (size_t k = 0; k < count; k++) {
+        *to++ = value_at(split ? split->Re : data, v->data_type, k);
+        if (split)
+            *to++ = value_at(split->Im, v->data_type, k);
+    }
+    return true;
+}
+
+static bool is_matrix(const matvar_t *v)
+{
+    return v && v->rank == 2 && v->dims && v->class_type >= MAT_C_SPARSE && v->class_type <= MAT_C_UINT64;
+}
+
+static matvar_t *field_of(matvar_t *v, const char *name)
+{
+    return v->class_type == MAT_C_STRUCT && v->data ? Mat_VarGetStructFieldByName(v, name, 0) : NULL;
+}
+
+static int damaged(const source *s)
+{
+    return complain("%s is a MATLAB file that is damaged or cut short", s->path);
+}
+
+static int convert_sparse(const source *s, const matvar_t *v, krylsq_matrix **A)
+{
+    const mat_sparse_t *M = v->data;
+    entries e = {(int64_t)v->dims[0], (int64_t)v->dims[1], .parts = v->isComplex ? 2 : 1};
+    if (!M || !M->jc || M->njc != v->dims[1] + 1 || M->jc[0] != 0 || M->jc[e.columns] > M->nir ||
+        M->jc[e.columns] > M->ndata)
+        return damaged(s);
+    int status = entries_reserve(s, &e, e.count = M->jc[e.columns]);
+    for (int32_t j = 0; j < e.columns && status == EXIT_SOLVED; j++) {
+        status = M->jc[j] <= M->jc[j + 1] && M->jc[j + 1] <= e.count ? EXIT_SOLVED : damaged(s);
+        for (size_t k = M->jc[j]; status == EXIT_SOLVED && k < M->jc[j + 1]; k++) {
+            e.row[k] = (int32_t)M->ir[k];
+            e.column[k] = j;
+        }
+    }
+    if (status == EXIT_SOLVED && !copy_values(v, M->data, (size_t)e.count, e.value))
+        status = damaged(s);
+    return entries_finish(s, &e, status, A);
+}
+
+static int convert(const source *s, const matvar_t *v, krylsq_matrix **A, double **owned)
+{
+    if (!is_matrix(v))
+        return complain("%s: %s is not a numeric matrix of two dimensions", s->path,
+                        s->name ? s->name : "its variable");
+    if (v->class_type == MAT_C_SPARSE)
+        return convert_sparse(s, v, A);
+    const int64_t m = (int64_t)v->dims[0], n = (int64_t)v->dims[1];
+    *owned = calloc(v->dims[0] * v->dims[1] + 1, v->isComplex ? 16 : 8);
+    if (!*owned || !copy_values(v, v->data, v->dims[0] * v->dims[1], *owned))
+        return *owned ? damaged(s) : complain("out of memory");
+    return (v->isComplex ? krylsq_matrix_dense_z(A, KRYLSQ_COLUMN_MAJOR, m, n, (krylsq_complex *)*owned, m)
+                         : krylsq_matrix_dense(A, KRYLSQ_COLUMN_MAJOR, m, n, *owned, m)) == KRYLSQ_OK
+               ? EXIT_SOLVED
+               : complain("%s: %s", s->path, krylsq_last_error());
+}
+
+static double bytes_of(const matvar_t *v)
+{
+    return !is_matrix(v) ? 0
+                         : (v->isComplex ? 16 : 8) * (double)v->dims[1] *
+                               (v->class_type == MAT_C_SPARSE ? 1 : (double)v->dims[0]);
+}
+
+/* Reads only the descriptions, and leaves the chosen name in `chosen`. */
+static int choose_variable(const source *s, mat_t *file, char *chosen, size_t room)
+{
+    char names[400] = "";
+    int count = 0;
+    double bytes = 0;
+    for (matvar_t *v; (v = Mat_VarReadNextInfo(file)); Mat_VarFree(v)) {
+        if (!v->name || (!is_matrix(v) && v->class_type != MAT_C_STRUCT))
+            continue;
+        snprintf(names + strlen(names), sizeof names - strlen(names), "%s%.64s", *names ? ", " : "", v->name);
+        if (s->name &&
+            (strlen(v->name) != strcspn(s->name, ".") || strncmp(v->name, s->name, strlen(v->name)) != 0))
+            continue;
+        snprintf(chosen, room, "%s", v->name);
+        bytes = bytes_of(v);
+        for (size_t k = 0; v->class_type == MAT_C_STRUCT && v->data && k < Mat_VarGetNumberOfFields(v); k++)
+            bytes += bytes_of(Mat_VarGetStructFieldByIndex(v, k, 0));
+        count++;
+    }
+    return has_complained ? damaged(s)
+           : count == 1   ? check_declared(s, bytes)
+           : *names ? complain("%s holds the variables %s; pick one as %s:NAME", s->path, names, s->path)
+                    : complain("%s holds no numeric matrix of two dimensions", s->path);
+}
+
+static int read_variable(source *s, mat_t *file)
+{
+    char name[128];
+    if (Mat_GetVersion(file) == MAT_FT_MAT5 && !is_whole(s->path))
+        return damaged(s);
+    if (choose_variable(s, file, name, sizeof name) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
+    matvar_t *v = Mat_VarRead(file, name);
+    const char *dot = s->name ? strchr(s->name, '.') : NULL;
+    int status = !v || has_complained
+                     ? damaged(s)
+                     : convert(s, dot || v->class_type == MAT_C_STRUCT ? field_of(v, dot ? dot + 1 : "A") : v,
+                               &s->A, &s->owned[0]);
+    if (status == EXIT_SOLVED && v && !dot && is_matrix(field_of(v, "b")))
+        status = convert(s, field_of(v, "b"), &s->b, &s->owned[1]);
+    Mat_VarFree(v);
+    return status;
+}
+
+int read_mat(source *s)
+{
+    has_complained = false;
+    Mat_LogInitFunc("krylsq", note_complaint);
+    mat_t *file = Mat_Open(s->path, MAT_ACC_RDONLY);
+    if (!file)
+        return damaged(s);
+    const int status = read_variable(s, file);
+    Mat_Close(file);
+    return status;
+}

@@ -1,0 +1,232 @@
+#include "problem.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { B, GUESS, WEIGHTS, LOWER, UPPER, EQUAL_RHS, SIDES };
+
+/* Columns from a file. */
+typedef struct side {
+    source file;
+    const krylsq_matrix *M;
+    int64_t count;
+    double *values;
+} side;
+
+static bool is_complex(const krylsq_matrix *M)
+{
+    return M && krylsq_matrix_info(M)->is_complex;
+}
+
+/* A single row counts as a column. */
+static int check_length(const problem *p, side *s, int64_t length, bool is_b)
+{
+    const krylsq_info *info = krylsq_matrix_info(s->M), *of_A = krylsq_matrix_info(p->A.A);
+    const bool is_row = info->rows == 1 && info->columns == length && length != 1,
+               is_table =
+                   is_b && s->file.reader && krylsq_reader_contents(p->A.reader)->rows == p->m && !is_row;
+    if (is_table && krylsq_reader_contents(s->file.reader)->rows == info->rows &&
+        krylsq_reader_check_rows(p->A.reader, s->file.reader) != KRYLSQ_OK)
+        return complain_of_library();
+    s->count = is_row ? 1 : info->columns;
+    if (info->rows == length || is_row)
+        return EXIT_SOLVED;
+    return complain("%s is %lld x %lld, and %lld rows are needed%s", s->file.path ? s->file.path : "b",
+                    (long long)info->rows, (long long)info->columns, (long long)length,
+                    is_b && of_A->storage == KRYLSQ_DENSE && of_A->columns == 3
+                        ? "; if A lists row, column and value, say --format triplets"
+                    : info->rows == length + 1 ? "; if its first line is a header, say --header"
+                                               : "");
+}
+
+static int read_side(const problem *p, const char *operand, const arguments *args, int64_t length, side *s)
+{
+    if (!operand)
+        return EXIT_SOLVED;
+    if (source_read(&s->file, operand, args, length) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
+    s->M = s->file.b ? s->file.b : s->file.A;
+    return check_length(p, s, length, args != NULL);
+}
+
+/* One number stands for all entries. */
+static int read_bound(const problem *p, const char *operand, side *s)
+{
+    char *end = NULL;
+    const double value = operand ? strtod(operand, &end) : 0;
+    if (!operand || end == operand || *end)
+        return read_side(p, operand, NULL, p->n, s);
+    s->count = 1;
+    s->values = calloc((size_t)p->n + 1, sizeof *s->values);
+    for (int64_t j = 0; s->values && j < p->n; j++)
+        s->values[j] = value;
+    return s->values ? EXIT_SOLVED : complain("out of memory");
+}
+
+static int add_sparse_intercept(source *s, krylsq_info info, krylsq_matrix **wider)
+{
+    entries e = {info.rows, info.columns + 1, info.entries + info.rows, .parts = 1 + info.is_complex};
+    int32_t *start = calloc((size_t)info.rows + 1, sizeof *start);
+    int status = start ? entries_reserve(s, &e, e.count) : complain("out of memory");
+    if (status == EXIT_SOLVED &&
+        (info.is_complex ? krylsq_matrix_get_csr_z(s->A, start, e.column, (krylsq_complex *)e.value)
+                         : krylsq_matrix_get_csr(s->A, start, e.column, e.value)) != KRYLSQ_OK)
+        status = complain_of_library();
+    for (int32_t i = 0; start && status == EXIT_SOLVED && i < info.rows; i++) {
+        for (int32_t k = start[i]; k < start[i + 1]; k++)
+            e.row[k] = i, e.column[k]++;
+        e.row[info.entries + i] = i;
+        e.value[(info.entries + i) * e.parts] = 1;
+    }
+    free(start);
+    return entries_finish(s, &e, status, wider);
+}
+
+/* A first column of ones. */
+static int add_intercept(source *s)
+{
+    const krylsq_info info = *krylsq_matrix_info(s->A);
+    const int64_t m = info.rows, parts = 1 + info.is_complex;
+    krylsq_matrix *wider = NULL;
+    int status = EXIT_SOLVED;
+    if (info.storage == KRYLSQ_SPARSE) {
+        status = add_sparse_intercept(s, info, &wider);
+    } else {
+        double *a = calloc((size_t)(m * (info.columns + 1) * parts) + 1, sizeof *a);
+        if (!a)
+            return complain("out of memory");
+        for (int64_t i = 0; i < m; i++)
+            a[i * parts] = 1;
+        if (parts == 2 ? krylsq_matrix_get_dense_z(s->A, (krylsq_complex *)a + m, m) ||
+                             krylsq_matrix_dense_z(&wider, KRYLSQ_COLUMN_MAJOR, m, info.columns + 1,
+                                                   (krylsq_complex *)a, m)
+                       : krylsq_matrix_get_dense(s->A, a + m, m) ||
+                             krylsq_matrix_dense(&wider, KRYLSQ_COLUMN_MAJOR, m, info.columns + 1, a, m))
+            status = complain("%s: %s", s->path, krylsq_last_error());
+        free(s->owned[0]);
+        s->owned[0] = a;
+    }
+    krylsq_matrix_free(s->A);
+    s->A = wider;
+    return status;
+}
+
+static int read_matrices(problem *p, const arguments *args)
+{
+    if (args->response && args->operand[1])
+        return complain("--response takes b from the table, so no second file is needed");
+    if ((args->weights && args->sigma) || !args->equal_matrix != !args->equal_rhs)
+        return complain(args->weights && args->sigma ? "--weights and --sigma do not combine"
+                                                     : "--equal-matrix and --equal-rhs need each other");
+    if (source_read(&p->A, args->operand[0], args, -1) || (args->intercept && add_intercept(&p->A)) ||
+        (args->equal_matrix && source_read(&p->equal, args->equal_matrix, NULL, -1)) ||
+        (args->penalty_matrix && source_read(&p->penalty, args->penalty_matrix, NULL, -1)))
+        return EXIT_BAD_INPUT;
+    if (krylsq_solver_new(&p->solver, p->A.A) != KRYLSQ_OK)
+        return complain("%s: %s", args->operand[0], krylsq_last_error());
+    p->m = krylsq_matrix_info(p->A.A)->rows;
+    p->n = krylsq_matrix_info(p->A.A)->columns;
+    const char *const *names = args->response || args->columns || args->intercept
+                                   ? krylsq_reader_contents(p->A.reader)->names
+                                   : NULL;
+    p->names = names ? calloc((size_t)p->n + 1, sizeof *p->names) : NULL;
+    for (int64_t j = 0; p->names && j < p->n; j++)
+        p->names[j] = j < args->intercept ? "intercept" : names[j - args->intercept];
+    return EXIT_SOLVED;
+}
+
+static int read_sides(problem *p, const arguments *args, side *s)
+{
+    if (p->A.b && !args->operand[1]) {
+        if (!args->response)
+            fprintf(stderr, "krylsq: using the right-hand side in %s\n", args->operand[0]);
+        s[B].M = p->A.b;
+        if (check_length(p, &s[B], p->m, false) != EXIT_SOLVED)
+            return EXIT_BAD_INPUT;
+    }
+    if (read_side(p, args->operand[1], args, p->m, &s[B]) ||
+        read_side(p, args->guess, NULL, p->n, &s[GUESS]) ||
+        read_side(p, args->weights ? args->weights : args->sigma, args, p->m, &s[WEIGHTS]) ||
+        read_bound(p, args->lower, &s[LOWER]) || read_bound(p, args->upper, &s[UPPER]) ||
+        (p->equal.A &&
+         read_side(p, args->equal_rhs, NULL, krylsq_matrix_info(p->equal.A)->rows, &s[EQUAL_RHS])))
+        return EXIT_BAD_INPUT;
+    p->parts = 1 + (is_complex(p->A.A) || is_complex(p->equal.A) || is_complex(p->penalty.A) ||
+                    is_complex(s[B].M) || is_complex(s[GUESS].M) || is_complex(s[EQUAL_RHS].M));
+    for (int k = 0; k < SIDES; k++) {
+        const bool is_real = k == WEIGHTS || k == LOWER || k == UPPER;
+        if (!s[k].M)
+            continue;
+        if ((k > GUESS && s[k].count != 1) || (is_real && is_complex(s[k].M)))
+            return complain("%s must be one %scolumn", s[k].file.path, is_real ? "real " : "");
+        if (!(s[k].values = dense_copy_of(s[k].M, is_real ? 1 : p->parts)))
+            return EXIT_BAD_INPUT;
+        const int64_t length = k == B ? p->m : p->n;
+        for (int64_t q = 0; k <= GUESS && q < length * s[k].count * p->parts; q++)
+            if (!isfinite(s[k].values[q]))
+                return complain(
+                    "%s: entry (%lld,%lld) is NaN or Inf", s[k].file.path ? s[k].file.path : p->A.path,
+                    (long long)(q / p->parts % length) + 1, (long long)(q / p->parts / length) + 1);
+    }
+    return EXIT_SOLVED;
+}
+
+static int multiply_by_ones(problem *p)
+{
+    fputs("krylsq: no b given; using b = A*ones\n", stderr);
+    double *ones = calloc((size_t)(p->n * p->parts + 1), sizeof *ones);
+    p->B = calloc((size_t)(p->m * p->parts + 1), sizeof *p->B);
+    for (int64_t i = 0; ones && i < p->n; i++)
+        ones[i * p->parts] = 1;
+    const int status = !ones || !p->B  ? krylsq_fail(KRYLSQ_ERROR_MEMORY, "out of memory")
+                       : p->parts == 2 ? krylsq_matrix_apply_z(p->A.A, KRYLSQ_PLAIN, (krylsq_complex *)ones,
+                                                               (krylsq_complex *)p->B)
+                                       : krylsq_matrix_apply(p->A.A, KRYLSQ_PLAIN, ones, p->B);
+    free(ones);
+    return status == KRYLSQ_OK ? EXIT_SOLVED : complain_of_library();
+}
+
+static int use_sides(problem *p, const arguments *args, side *s)
+{
+    if (!s[B].M && args->regularize)
+        return complain("regularize needs a right-hand side: krylsq regularize A b");
+    p->count = s[B].M ? s[B].count : 1;
+    p->has_guess = s[GUESS].values != NULL;
+    const int64_t guesses = p->has_guess ? s[GUESS].count : 1, length = p->n * p->parts;
+    if (p->count == 0 || (guesses != 1 && guesses != p->count))
+        return complain("b has %lld columns, and x0 %lld; b needs at least one, and x0 one or as many",
+                        (long long)p->count, (long long)guesses);
+    p->B = s[B].values;
+    s[B].values = NULL;
+    p->X = calloc((size_t)(length * p->count + 1), sizeof *p->X);
+    if (!p->X)
+        return complain("out of memory");
+    for (int64_t k = 0; s[GUESS].values && k < p->count; k++)
+        memcpy(p->X + k * length, s[GUESS].values + k % guesses * length, (size_t)length * sizeof *p->X);
+    if ((args->sigma ? krylsq_set_sigma : krylsq_set_weights)(p->solver, s[WEIGHTS].values) ||
+        krylsq_set_bounds(p->solver, s[LOWER].values, s[UPPER].values) ||
+        krylsq_set_penalty(p->solver, p->penalty.A) ||
+        (p->parts == 2 ? krylsq_set_equalities_z(p->solver, p->equal.A, (krylsq_complex *)s[EQUAL_RHS].values)
+                       : krylsq_set_equalities(p->solver, p->equal.A, s[EQUAL_RHS].values)))
+        return complain_of_library();
+    return p->B ? EXIT_SOLVED : multiply_by_ones(p);
+}
+
+int problem_read(problem *p, const arguments *args)
+{
+    side sides[SIDES] = {0};
+    const bool failed = read_matrices(p, args) || read_sides(p, args, sides) || use_sides(p, args, sides);
+    for (int k = 0; k < SIDES; k++) {
+        source_free(&sides[k].file);
+        free(sides[k].values);
+    }
+    return failed ? EXIT_BAD_INPUT : EXIT_SOLVED;
+}
+
+void problem_free(problem *p)
+{
+    krylsq_solver_free(p->solver);
+    source_free(&p->A), source_free(&p->equal), source_free(&p->penalty);
+    free(p->B), free(p->X), free(p->names);
+}

@@ -1,0 +1,25 @@
+/* The files of one solve, in memory. Functions return an exit status. */
+#ifndef KRYLSQ_CLI_PROBLEM_H
+#define KRYLSQ_CLI_PROBLEM_H
+
+#include "source.h"
+
+typedef struct problem {
+    source A, equal, penalty;
+    krylsq_solver *solver;
+    int64_t m, n, count, parts; /* parts: doubles to a number */
+    double *B, *X;              /* X starts as the guesses */
+    bool has_guess;
+    const char **names; /* of the unknowns, if they come from a table's columns; else NULL */
+} problem;
+
+int problem_read(problem *p, const arguments *args);
+void problem_free(problem *p);
+
+/* n rows of `count` columns, as a file; CSV gets the names of the rows. */
+int write_unknowns(const problem *p, const double *values, int64_t count, int64_t parts, const char *title,
+                   const char *path);
+/* x, with its names and errors where those are known. `errors` may be NULL. */
+void list_unknowns(listing *out, const problem *p, const double *errors, bool is_saved);
+
+#endif

@@ -1,0 +1,147 @@
+#include "source.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+int check_declared(const source *s, double bytes)
+{
+    return bytes <= krylsq_memory_limit()
+               ? EXIT_SOLVED
+               : complain("%s declares %.0f bytes, more than the limit of %.0f, half of the memory", s->path,
+                          bytes, krylsq_memory_limit());
+}
+
+int entries_reserve(const source *s, entries *e, int64_t room)
+{
+    if (e->rows < 0 || e->columns < 0 || room >= INT32_MAX || e->rows > (1 << 24) + 16 * room ||
+        e->columns > (1 << 24) + 16 * room)
+        return complain(
+            "%s: the declared size is too large: the limit on rows and columns is 2^24 and 16 for each entry",
+            s->path);
+    if (check_declared(s, 8 * (double)(room * (1 + e->parts))) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
+    e->row = calloc((size_t)room + 1, sizeof *e->row);
+    e->column = calloc((size_t)room + 1, sizeof *e->column);
+    e->value = calloc((size_t)(room * e->parts) + 1, sizeof *e->value);
+    return e->row && e->column && e->value ? EXIT_SOLVED : complain("out of memory");
+}
+
+int entries_finish(const source *s, entries *e, int status, krylsq_matrix **A)
+{
+    if (status == EXIT_SOLVED &&
+        (e->parts == 2 ? krylsq_matrix_triplets_z(A, e->rows, e->columns, e->count, e->row, e->column,
+                                                  (krylsq_complex *)e->value, 0)
+                       : krylsq_matrix_triplets(A, e->rows, e->columns, e->count, e->row, e->column, e->value,
+                                                0)) != KRYLSQ_OK)
+        status = complain("%s: %s", s->path, krylsq_last_error());
+    free(e->row), free(e->column), free(e->value);
+    return status;
+}
+
+double *dense_copy_of(const krylsq_matrix *M, int64_t parts)
+{
+    const krylsq_info *info = krylsq_matrix_info(M);
+    const double bytes = 8 * (double)info->rows * (double)info->columns * (double)parts;
+    double *values = bytes <= krylsq_memory_limit() ? calloc((size_t)bytes + 8, 1) : NULL;
+    if (!values) {
+        complain("out of memory");
+    } else if ((parts == 2 ? krylsq_matrix_get_dense_z(M, (krylsq_complex *)values, info->rows)
+                           : krylsq_matrix_get_dense(M, values, info->rows)) != KRYLSQ_OK) {
+        complain_of_library();
+        free(values);
+        return NULL;
+    }
+    return values;
+}
+
+#ifndef KRYLSQ_HAS_ZIP
+int read_npz(source *s)
+{
+    return complain("%s is a zip file, and this program was built without libzip, which .npz needs", s->path);
+}
+#endif
+#ifndef KRYLSQ_HAS_MATIO
+int read_mat(source *s)
+{
+    return complain("%s is a MATLAB file, and this program was built without libmatio", s->path);
+}
+#endif
+
+/* Only a regular file can be looked at without using it up. */
+static bool starts_with(const char *path, const char *magic, const char *later)
+{
+    char start[128] = "";
+    struct stat about;
+    FILE *file = stat(path, &about) == 0 && S_ISREG(about.st_mode) ? fopen(path, "rb") : NULL;
+    const bool has_bytes = file && fread(start, 1, sizeof start - 1, file) > 0;
+    if (file)
+        fclose(file);
+    return has_bytes && strncmp(start, magic, strlen(magic)) == 0 && strstr(start, later);
+}
+
+static int configure_reader(const source *s, const arguments *args, int64_t rows)
+{
+    char length[24];
+    snprintf(length, sizeof length, "%lld", (long long)rows);
+    const setting all[] = {{"variable", s->name},
+                           {"rows", rows >= 0 ? length : NULL},
+                           {"header", args ? args->header : NULL},
+                           {"index-column", args ? args->index_column : NULL},
+                           {"format", args && rows < 0 ? args->format : NULL},
+                           {"response", args && rows < 0 ? args->response : NULL},
+                           {"columns", args && rows < 0 ? args->columns : NULL}};
+    for (const setting *one = all; one < all + sizeof all / sizeof *all; one++)
+        if (one->value && krylsq_reader_set(s->reader, one->name, one->value) != KRYLSQ_OK)
+            return complain_of_library();
+    return EXIT_SOLVED;
+}
+
+static void note_skipped(const source *s)
+{
+    const krylsq_contents *found = krylsq_reader_contents(s->reader);
+    const int64_t counts[] = {found->header_rows, found->index_columns, found->empty_rows};
+    static const char *const names[] = {"header row", "index column", "empty row"};
+    char text[160] = "";
+    for (int k = 0; k < 3; k++)
+        if (counts[k] > 0)
+            snprintf(text + strlen(text), sizeof text - strlen(text), "%s%lld %s%s", *text ? ", " : "",
+                     (long long)counts[k], names[k], counts[k] > 1 ? "s" : "");
+    if (*text)
+        note_for_summary(s->path, text);
+}
+
+int source_read(source *s, const char *operand, const arguments *args, int64_t rows)
+{
+    struct stat about;
+    s->path = strdup(operand);
+    if (!s->path || krylsq_reader_new(&s->reader) != KRYLSQ_OK)
+        return complain("out of memory");
+    char *colon = stat(operand, &about) == 0 ? NULL : strrchr(s->path, ':');
+    if (colon) {
+        *colon = '\0';
+        s->name = colon + 1;
+    }
+    const bool is_zip = starts_with(s->path, "PK\3\4", ""),
+               is_mat = starts_with(s->path, "MATLAB ", "MAT-file");
+    if ((is_zip || is_mat) && args && rows < 0 && (args->response || args->columns))
+        return complain("%s is not a plain table, so its columns cannot be chosen", s->path);
+    if (is_zip || is_mat)
+        return is_zip ? read_npz(s) : read_mat(s);
+    if (configure_reader(s, args, rows) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
+    const bool wants_b = args && !args->operand[1] && rows < 0;
+    if (krylsq_reader_read(s->reader, &s->A, wants_b ? &s->b : NULL, s->path) != KRYLSQ_OK)
+        return complain_of_library();
+    note_skipped(s);
+    return EXIT_SOLVED;
+}
+
+void source_free(source *s)
+{
+    krylsq_matrix_free(s->A);
+    krylsq_matrix_free(s->b);
+    krylsq_reader_free(s->reader);
+    free(s->owned[0]), free(s->owned[1]), free(s->path);
+    *s = (source){0};
+}

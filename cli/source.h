@@ -1,0 +1,36 @@
+/* Reading a matrix from any file that the program knows. Functions return an exit status. */
+#ifndef KRYLSQ_CLI_SOURCE_H
+#define KRYLSQ_CLI_SOURCE_H
+
+#include "cli.h"
+
+typedef struct source {
+    krylsq_matrix *A, *b; /* b: the file's own right-hand sides, or NULL */
+    krylsq_reader *reader;
+    double *owned[2]; /* arrays that A and b borrow */
+    char *path;       /* without :NAME */
+    const char *name; /* or NULL */
+} source;
+
+/* With rows ≥ 0 it holds columns of that length. The flags of `args` apply unless that is NULL. */
+int source_read(source *s, const char *operand, const arguments *args, int64_t rows);
+void source_free(source *s);
+/* A column-major copy with `parts` doubles to an entry, from malloc; NULL after a complaint. */
+double *dense_copy_of(const krylsq_matrix *M, int64_t parts);
+
+/* For the readers of packed files. */
+int read_npz(source *s);
+int read_mat(source *s);
+int check_declared(const source *s, double bytes);
+
+typedef struct entries {
+    int64_t rows, columns, count, parts;
+    int32_t *row, *column;
+    double *value;
+} entries;
+
+int entries_reserve(const source *s, entries *e, int64_t room);
+/* Makes the matrix if `status` is a success, and frees the arrays. */
+int entries_finish(const source *s, entries *e, int status, krylsq_matrix **A);
+
+#endif

@@ -1,0 +1,113 @@
+"""The C library: its structures, its functions and its statuses. ctypes releases the GIL around each call."""
+from __future__ import annotations
+
+import ctypes
+import os
+import textwrap
+import warnings
+from ctypes import POINTER, c_char_p, c_double, c_int, c_int64, c_void_p
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+ROW_MAJOR, COLUMN_MAJOR = 101, 102
+ERROR_MEMORY, ERROR_NUMERICAL = -5, -9
+SCOPE_SOLVER = 1
+APPLY = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p)
+MONITOR = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p)
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """The method ran and did not get there; x is the best that it found."""
+
+
+class Report(ctypes.Structure):
+    _fields_ = [
+        ("status", c_int), ("method", c_char_p), ("precond", c_char_p), ("rule", c_char_p),
+        ("iterations", c_int64), ("rank", c_int64), ("residual_norm", c_double),
+        ("normal_residual_norm", c_double), ("solution_norm", c_double), ("seconds_setup", c_double),
+        ("seconds_solve", c_double), ("parameter", c_double), ("noise", c_double), ("shift", c_double),
+        ("sweeps", c_int64), ("omega", c_double), ("backward_error", c_double), ("condition", c_double),
+        ("error_estimate", c_double), ("route", c_char_p), ("routes_tried", c_int64),
+        ("degrees_of_freedom", c_int64), ("residual_sd", c_double)]
+
+
+class RouteTaken(ctypes.Structure):
+    _fields_ = [("name", c_char_p), ("outcome", c_char_p), ("reason", c_char_p), ("seconds", c_double)]
+
+
+class Option(ctypes.Structure):
+    _fields_ = [("name", c_char_p), ("scopes", c_int), ("values", c_char_p), ("default", c_char_p),
+                ("help", c_char_p)]
+
+
+# The arguments of each function: a pointer, an int, a long or a double. Those with * have a complex twin.
+SIGNATURES = {
+    "matrix_dense*": "pillpl", "matrix_csr*": "pllpppi", "matrix_csc*": "pllpppi",
+    "matrix_callback*": "pllppp", "matrix_free": "p", "matrix_changed": "p", "solver_new": "pp",
+    "solver_free": "p", "set_string": "ppp", "set_guess*": "pp", "set_monitor": "ppp", "set_weights": "pp",
+    "set_sigma": "pp", "set_bounds": "ppp", "set_equalities*": "ppp", "set_penalty": "pp",
+    "solve_many*": "pilplpl", "solver_report": "p", "solver_route": "pl", "solver_std_errors": "pp",
+    "solver_covariance*": "plppl", "option_at": "l", "status_name": "i", "dlstsq": "illlplpldp",
+    "zlstsq": "illlplpldp", "dlstsq_batch": "illlpllplldlpp", "zlstsq_batch": "illlpllplldlpp"}
+
+
+def load() -> ctypes.CDLL:
+    """KRYLSQ_LIBRARY names a library other than the package's own."""
+    own = os.path.join(os.path.dirname(__file__), "libkrylsq_core.so")
+    library = ctypes.CDLL(os.environ.get("KRYLSQ_LIBRARY", own), ctypes.RTLD_LOCAL)
+    kinds = {"p": c_void_p, "i": c_int, "l": c_int64, "d": c_double}
+    for name, letters in SIGNATURES.items():
+        for twin in {name.replace("*", ""), name.replace("*", "_z")}:
+            getattr(library, "krylsq_" + twin).argtypes = [kinds[letter] for letter in letters]
+    for name in "version", "last_error", "status_name":
+        getattr(library, "krylsq_" + name).restype = c_char_p
+    library.krylsq_solver_report.restype = POINTER(Report)
+    library.krylsq_solver_route.restype = POINTER(RouteTaken)
+    library.krylsq_option_at.restype = POINTER(Option)
+    return library
+
+
+lib = load()
+
+
+def typed(name: str, is_complex: bool) -> Any:
+    return getattr(lib, f"krylsq_{name}{'_z' if is_complex else ''}")
+
+
+def version() -> str:
+    return str(lib.krylsq_version().decode())
+
+
+def check(status: int, depth: int = 3) -> None:
+    """Raises for a negative status, and warns the caller `depth` frames up of a positive one."""
+    if status == 0:
+        return
+    message = lib.krylsq_last_error().decode(errors="replace")
+    if status < 0:
+        raise {ERROR_MEMORY: MemoryError, ERROR_NUMERICAL: np.linalg.LinAlgError}.get(status, ValueError)(
+            message)
+    warnings.warn(message, ConvergenceWarning, stacklevel=depth)
+
+
+def numeric(values: object, name: str) -> Array:
+    """As doubles or complex doubles, with no copy of what is so already."""
+    if np.ma.isMaskedArray(values) and np.any(getattr(values, "mask")):  # type: ignore[no-untyped-call]
+        raise ValueError(f"{name} has masked entries; give their rows weight 0 instead")
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufcO":
+        raise ValueError(f"{name} holds {array.dtype}, and not numbers")
+    array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+    return array if array.flags.aligned else array.copy()
+
+
+def option_help() -> str:
+    lines, k = [], 0
+    while lib.krylsq_option_at(k):
+        option, k = lib.krylsq_option_at(k).contents, k + 1
+        if option.scopes & SCOPE_SOLVER:
+            lines.append(f"{option.name.decode().replace('-', '_')} : {option.values.decode()}")
+            lines.append(f"    {option.help.decode()} Default: {option.default.decode()}.")
+    return textwrap.indent("\n".join(["Options", "-------"] + lines), "    ")

@@ -1,0 +1,60 @@
+"""The replacement for numpy.linalg.lstsq."""
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._library import COLUMN_MAJOR, ROW_MAJOR, Array, check, lib, numeric
+from ._matrix import dense_layout
+
+
+def solve_stack(a: Array, b: Array, cut: float) -> tuple[Array, Array, Array, None]:
+    m, n = a.shape[-2:]
+    is_vector = b.ndim == 1 or (b.ndim == a.ndim - 1 and b.shape[-1] == m)
+    b = b[..., None] if is_vector else b
+    if b.shape[-2] != m:
+        raise np.linalg.LinAlgError(f"a has {m} rows, and b has the shape {b.shape}")
+    stack, k = np.broadcast_shapes(a.shape[:-2], b.shape[:-2]), b.shape[-1]
+    a = np.ascontiguousarray(np.broadcast_to(a, stack + (m, n)))
+    both = np.zeros(stack + (max(m, n), k), a.dtype)
+    both[..., :m, :] = b
+    ranks = np.zeros(stack, np.int32)
+    function = lib.krylsq_zlstsq_batch if a.dtype.kind == "c" else lib.krylsq_dlstsq_batch
+    check(function(ROW_MAJOR, m, n, k, a.ctypes.data, n, m * n, both.ctypes.data, k, max(m, n) * k, cut,
+                   ranks.size, ranks.ctypes.data, None), 4)
+    x, squares = both[..., :n, :].copy(), (abs(both[..., n:, :]) ** 2).sum(axis=-2)
+    return (x[..., 0], squares[..., 0], ranks, None) if is_vector else (x, squares, ranks, None)
+
+
+def lstsq(a: ArrayLike, b: ArrayLike, rcond: float | None = None) -> tuple[Array, Array, Any, None]:
+    """Returns x, the squared residuals, the rank and None, where NumPy has the singular values.
+
+    Without `rcond`, the rank does not depend on the units of rows or columns. As in NumPy, the residuals are
+    empty unless a is tall and of full rank. A stack of matrices, of shape (..., m, n), gives stacks, with the
+    residual of each tall problem whatever its rank.
+    """
+    a = a if type(a) is np.ndarray and a.dtype == np.float64 and a.flags.aligned else numeric(a, "a")
+    b = b if type(b) is np.ndarray and b.dtype == np.float64 else numeric(b, "b")
+    if b.dtype.kind == "c":
+        a = a.astype(np.complex128, copy=False)
+    cut = -1.0 if rcond is None else 0.0 if rcond < 0 else rcond
+    if a.ndim > 2 and b.ndim > 0:
+        return solve_stack(a, b, cut)
+    if a.ndim != 2 or b.ndim not in (1, 2) or b.shape[0] != a.shape[0]:
+        raise np.linalg.LinAlgError(f"a has the shape {a.shape}, and b {b.shape}")
+    (m, n), k = a.shape, 1 if b.ndim == 1 else b.shape[1]
+    a, layout, leading = dense_layout(a)
+    both = np.empty((max(m, n),) + b.shape[1:], a.dtype, "F" if layout == COLUMN_MAJOR else "C")
+    both[:m] = b
+    rank = ctypes.c_int32()
+    function = lib.krylsq_zlstsq if a.dtype.kind == "c" else lib.krylsq_dlstsq
+    status = function(layout, m, n, k, a.ctypes.data, leading, both.ctypes.data,
+                      len(both) if layout == COLUMN_MAJOR else k, cut, ctypes.byref(rank))
+    if status:
+        check(status)
+    # The library leaves each residual's norm in the first row below x.
+    first = both[n:n + 1 if rank.value == n else 0].real.ravel()
+    return both[:n].copy(), first * first, rank.value, None

@@ -1,0 +1,134 @@
+import gc
+import multiprocessing
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+import scipy.optimize
+import scipy.sparse as sp
+import scipy.sparse.linalg as spl
+
+import krylsq
+
+
+def normal(seed, *shape, kind=float):
+    random = np.random.default_rng(seed)
+    return random.standard_normal(shape) + (1j * random.standard_normal(shape) if kind is complex else 0)
+
+
+def close(x, expected, tolerance=1e-10):
+    assert np.shape(x) == np.shape(expected)
+    assert np.linalg.norm(x - expected) <= tolerance * np.linalg.norm(expected)
+
+
+FORMS = [np.asarray, np.asfortranarray, np.ndarray.tolist, lambda a: np.repeat(a, 2, 1)[:, ::2],
+         lambda a: np.hstack([a, a])[:, :a.shape[1]], lambda a: a[::-1].copy()[::-1], sp.csr_matrix,
+         sp.csc_array, sp.coo_matrix, sp.lil_matrix, spl.aslinearoperator]
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_a_matrix_agrees_with_numpy(form, kind):
+    A, b = normal(1, 30, 5, kind=kind) @ normal(2, 5, 8), normal(3, 30, 2)
+    close(krylsq.solve(form(A), b).x, np.linalg.lstsq(A, b, rcond=None)[0])
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("columns", [(), (3,)])
+@pytest.mark.parametrize("m, n, rank", [(20, 6, 6), (6, 20, 6), (20, 6, 4), (7, 7, 7), (300, 90, 90), (0, 3, 0)])
+def test_lstsq_returns_what_numpy_does(m, n, rank, columns, order):
+    A, b = np.asarray(normal(1, m, rank) @ normal(2, rank, n), order=order), normal(3, m, *columns)
+    ours, theirs = krylsq.lstsq(A, b), np.linalg.lstsq(A, b, rcond=None)
+    close(ours[0], theirs[0])
+    close(ours[1], theirs[1])
+    assert ours[2:] == (theirs[2], None)
+
+
+def test_lstsq_takes_stacks():
+    A, b = normal(1, 5, 9, 8, 3), normal(2, 5, 9, 8)
+    A[1, 2, :, 2] = A[1, 2, :, 0]
+    x, squares, ranks, _ = krylsq.lstsq(A, b)
+    close(x, np.einsum("...ij,...j", np.linalg.pinv(A), b))
+    close(squares, ((np.einsum("...ij,...j", A, x) - b) ** 2).sum(-1))
+    assert ranks[1, 2] == 2 and ranks.sum() == 3 * 45 - 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bounds_agree_with_lawson_and_hanson(seed):
+    A, b, w = abs(normal(seed, 60, 25 * (1 + seed % 3))), normal(seed + 9, 60) + 1, abs(normal(7, 60))
+    result = krylsq.solve(A, b, weights=w, lower=0)
+    assert result.x.min() == 0
+    close(result.residual_norm, scipy.optimize.nnls(A * w[:, None] ** .5, b * w ** .5)[1])
+
+
+def test_damping_agrees_with_lsqr():
+    A, b = sp.random(400, 150, 0.03, random_state=1), normal(1, 400)
+    close(krylsq.solve(A, b, damp=0.5).x, spl.lsqr(A, b, 0.5, 1e-14, 1e-14)[0])
+
+
+def test_errors_belong_to_their_own_solve():
+    A, b = normal(1, 30, 4), normal(2, 30, 2)
+    solver = krylsq.Solver(A)
+    first, both = solver.solve(b[:, 0]), solver.solve(b)
+    variances = np.linalg.lstsq(A, b, rcond=None)[1] / 26
+    close(first.covariance([3, 1]), variances[0] * np.linalg.inv(A.T @ A)[np.ix_([3, 1], [3, 1])])
+    close(both.std_errors, np.outer(np.diag(np.linalg.inv(A.T @ A)), variances) ** .5)
+    assert first.rank == 4 and first.degrees_of_freedom == 26 and first.route[-1].outcome == "converged"
+
+
+def test_arrays_are_borrowed_and_kept_alive():
+    A = sp.csr_matrix(np.diag([2., 4.]))
+    solver = krylsq.Solver(A)
+    A.data *= 2
+    del A
+    gc.collect()
+    solver.changed()
+    close(solver.solve([4, 8]).x, np.ones(2))
+
+
+def test_regularize_tames_noise():
+    t = np.linspace(0, 1, 80)
+    A, x = np.exp(-100 * (t[:, None] - t) ** 2), np.sin(np.pi * t)
+    close(krylsq.regularize(spl.aslinearoperator(A), A @ x + 1e-2 * normal(1, 80)).x, x, 0.05)
+
+
+def test_statuses_become_exceptions_and_warnings():
+    with pytest.raises(ValueError, match=r"A\(1,2\) is NaN"):
+        krylsq.solve([[1, np.nan]], [1])
+    with pytest.raises(ValueError, match="colour"):
+        krylsq.solve([[1]], [1], colour="red")
+    with pytest.raises(ValueError, match="32 bits"):
+        krylsq.Solver(sp.csr_matrix(([1.], [2**31 + 5], [0, 1]), shape=(1, 2**32)))
+    with pytest.raises(MemoryError):
+        krylsq.solve(normal(1, 50, 40), normal(2, 50), method="svd", memory_limit=100)
+    with pytest.raises(np.linalg.LinAlgError):
+        krylsq.solve([[1e-300]], [1e300])
+    with pytest.warns(krylsq.ConvergenceWarning):
+        assert krylsq.solve(normal(1, 50, 40), normal(2, 50), method="lsqr", max_iter=2).x.any()
+    assert "max_iter : integer" in krylsq.solve.__doc__
+
+
+def test_an_exception_in_a_callback_comes_out_as_itself():
+    def fail(x):
+        raise KeyError("from the operator")
+    with pytest.raises(KeyError, match="from the operator"):
+        krylsq.solve(spl.LinearOperator((3, 3), fail, dtype=float), np.ones(3))
+
+
+def test_another_thread_runs_meanwhile_and_can_interrupt():
+    A = sp.diags([-1, 2, -1], [-1, 0, 1], (300000, 300000), "csr")
+    threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        krylsq.solve(A, normal(1, 300000), method="lsqr", tol=0)
+
+
+def large_solve(seed):
+    return krylsq.solve(normal(seed, 900, 600), normal(seed, 900))
+
+
+def test_a_forked_child_solves_after_its_parent():
+    here = large_solve(1)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        close(pool.apply_async(large_solve, (1,)).get(60).x, here.x)

@@ -1,0 +1,209 @@
+#include "constrain/active_set.h"
+
+#include "dense/dense.h"
+#include "dense/kernels.h"
+
+/* A column that keeps less of its length beside the free ones depends on them. */
+static const double DEPENDENT = 200 * EPS;
+
+/* The free columns are Q T, and y = Qᵀr. */
+typedef struct active_set {
+    const reduced *problem;
+    const dense_kernel_table *kernels;
+    const double *c;
+    double *x;
+    block Q, T;
+    int64_t count;
+    int32_t *free;
+    bool *is_free, *is_tried; /* tried since the residual last fell */
+    double *r, *y, *d, *slope;
+} active_set;
+
+int reduce_for_bounds(arena *pool, block M, reduced *out)
+{
+    out->M = M;
+    out->Q = (reflectors){0};
+    if (4 * M.rows <= 5 * M.columns)
+        return KRYLSQ_OK;
+    TRY(householder_qr(pool, M, &out->Q));
+    out->M = take_block(pool, M.columns, M.columns);
+    TRY(arena_status(pool));
+    zero_block(out->M);
+    for (int64_t j = 0; j < M.columns; j++)
+        copy_scalars(j + 1, column_of(M, j), column_of(out->M, j));
+    return KRYLSQ_OK;
+}
+
+/* Takes the free columns' part out of v, twice if much cancels, and returns the length of the rest. */
+static double orthogonalize(const active_set *a, double *v, double length, double *along)
+{
+    const block Q = some_columns(a->Q, 0, a->count);
+    double before = INFINITY;
+    zero_scalars(a->count, along);
+    for (int pass = 0; pass < 2 && length < 0.5 * before; pass++) {
+        zero_scalars(a->count, a->d);
+        add_product_with(Q, true, 1, v, a->d);
+        add_product_with(Q, false, -1, a->d, v);
+        a->kernels->linear(a->count, 1, a->d, 1, along, along);
+        before = length;
+        length = sqrt(a->kernels->dot(Q.rows, v, v));
+    }
+    return length;
+}
+
+static bool release(active_set *a, int32_t j)
+{
+    const double length = a->problem->bounds.length[j];
+    a->is_tried[j] = true;
+    if (a->count == a->Q.columns)
+        return false;
+    double *q = column_of(a->Q, a->count), *t = column_of(a->T, a->count);
+    copy_scalars(a->Q.rows, column_of(a->problem->M, j), q);
+    t[a->count] = orthogonalize(a, q, length, t);
+    if (!(t[a->count] > DEPENDENT * length))
+        return false;
+    a->kernels->linear(a->Q.rows, 1 / t[a->count], q, 0, q, q);
+    a->y[a->count] = a->kernels->dot(a->Q.rows, q, a->r);
+    a->free[a->count++] = j;
+    return a->is_free[j] = true;
+}
+
+static void rotate(int64_t n, int64_t stride, double c, double s, double *restrict u, double *restrict v)
+{
+    for (int64_t i = 0; i < n * stride; i += stride) {
+        const double first = u[i];
+        u[i] = c * first + s * v[i];
+        v[i] = c * v[i] - s * first;
+    }
+}
+
+/* Rotations make T triangular again without its column k. */
+static void fix(active_set *a, int64_t k)
+{
+    a->is_free[a->free[k]] = false;
+    a->count--;
+    for (int64_t j = k; j < a->count; j++) {
+        a->free[j] = a->free[j + 1];
+        copy_scalars(j + 2, column_of(a->T, j + 1), column_of(a->T, j));
+    }
+    for (int64_t j = k; j < a->count; j++) {
+        double *top = entry(a->T, j, j);
+        const double length = sqrt(square(top[0]) + square(top[1])), c = top[0] / length, s = top[1] / length;
+        rotate(a->count - j, a->T.stride, c, s, top, top + 1);
+        rotate(a->Q.rows, 1, c, s, column_of(a->Q, j), column_of(a->Q, j + 1));
+        rotate(1, 1, c, s, a->y + j, a->y + j + 1);
+    }
+}
+
+/* Towards the minimum over the free variables, fixing each that meets its bound on the way. */
+static void descend_freely(active_set *a)
+{
+    const box *b = &a->problem->bounds;
+    for (int64_t first = 0; first >= 0;) {
+        double share = 1;
+        copy_scalars(a->count, a->y, a->d);
+        solve_triangle(sub_block(a->T, 0, 0, a->count, a->count), UPPER, false, a->d);
+        first = -1;
+        for (int64_t k = 0; k < a->count; k++) {
+            const int32_t j = a->free[k];
+            const double room = (a->d[k] > 0 ? b->upper[j] : b->lower[j]) - a->x[j];
+            if (fabs(room) < share * fabs(a->d[k]))
+                share = room / a->d[k], first = k;
+        }
+        for (int64_t k = 0; k < a->count; k++) {
+            const int32_t j = a->free[k];
+            a->x[j] = clamped(b, j, k == first ? copysign(INFINITY, a->d[k]) : a->x[j] + share * a->d[k]);
+            a->y[k] *= 1 - share;
+        }
+        if (first >= 0)
+            fix(a, first);
+    }
+}
+
+/* Leaves in r the residual's part outside the free columns, and returns its length. */
+static double find_residual(active_set *a)
+{
+    const block M = a->problem->M;
+    copy_scalars(M.rows, a->c, a->r);
+    for (int64_t j = 0; j < M.columns; j++)
+        if (a->x[j] != 0)
+            a->kernels->linear(M.rows, -a->x[j], column_of(M, j), 1, a->r, a->r);
+    return orthogonalize(a, a->r, sqrt(a->kernels->dot(M.rows, a->r, a->r)), a->y);
+}
+
+/* Of any variables that are released together, one at least moves inwards, so the residual falls. */
+static int64_t release_steepest(active_set *a, int64_t wanted, double least)
+{
+    const block M = a->problem->M;
+    const box *b = &a->problem->bounds;
+    int64_t released = 0;
+    zero_scalars(M.columns, a->slope);
+    add_product_with(M, true, 1, a->r, a->slope);
+    for (int64_t j = 0; j < M.columns; j++)
+        a->slope[j] = a->is_free[j] || a->is_tried[j] || b->length[j] == 0
+                          ? 0
+                          : fabs(allowed_slope(b, j, a->x[j], a->slope[j])) / b->length[j];
+    while (released < wanted) {
+        int32_t best = 0;
+        for (int32_t j = 1; j < M.columns; j++)
+            best = a->slope[j] > a->slope[best] ? j : best;
+        if (!(a->slope[best] > least))
+            break;
+        a->slope[best] = 0;
+        released += release(a, best);
+    }
+    return released;
+}
+
+/* A variable is released once between two falls of the residual, so no set can come again. */
+static int iterate(active_set *a, int64_t limit, int64_t *steps)
+{
+    const block M = a->problem->M;
+    const double size = sqrt(a->kernels->dot(M.rows, a->c, a->c));
+    double lowest = INFINITY;
+    for (int64_t wanted = 1, step = 0; step < limit; step++, ++*steps) {
+        const double residual = find_residual(a);
+        if (residual < lowest * (1 - 8 * EPS)) {
+            lowest = residual;
+            memset(a->is_tried, 0, (size_t)M.columns);
+        }
+        const int64_t before = a->count,
+                      released = residual <= EPS * size ? 0 : release_steepest(a, wanted, 4 * EPS * residual),
+                      most = a->count;
+        descend_freely(a); /* with nothing released, this refines x */
+        if (released == 0 && a->count == before)
+            return KRYLSQ_OK;
+        wanted = max64(1, 2 * (most - a->count) <= released ? 2 * released : released / 2);
+    }
+    return KRYLSQ_ITERATION_LIMIT;
+}
+
+int solve_active_set(const reduced *problem, arena *work, double *b, double *x, int64_t limit, int64_t *steps)
+{
+    const int64_t m = problem->M.rows, n = problem->M.columns, most = min64(m, n);
+    arena_slot *mark = work->mark;
+    active_set a = {problem,
+                    dense_kernels(),
+                    b,
+                    x,
+                    take_block(work, m, most),
+                    take_block(work, most, most),
+                    0,
+                    TAKE(work, int32_t, most),
+                    ZEROS(work, bool, n),
+                    ZEROS(work, bool, n),
+                    TAKE(work, double, m),
+                    TAKE(work, double, most),
+                    TAKE(work, double, most),
+                    TAKE(work, double, n)};
+    TRY(arena_status(work));
+    apply_reflectors(&problem->Q, true, as_column(b, problem->Q.V.rows));
+    find_residual(&a);
+    for (int32_t j = 0; j < n; j++)
+        if (x[j] > problem->bounds.lower[j] && x[j] < problem->bounds.upper[j])
+            release(&a, j);
+    descend_freely(&a);
+    const int status = iterate(&a, limit, steps);
+    arena_rewind(work, mark);
+    return status;
+}

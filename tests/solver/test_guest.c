@@ -1,0 +1,115 @@
+/* The library inside a host's process: its threads, its children and its limits. */
+#include <cblas.h>
+#include <omp.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "support.h"
+
+double limit_of_groups(const char *membership, const char *root) __asm__("krylsq_i_limit_of_groups");
+
+enum { ORDER = 192, PRODUCTS = 300 };
+
+typedef struct host {
+    int threads, wrong;
+    atomic_bool is_done;
+} host;
+
+/* Small integers, so that each product is exact. */
+static void *multiply_as_host(void *context)
+{
+    static double a[ORDER * ORDER], c[ORDER * ORDER];
+    host *h = context;
+    omp_set_num_threads(h->threads);
+    for (int k = 0; k < ORDER * ORDER; k++)
+        a[k] = 1 + k % ORDER % 5;
+    double sum = 0;
+    for (int k = 0; k < ORDER; k++)
+        sum += a[k];
+    for (int round = 0; round < PRODUCTS; round++) {
+        cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, ORDER, ORDER, ORDER, 1, a, ORDER, a, ORDER, 0,
+                    c, ORDER);
+        for (int k = 0; k < ORDER * ORDER; k++)
+            h->wrong += c[k] != a[k] * sum;
+    }
+    h->is_done = true;
+    return NULL;
+}
+
+START_TEST(threads_leave_the_hosts_products_alone)
+{
+    host h = {.threads = _i ? 4 : 2};
+    pthread_t thread;
+    double x[220];
+    omp_set_num_threads(h.threads);
+    const problem p = generate("dense", "size=220 cond=10");
+    double b[220];
+    for (int i = 0; i < 220; i++)
+        b[i] = creal(p.b.a[i]);
+    krylsq_solver *solver = solver_for(p.A, "method=svd");
+    ck_assert_int_eq(pthread_create(&thread, NULL, multiply_as_host, &h), 0);
+    for (int round = 0; !h.is_done || round < 2; round++) {
+        krylsq_set_int(solver, "threads", 2 + round % 2);
+        ck_assert_int_eq(krylsq_solve(solver, b, x), KRYLSQ_OK);
+        ck_assert_int_eq(omp_get_max_threads(), h.threads);
+    }
+    pthread_join(thread, NULL);
+    ck_assert_int_eq(h.wrong, 0);
+    ck_assert_double_eq_tol(x[7], creal(p.x.a[7]), 1e-12);
+}
+END_TEST
+
+START_TEST(a_child_solves_after_its_parent)
+{
+    int status = 0;
+    omp_set_num_threads(2);
+    const problem p = generate("dense", "rows=900 cols=600 cond=10");
+    assert_solves(solve_on(p.A, p.b, ""), p.x, 1e-12, "the parent");
+    const pid_t child = fork();
+    if (child == 0) {
+        signal(SIGALRM, SIG_DFL);
+        alarm(60);
+        _exit(distance(solve_on(p.A, p.b, "").x, p.x) < 1e-12 ? 0 : 1);
+    }
+    ck_assert(waitpid(child, &status, 0) == child && WIFEXITED(status) && WEXITSTATUS(status) == 0);
+}
+END_TEST
+
+START_TEST(the_memory_limit_follows_the_job)
+{
+    const char *root = temporary("");
+    const char *const folders[] = {"job", "job/step", "memory", "memory/old"};
+    for (int k = 0; k < LENGTH(folders); k++)
+        mkdir(temporary(folders[k]), 0700);
+    krylsq_write_text("0::/job/step\n", temporary("new"));
+    krylsq_write_text("max\n", temporary("job/step/memory.max"));
+    krylsq_write_text("5000\n", temporary("job/memory.max"));
+    krylsq_write_text("3:cpu:/job\n2:memory:/old\n", temporary("old"));
+    krylsq_write_text("7000\n", temporary("memory/old/memory.limit_in_bytes"));
+    ck_assert(limit_of_groups(temporary("new"), root) == 5000 &&
+              limit_of_groups(temporary("old"), root) == 7000);
+    ck_assert(limit_of_groups(temporary("none"), root) == INFINITY);
+    unlink(temporary("job/step/memory.max")), unlink(temporary("job/memory.max")),
+        unlink(temporary("memory/old/memory.limit_in_bytes"));
+    for (int k = LENGTH(folders) - 1; k >= 0; k--)
+        rmdir(temporary(folders[k]));
+
+    struct rlimit before;
+    getrlimit(RLIMIT_AS, &before);
+    setrlimit(RLIMIT_AS, &(struct rlimit){1 << 28, before.rlim_max});
+    const double limited = krylsq_memory_limit();
+    setrlimit(RLIMIT_AS, &before);
+    ck_assert(limited == 1 << 27);
+}
+END_TEST
+
+void register_tests(void)
+{
+    add_test(threads_leave_the_hosts_products_alone, 2);
+    add_test(a_child_solves_after_its_parent, 1);
+    add_test(the_memory_limit_follows_the_job, 1);
+}
