@@ -979,7 +979,7 @@ contains
     real(dp), intent(out), contiguous, target :: y(:)
     integer, intent(out) :: status
     integer, intent(in), optional :: product
-    status = check_product(matrix, product_or_plain(product), size(x), size(y))
+    status = check_product(matrix, int(product_or_plain(product)), size(x), size(y))
     if (status == KRYLSQ_OK) status = c_apply_d(matrix%handle, product_or_plain(product), c_loc(x), c_loc(y))
   end subroutine
 
@@ -989,7 +989,7 @@ contains
     complex(dp), intent(out), contiguous, target :: y(:)
     integer, intent(out) :: status
     integer, intent(in), optional :: product
-    status = check_product(matrix, product_or_plain(product), size(x), size(y))
+    status = check_product(matrix, int(product_or_plain(product)), size(x), size(y))
     if (status == KRYLSQ_OK) status = c_apply_z(matrix%handle, product_or_plain(product), c_loc(x), c_loc(y))
   end subroutine
 

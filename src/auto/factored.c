@@ -282,7 +282,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     out->condition = a->known.condition;
     out->error_estimate = error_estimate(c, a->inverse_norm, weighted_norm(t->X, NULL));
     if (f->A != F->T) /* no correction sees an error in the span of Q */
-        out->error_estimate += EPS * F->growth;
+        out->error_estimate += 16 * EPS * F->growth;
     out->factored = a;
     f->pattern->prefers_factor |= status == KRYLSQ_OK;
     const bool is_lu = !F->table->solve_gram;
@@ -292,7 +292,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     bool spoils_fit = false;
     if (f->A != F->T)
         TRY(long_columns_spoil_fit(f, F, t, &spoils_fit));
-    if (!spoils_fit && (c->error <= fmax(ROW_CARE_ERROR, t->tol) || !is_uneven(f, false)))
+    if (!spoils_fit && (f->A != F->T || c->error <= fmax(ROW_CARE_ERROR, t->tol) || !is_uneven(f, false)))
         return KRYLSQ_OK;
     a->findings->needs_row_care = true;
     return DECLINE(spoils_fit ? "long columns spoil its fit"

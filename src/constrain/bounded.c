@@ -147,7 +147,8 @@ static int solve_and_check(stack *s, bounded *self, arena *work, block B, block 
         (status == KRYLSQ_OK && out->violation <= fmax(tol, 4 * rounding_level(s->S))))
         return status;
     return FAIL(status == KRYLSQ_OK ? KRYLSQ_INACCURATE : status,
-                "x is within its bounds, but is optimal only to %.1e", out->violation);
+                "x is within its bounds, but is optimal only to %.1e%s", out->violation,
+                self->has_heavy_rows ? " of its heaviest rows; give those as equalities instead" : "");
 }
 
 int solve_bounded(stack *s, void **kept, block B, block X, double tol, bounded_result *out)

@@ -44,13 +44,19 @@ static void watch_for_fork(void)
     pthread_atfork(NULL, NULL, note_fork);
 }
 
-static bool may_wake_team(void)
+static bool has_team(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     if (thread_count() == 1)
         return false;
     pthread_once(&once, watch_for_fork);
-    return !is_forked_child && wall_seconds() >= pause_of_team.until;
+    return !is_forked_child;
+}
+
+/* Our parts give the same bits on one thread. Those of BLAS need not, so the pause is not for them. */
+static bool may_wake_team(void)
+{
+    return has_team() && wall_seconds() >= pause_of_team.until;
 }
 
 static void note_delay(double delay, double now)
@@ -74,7 +80,7 @@ int enter_blas(bool is_large)
 {
     const int host = omp_get_max_threads();
     if (host == 1 || omp_in_parallel() ||
-        (is_large && (chosen_threads == 0 || chosen_threads >= host) && may_wake_team()))
+        (is_large && (chosen_threads == 0 || chosen_threads >= host) && has_team()))
         return 0;
     omp_set_num_threads(1);
     return host;

@@ -52,6 +52,8 @@ static enum CBLAS_UPLO half(triangle part)
         leave_blas(entered);                                                                                 \
     } while (0)
 
+static const double MANY_TERMS = 1.6e7;
+
 static double terms_of(block C, int64_t inner)
 {
     return (double)C.rows * (double)C.columns * (double)inner;
@@ -103,26 +105,43 @@ static bool multiplied_wide(matrix_product product)
     return false;
 }
 
+static void gemm_part(void *context, int part, int parts)
+{
+    matrix_product p = *(matrix_product *)context;
+    const bool by_rows = p.C.rows > p.C.columns;
+    const int64_t inner = p.transposed_a ? p.A.rows : p.A.columns;
+    const range mine = share_of(by_rows ? p.C.rows : p.C.columns, part, parts);
+    block *cut = by_rows ? &p.A : &p.B;
+    *cut = ((by_rows ? !p.transposed_a : p.transposed_b) ? some_rows : some_columns)(*cut, mine.begin,
+                                                                                     mine.end - mine.begin);
+    p.C = (by_rows ? some_rows : some_columns)(p.C, mine.begin, mine.end - mine.begin);
+    if (!is_empty(p.C))
+        GUARDED(parts == 1 && terms_of(p.C, inner) > MANY_TERMS,
+                BLAS(gemm)(CblasColMajor, form(p.transposed_a), form(p.transposed_b), SHAPE(p.C), (int)inner,
+                           FACTOR(p.alpha), ARRAY(p.A), ARRAY(p.B), FACTOR(p.beta), ARRAY(p.C)));
+}
+
+/* Our own team takes the products of middle size, since it yields when the cores are busy. */
 void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double beta, block C)
 {
     const int64_t inner = adjoint_a ? A.rows : A.columns;
+    const double terms = terms_of(C, inner);
+    matrix_product product = {alpha, beta, A, B, C, adjoint_a, adjoint_b, FILL_ALL};
     if (inner == 0 && beta == 1)
         return;
-    if (inner == 0 && beta == 0) {
+    if (inner == 0 && beta == 0)
         zero_block(C);
-    } else if (!is_empty(C) &&
-               !multiplied_wide((matrix_product){alpha, beta, A, B, C, adjoint_a, adjoint_b, FILL_ALL})) {
-        GUARDED(terms_of(C, inner) > 1e6,
-                BLAS(gemm)(CblasColMajor, form(adjoint_a), form(adjoint_b), SHAPE(C), (int)inner,
-                           FACTOR(alpha), ARRAY(A), ARRAY(B), FACTOR(beta), ARRAY(C)));
-    }
+    else if (!is_empty(C) && !multiplied_wide(product))
+        run_parts(
+            terms < 1e6 || terms > MANY_TERMS || blas_has_own_threads() ? 1 : parts_for((int64_t)terms / 32),
+            gemm_part, &product);
 }
 
 void herk(double alpha, block A, bool adjoint, double beta, block C, triangle part)
 {
     if (!is_empty(C) && !multiplied_wide((matrix_product){alpha, beta, A, A, C, adjoint, !adjoint,
                                                           part == UPPER ? FILL_UPPER : FILL_LOWER}))
-        GUARDED(terms_of(A, C.rows) > 2e6,
+        GUARDED(terms_of(A, C.rows) > MANY_TERMS,
                 BLAS_HERK(CblasColMajor, half(part), form(adjoint), (int)C.rows,
                           (int)(adjoint ? A.rows : A.columns), alpha, ARRAY(A), beta, ARRAY(C)));
 }
@@ -138,7 +157,7 @@ void trsm(block T, triangle part, bool adjoint, bool from_right, block B)
 {
     if (is_empty(B))
         return;
-    GUARDED(terms_of(B, T.rows) > 4e6,
+    GUARDED(terms_of(B, T.rows) > MANY_TERMS,
             BLAS(trsm)(CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint),
                        CblasNonUnit, SHAPE(B), FACTOR(1), ARRAY(T), ARRAY(B)));
 }
@@ -146,7 +165,7 @@ void trsm(block T, triangle part, bool adjoint, bool from_right, block B)
 void trmm(block T, triangle part, bool adjoint, bool from_right, block B)
 {
     if (!is_empty(B))
-        GUARDED(terms_of(B, T.rows) > 2e6,
+        GUARDED(terms_of(B, T.rows) > MANY_TERMS,
                 BLAS(trmm)(CblasColMajor, from_right ? CblasRight : CblasLeft, half(part), form(adjoint),
                            CblasNonUnit, SHAPE(B), FACTOR(1), ARRAY(T), ARRAY(B)));
 }
@@ -185,7 +204,7 @@ void trtri(block T, triangle part)
 static void swap_rows(block M, const int32_t *pivots, int64_t begin, int64_t end)
 {
     if (!is_empty(M) && begin < end)
-        GUARDED(M.columns * (end - begin) > 1 << 15, LAPACK(laswp)(LAPACK_COL_MAJOR, (int)M.columns, ARRAY(M),
+        GUARDED(M.columns * (end - begin) > 1 << 17, LAPACK(laswp)(LAPACK_COL_MAJOR, (int)M.columns, ARRAY(M),
                                                                    (int)begin + 1, (int)end, pivots, 1));
 }
 
@@ -195,7 +214,7 @@ void getrf(block A, int64_t done, int32_t *pivots)
     swap_rows(panel, pivots, 0, done);
     solve_triangles(sub_block(A, 0, 0, done, done), UNIT_LOWER, false, some_rows(panel, 0, done));
     gemm(-1, sub_block(A, done, 0, rest.rows, done), false, some_rows(panel, 0, done), false, 1, rest);
-    GUARDED(terms_of(rest, rest.columns) > 8e6,
+    GUARDED(terms_of(rest, rest.columns) > MANY_TERMS,
             LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(rest), ARRAY(rest), pivots + done));
     for (int64_t j = done; j < A.columns; j++)
         pivots[j] += (int32_t)done;
@@ -221,13 +240,13 @@ void larfb(block V, block T, bool adjoint, block C, scalar *work)
     const block W = packed_block(work, k, C.columns), V_below = some_rows(V, k, V.rows - k),
                 C_below = some_rows(C, k, C.rows - k);
     copy_block(some_rows(C, 0, k), false, W);
-    GUARDED(terms_of(W, k) > 2e6, BLAS(trmm)(CblasColMajor, CblasLeft, CblasLower, form(true), CblasUnit,
-                                             SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W)));
+    GUARDED(terms_of(W, k) > MANY_TERMS, BLAS(trmm)(CblasColMajor, CblasLeft, CblasLower, form(true),
+                                                    CblasUnit, SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W)));
     gemm(1, V_below, true, C_below, false, 1, W);
     trmm(sub_block(T, 0, 0, k, k), UPPER, adjoint, false, W);
     gemm(-1, V_below, false, W, false, 1, C_below);
-    GUARDED(terms_of(W, k) > 2e6, BLAS(trmm)(CblasColMajor, CblasLeft, CblasLower, form(false), CblasUnit,
-                                             SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W)));
+    GUARDED(terms_of(W, k) > MANY_TERMS, BLAS(trmm)(CblasColMajor, CblasLeft, CblasLower, form(false),
+                                                    CblasUnit, SHAPE(W), FACTOR(1), ARRAY(V), ARRAY(W)));
     for (int64_t j = 0; j < C.columns; j++)
         for (int64_t i = 0; i < k; i++)
             *entry(C, i, j) -= *entry(W, i, j);
@@ -239,7 +258,7 @@ void geqrt(block A, block T, scalar *work)
     for (int64_t j = 0; j < steps; j += T.rows) {
         const block V = sub_block(A, j, j, A.rows - j, min64(T.rows, steps - j)),
                     triangle = some_columns(T, j, V.columns);
-        GUARDED(terms_of(V, V.columns) > 4e6,
+        GUARDED(terms_of(V, V.columns) > MANY_TERMS,
                 LAPACK(geqrt3)(LAPACK_COL_MAJOR, SHAPE(V), ARRAY(V), ARRAY(triangle)));
         larfb(V, triangle, true, sub_block(A, j, j + V.columns, V.rows, A.columns - j - V.columns), work);
     }
@@ -248,7 +267,7 @@ void geqrt(block A, block T, scalar *work)
 void tpqrt(block R, block B, block T, scalar *work)
 {
     if (!is_empty(B))
-        GUARDED(terms_of(B, B.columns) > 4e6,
+        GUARDED(terms_of(B, B.columns) > MANY_TERMS,
                 LAPACK(tpqrt)(LAPACK_COL_MAJOR, SHAPE(B), 0, (int)min64(T.rows, B.columns), ARRAY(R),
                               ARRAY(B), ARRAY(T), work));
 }
@@ -283,7 +302,7 @@ int gesdd(arena *pool, block A, double *sigma, block U, block V_adjoint)
     scalar *work = TAKE(pool, scalar, (int64_t)real_part(length));
     TRY(arena_status(pool));
     int info = 0;
-    GUARDED(terms_of(A, k) > 8e6,
+    GUARDED(terms_of(A, k) > MANY_TERMS,
             info = call_gesdd(A, sigma, U, V_adjoint, work, (int)real_part(length), real_work, integer_work));
     arena_release(pool, mark);
     return info == 0 ? KRYLSQ_OK

@@ -131,7 +131,7 @@ int weighted_factor(const factoring *how, factor **F)
         scale[best.dependent[j]] = 0;
     factor_request request = request_for(how, (units){.column = scale});
     /* As much as cancellation could leave, but far less than any row must keep. */
-    request.pivot_floor = fmin(1e4 * EPS, best.least / 1e3);
+    request.pivot_floor = fmin(256 * EPS, best.least / 1e3);
     TRY(factor_basic(how, request, F));
     (*F)->units = best.units;
     (*F)->is_row_stable = true;

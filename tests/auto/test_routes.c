@@ -67,7 +67,7 @@ static const struct {
     sample accepted, declined;
     const char *reason, *options; /* of the second */
 } cases[] = {{"low-rank", DENSE, LOW_RANK, TALL, "full rank", ""},
-             {"krylov", CSR, FULL_SQUARE, SINGULAR_SQUARE, "", ""},
+             {"krylov", CALLBACK, FULL_SQUARE, SINGULAR_SQUARE, "", ""},
              {"cholesky", CSR, DEFINITE, INDEFINITE, "negative", ""},
              {"deflated-cg", CSR, SEMIDEFINITE, DEFINITE, "needs a Cholesky factor", ""},
              {"lu", CSR, FULL_SQUARE, SEMIDEFINITE, "", ""},

@@ -14,6 +14,7 @@ expect 0 'CONVERGED_RTOL_NORMAL.*last solve by ba-gmres.*x is right' "${run[@]}"
 expect 0 'CONVERGED_RTOL_NORMAL iterations [12] .*x is right' \
     "${run[@]}" -extra 25 -pc_type redundant -ksp_krylsq_method lsmr
 expect 0 'CONVERGED_ITS.*rule auto chose' "${run[@]}" -extra 25 -pc_type none -ksp_krylsq_method hybrid -ksp_view
+(($3 > 1)) || expect 0 'CONVERGED_RTOL iter.*x is right' "${run[@]}" -same -pc_type eisenstat -ksp_krylsq_method cg
 if (($3 == 2)); then
     right='CONVERGED_RTOL iter.*x is right'
     expect 0 "$right" "${run[@]}" -near -ksp_initial_guess_nonzero -ksp_converged_use_initial_residual_norm -ksp_rtol 1e-4
@@ -21,7 +22,6 @@ if (($3 == 2)); then
     expect 0 "$right" "${run[@]}" -singular -pc_type jacobi -ksp_krylsq_method cg
     expect 0 "$right" "${run[@]}" -ksp_pc_side left
     expect 0 "$right" "${run[@]}" -ghosts -pc_type jacobi
-    expect 0 "$right" "${run[@]}" -same -pc_type eisenstat -ksp_krylsq_method cg
     expect 0 'CONVERGED_ITS iterations 3' "${run[@]}" -ksp_norm_type none -ksp_max_it 3 -pc_type jacobi
     expect 0 "$right" "${run[@]}" -ksp_type fgmres -pc_type gamg -pc_gamg_coarse_eq_limit 10 -mg_levels_ksp_type krylsq
 fi

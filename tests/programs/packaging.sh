@@ -48,6 +48,28 @@ for source in clone archive; do
     unset PKG_CONFIG_PATH
 done
 
+# The examples of each release, built against its own header and module, run on today's libraries.
+released_examples() {
+    local lib=$scratch/clone-prefix/lib name
+    mkdir "$1" && git -C "$root" archive "$1" examples include fortran | tar -x -C "$1" && cd "$1" || return
+    gfortran -fsyntax-only fortran/krylsq.f90 || return
+    for name in dense sparse matrix_free replace_dgelsd; do
+        run_built cc -Iinclude examples/$name.c -L"$lib" -Wl,-rpath,"$lib" -lkrylsq -lm &&
+            run_built gfortran examples/$name.f90 -L"$lib" -Wl,-rpath,"$lib" -lkrylsq_fortran -lkrylsq || return
+    done
+}
+in_subshell() { ("$@"); }
+for release in 492a96c; do
+    git -C "$root" cat-file -e $release 2>/dev/null || { echo "The history lacks $release, so its examples were skipped." && continue; }
+    expect 0 '' in_subshell released_examples $release
+done
+
+# The wheel carries the library.
+expect 0 '' /usr/bin/python3 -m venv --system-site-packages environment
+expect 0 'Successfully installed krylsq' environment/bin/pip install --no-index --no-build-isolation \
+    --config-settings=setup-args=-Doptimization=0 "git+file://$root"
+expect 0 '^.2.. 1 $' environment/bin/python -c 'import krylsq; r = krylsq.solve([[2], [2]], [3, 5]); print(r.x, r.rank)'
+
 mkdir -p user/subprojects && git clone --quiet "file://$root" user/subprojects/krylsq && cp clone/examples/sparse.c user
 cat >user/meson.build <<END
 project('user', 'c')
