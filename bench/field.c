@@ -151,12 +151,13 @@ static double share_of_second_solve(const problem *p, double *x, char *route, si
         double start = now();
         krylsq_matrix *A = matrix_of(p);
         must(krylsq_solver_new(&solver, A));
-        for (int k = 0; k < 2; k++, start = now()) {
+        for (int k = 0; k < 2; k++) {
             must(k == 0 ? KRYLSQ_OK : krylsq_matrix_changed(A));
             must(krylsq_solve(solver, p->b, x));
             seconds[k][run] = now() - start;
             if (k == 0)
                 snprintf(route, room, "%s", krylsq_solver_report(solver)->route);
+            start = now();
         }
         krylsq_solver_free(solver);
         krylsq_matrix_free(A);

@@ -140,13 +140,13 @@ static double time_contender(const cell *c, const arrays *p, int who, double *er
     double *a = allocate(of_a, 8), *b = allocate(of_b, 8), *spare = allocate(c->n, 8), seconds[MOST_RUNS],
            spent = 0;
     int runs = 0;
-    for (; runs < 3 || (runs < MOST_RUNS && spent < 0.02); spent += seconds[runs++]) {
+    for (; runs < 3 || (runs < MOST_RUNS && spent < 0.02); runs++) {
         memcpy(a, p->a, (size_t)of_a * 8);
         memcpy(b, p->b, (size_t)of_b * 8);
         memset(spare, 0, (size_t)c->n * 8);
         const double start = now();
         call_contender(c, who, a, b, spare);
-        seconds[runs] = now() - start;
+        spent += seconds[runs] = now() - start;
     }
     for (int64_t k = 0; k < of_b; k++)
         b[k] = (c->by_rows ? k / w / c->count : k / w % longer_side(c)) < c->n ? b[k] : 0;

@@ -1546,14 +1546,19 @@ contains
 
   subroutine krylsq_sdp_new(sdp, block_size, c, matrix, block, row, column, values, status)
     type(krylsq_sdp), intent(out) :: sdp
-    integer(i4), intent(in), contiguous, target :: block_size(:), matrix(:), block(:), row(:), column(:)
+    integer, intent(in) :: block_size(:), matrix(:), block(:), row(:), column(:)
     real(dp), intent(in), contiguous, target :: c(:), values(:)
     integer, intent(out) :: status
+    integer(i4), allocatable, target :: sizes(:), places(:, :)
     status = check_lengths(['matrix', 'block ', 'row   ', 'column'], [size(matrix), size(block), size(row), size(column)], &
                            spread(size(values, kind=i8), 1, 4))
-    if (status == KRYLSQ_OK) &
-      status = c_sdp_new(sdp%handle, size(c, kind=i8), size(block_size, kind=i8), c_loc(block_size), c_loc(c), &
-                         size(values, kind=i8), c_loc(matrix), c_loc(block), c_loc(row), c_loc(column), c_loc(values), 1_c_int)
+    if (status /= KRYLSQ_OK) return
+    allocate (sizes, source=narrowed(int(block_size, i8)))
+    allocate (places(size(values) + 1, 4), source=0_i4)
+    places(:size(values), :) = reshape(narrowed(int([matrix, block, row, column], i8)), [size(values), 4])
+    status = c_sdp_new(sdp%handle, size(c, kind=i8), size(block_size, kind=i8), c_loc(sizes), c_loc(c), &
+                       size(values, kind=i8), c_loc(places(1, 1)), c_loc(places(1, 2)), c_loc(places(1, 3)), &
+                       c_loc(places(1, 4)), c_loc(values), 1_c_int)
   end subroutine
 
   subroutine krylsq_sdp_read(sdp, path, status)

@@ -43,7 +43,7 @@ static PetscErrorCode exchange(Vec v, const double *in, double *out)
     PetscInt length = 0;
     PetscCall(VecGetLocalSize(v, &length));
     PetscCall(VecGetArray(v, &own));
-    if (length > 0)
+    if (length > 0 && own && (in || out))
         PetscCall(PetscMemcpy(in ? own : out, in ? in : own, (size_t)length * sizeof *own));
     return VecRestoreArray(v, &own);
 }

@@ -94,7 +94,7 @@ def check(status: int, depth: int = 3) -> None:
 
 def numeric(values: object, name: str) -> Array:
     """As doubles or complex doubles, with no copy of what is so already."""
-    if np.ma.isMaskedArray(values) and np.any(getattr(values, "mask")):  # type: ignore[no-untyped-call]
+    if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
         raise ValueError(f"{name} has masked entries; give their rows weight 0 instead")
     array = np.asarray(values)
     if array.dtype.kind not in "biufcO":

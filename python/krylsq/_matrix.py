@@ -77,7 +77,8 @@ class Matrix:
         errors = self.errors
 
         def view(address: int, length: int) -> Array:
-            return np.frombuffer((ctypes.c_char * (length * kind.itemsize)).from_address(address), kind)
+            memory: Any = (ctypes.c_char * (length * kind.itemsize)).from_address(address)
+            return np.frombuffer(memory, kind)
 
         def callback(product: Callable[[Array], Array], inputs: int, outputs: int) -> object:
             def call(_: object, given: int, result: int) -> int:

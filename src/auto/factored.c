@@ -193,6 +193,24 @@ int prepare_qr(attempt *a)
     return name_route(a, "cgls", sketched ? "sketch" : "qr", status);
 }
 
+/* Where a wide A is ill-conditioned in even units too, a choice of basic rows spoils the minimum norm. If U R
+ * D Vᴴ finds the same rank, the units hid nothing from it, and it is the better factor. */
+static void prefer_plain_factor(attempt *a, factoring how)
+{
+    const double ill_conditioned = 1e-5;
+    factor *plain = NULL;
+    if (a->facts->A == a->F->T || !a->facts->is_dense || !a->F->null || a->F->least > ill_conditioned)
+        return;
+    arena_slot *mark = a->pool.mark;
+    how.cut_is_given = true;
+    a->is_rank_confirmed =
+        urdv_factor(&how, INT32_MAX, &plain) == KRYLSQ_OK && plain->rank == a->F->rank && !plain->has_no_gap;
+    if (a->is_rank_confirmed)
+        a->F = plain;
+    else
+        arena_release(&a->pool, mark);
+}
+
 int prepare_weighted(attempt *a)
 {
     factoring how;
@@ -201,7 +219,9 @@ int prepare_weighted(attempt *a)
     TRY(factoring_of(a, OF_GRAM, &how));
     TRY(analyze_for_qr(&how, structure));
     how.analysis = structure;
-    return name_route(a, "qr", "none", weighted_factor(&how, &a->F));
+    TRY(weighted_factor(&how, &a->F));
+    prefer_plain_factor(a, how);
+    return name_route(a, "qr", "none", KRYLSQ_OK);
 }
 
 /* The condition, and the inverse's norm, cost a few solves; they are made for the first report that shows
@@ -287,7 +307,8 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     f->pattern->prefers_factor |= status == KRYLSQ_OK;
     const bool is_lu = !F->table->solve_gram;
     a->findings->lu_was_unstable |= status == DECLINED && is_lu;
-    if (status != KRYLSQ_OK || is_lu || F->is_row_stable || f->cut_is_given || F->has_no_gap)
+    if (status != KRYLSQ_OK || is_lu || F->is_row_stable || a->is_rank_confirmed || f->cut_is_given ||
+        F->has_no_gap)
         return status;
     bool spoils_fit = false;
     if (f->A != F->T)

@@ -223,14 +223,14 @@ static int start_system(attempt *a, bool is_hermitian, bool has_rival)
     const int64_t n = columns_of(f->A);
     krylov_route *self = a->state = TAKE(&a->pool, krylov_route, 1);
     TRY(team_agree(everyone, arena_status(&a->pool)));
-    *self = (krylov_route){
-        .system = {.facts = f,
-                   .S = f->A,
-                   .is_hermitian = is_hermitian,
-                   .most_steps = INT32_MAX,
-                   .pace = {has_rival ? f : NULL, f->symmetric_scale ? OF_HERMITIAN : OF_SQUARE},
-                   .least = INFINITY,
-                   .is_probed = f->A->is_definite}};
+    *self = (krylov_route){.system = {.facts = f,
+                                      .S = f->A,
+                                      .is_hermitian = is_hermitian,
+                                      .most_steps = INT32_MAX,
+                                      .pace = {.facts = has_rival ? f : NULL,
+                                               .subject = f->symmetric_scale ? OF_HERMITIAN : OF_SQUARE},
+                                      .least = INFINITY,
+                                      .is_probed = f->A->is_definite}};
     square_system *s = &self->system;
     TRY(even_out(a, self));
     /* The pages of vectors that are never found are never touched. */

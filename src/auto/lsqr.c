@@ -261,7 +261,9 @@ static int prepare_lsqr(attempt *a, precond_id kind, bool has_rival)
     TRY(require_abilities(f->A, CAN_ADJOINT, "method auto, for a singular or rectangular A,"));
     lsqr_route *self = a->state = TAKE(&a->pool, lsqr_route, 1);
     TRY(team_agree(f->A->domain.team, arena_status(&a->pool)));
-    *self = (lsqr_route){.pace = {has_rival ? f : NULL, OF_GRAM, cost_of_step(f->A)}, .least = INFINITY};
+    *self = (lsqr_route){
+        .pace = {.facts = has_rival ? f : NULL, .subject = OF_GRAM, .step_cost = cost_of_step(f->A)},
+        .least = INFINITY};
     if (kind != PRECOND_NONE) {
         const precond_request request = {
             &a->pool, normal_view(f->T, f->memory_limit), f->T, f->options, true, f->memory_limit};

@@ -51,8 +51,9 @@ struct attempt {
     int (*solve)(attempt *a, const task *t, answer *out);
     void (*release)(attempt *a); /* of more than the pool; may be NULL */
     void *state;
-    bool is_spent;       /* it declined a right-hand side, and the matrix was the reason */
-    double inverse_norm; /* ‖A⁺‖ from the factor's units of b, once the estimates are made */
+    bool is_rank_confirmed; /* in even units, so no later route could do better */
+    bool is_spent;          /* it declined a right-hand side, and the matrix was the reason */
+    double inverse_norm;    /* ‖A⁺‖ from the factor's units of b, once the estimates are made */
 };
 
 typedef struct route {

@@ -32,11 +32,12 @@ static double inverse_squares(const descent *w, int64_t j)
 
 /* Halves the step along d, bent by the bounds, until the residual falls enough. Returns whether it was whole.
  */
-static bool search(descent *w, double share)
+static bool search(descent *w, double whole)
 {
     enum { MOST_HALVINGS = 40 };
     linop *S = w->s->S;
-    for (int k = 0; k < MOST_HALVINGS; k++, share /= 2) {
+    for (int k = 0; k < MOST_HALVINGS; k++) {
+        const double share = ldexp(whole, -k);
         bool is_bent = false;
         for (int64_t j = 0; j < w->s->n; j++) {
             w->p[j] = clamped(w->bounds, j, w->x[j] + share * w->d[j]);
@@ -135,8 +136,8 @@ static int descend_to_optimum(descent *w, double tol, int64_t limit)
             step_down_gradient(w);
         for (int64_t j = 0; j < s->n; j++)
             w->is_free[j] = w->x[j] > w->bounds->lower[j] && w->x[j] < w->bounds->upper[j];
-        const bool solves_fully =
-            solves > 0 || violation <= settled || s->steps - first > MOST_PLAIN_STEPS * (tol > 0 ? 5 : 1);
+        const bool solves_fully = solves > 0 || violation <= settled ||
+                                  s->steps - first > (int64_t)MOST_PLAIN_STEPS * (tol > 0 ? 5 : 1);
         if (solves_fully)
             TRY(solve_on_free(w));
         else

@@ -30,8 +30,8 @@ static int set_roots(krylsq_solver *solver, const double *values, bool are_sigma
                         are_sigmas ? "positive" : "finite and not negative");
     TRY(keep(&fit->roots, m, values, false));
     fit->absent_rows = 0;
-    for (int64_t i = 0; values && i < m; i++) {
-        fit->roots.values[i] = are_sigmas ? 1 / values[i] : sqrt(values[i]);
+    for (int64_t i = 0; fit->roots.values && i < m; i++) {
+        fit->roots.values[i] = are_sigmas ? 1 / fit->roots.values[i] : sqrt(fit->roots.values[i]);
         fit->absent_rows += fit->roots.values[i] == 0;
     }
     fit->has_sigma = values && are_sigmas;

@@ -77,7 +77,7 @@ static int solve_with_equalities(constrained *c, double lambda, block b, block x
     int64_t row = 0;
     int status = KRYLSQ_OK;
     copy_scalars(s->equalities, c->d, target);
-    for (int round = 0; round < MOST_ROUNDS; round++, before = worst) {
+    for (int round = 0; round < MOST_ROUNDS; round++) {
         TRY(weigh_stack(c, lambda, mu));
         status = solve_stack(c, b, x);
         if (status < 0 || status == KRYLSQ_STOPPED)
@@ -93,6 +93,7 @@ static int solve_with_equalities(constrained *c, double lambda, block b, block x
         for (int64_t i = 0; i < s->equalities; i++)
             target[i] = c->d[i] + (target[i] - c->d[i] + c->unmet[i]) / square(growth);
         mu *= growth;
+        before = worst;
     }
     return FAIL(KRYLSQ_PRIMAL_INFEASIBLE,
                 "no x%s was found that satisfies the equalities: row %" PRId64

@@ -50,7 +50,9 @@ static double memory_of_machine(void)
     const long pages = sysconf(_SC_PHYS_PAGES), page = sysconf(_SC_PAGESIZE);
     bytes = pages > 0 && page > 0 ? (double)pages * (double)page : bytes;
 #endif
-    return known = fmin(bytes, limit_of_groups("/proc/self/cgroup", "/sys/fs/cgroup"));
+    bytes = fmin(bytes, limit_of_groups("/proc/self/cgroup", "/sys/fs/cgroup"));
+    known = bytes;
+    return bytes;
 }
 
 double default_memory_limit(void)

@@ -82,7 +82,8 @@ static int unpack(input *in)
     enum { GZIP_ONLY = 16 + MAX_WBITS };
     const input packed = *in;
     z_stream stream = {0};
-    *in = (input){.path = packed.path};
+    in->bytes = NULL;
+    in->size = 0;
     const int status =
         inflateInit2(&stream, GZIP_ONLY) == Z_OK ? inflate_all(&stream, packed, in) : OUT_OF_MEMORY();
     inflateEnd(&stream);

@@ -164,6 +164,15 @@ static int read_cell(const table *t, const cursor *c, field f, int64_t column, d
     return KRYLSQ_OK;
 }
 
+static bool is_total(field label, cursor c)
+{
+    if (after_word(label.at, "total") != label.at + label.length &&
+        after_word(label.at, "sum") != label.at + label.length)
+        return false;
+    next_line(&c);
+    return !next_row(&c);
+}
+
 /* The response goes to b, and the others to a. */
 static int read_row(const table *t, cursor *c, double *a, double *b)
 {
@@ -176,6 +185,8 @@ static int read_row(const table *t, cursor *c, double *a, double *b)
             c->at = end + (*end == separator);
         } else {
             next_field(&c->at, separator, &f);
+            if (t->target[k] < 0 && is_total(f, *c))
+                return BAD_LINE(c, "the last row is labelled as a total, and so is not data; remove it");
             if (t->target[k] < 0)
                 continue;
             TRY(read_cell(t, c, f, k + 1, value));

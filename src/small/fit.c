@@ -13,7 +13,7 @@ typedef struct small_problem {
     double allowed; /* backward error */
     block X;
     double *residuals;
-    bool *failed; /* for each part */
+    bool failed[MAX_PARTS];
 } small_problem;
 
 static double length_of(const small_problem *p, int64_t n, const scalar *v)
@@ -185,7 +185,8 @@ static bool fit_wide(const small_problem *p, int64_t c, scalar *x)
 static bool fit_columns(const small_problem *all, int64_t first, int64_t count, block gradients,
                         bool is_known)
 {
-    small_problem p = *all;
+    small_problem p;
+    memcpy(&p, all, offsetof(small_problem, failed)); /* which other threads write to */
     lstsq_call call = *all->T.call;
     const block X = some_columns(all->X, first, count);
     call.b = b_entry(&call, 0, first);
@@ -230,7 +231,6 @@ void store_residuals(const lstsq_call *call, const double *norms)
 static int64_t fit_panels(small_problem *p)
 {
     _Alignas(64) scalar gram[SMALL_ORDER * SMALL_ORDER], gradients[(SMALL_ORDER + 1) * SMALL_COUNT];
-    bool failed[MAX_PARTS];
     const lstsq_call *call = p->T.call;
     const int64_t n = p->T.columns;
     const bool is_few = call->count <= SMALL_COUNT;
@@ -240,14 +240,14 @@ static int64_t fit_panels(small_problem *p)
     if (!invert_small(&p->T, sums.G, &p->F))
         return -1;
     p->allowed = rounding_for(call->m + call->n) + p->F.left_out;
-    p->failed = failed;
+
     const int parts = is_few ? 1 : parts_for(call->count * (100 + p->T.rows * n / 4));
     if (is_few)
-        failed[0] = call->count > 0 && !fit_columns(p, 0, call->count, sums.gradients, true);
+        p->failed[0] = call->count > 0 && !fit_columns(p, 0, call->count, sums.gradients, true);
     else
         run_parts(parts, fit_part, p);
     for (int part = 0; part < parts; part++)
-        if (failed[part])
+        if (p->failed[part])
             return -1;
     for (int64_t c = 0; c < call->count; c++)
         for (int64_t j = 0; j < call->n; j++)

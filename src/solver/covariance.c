@@ -134,7 +134,7 @@ static int find_std_errors(krylsq_solver *solver, double *errors)
     spread s;
     TRY(prepare_spread(solver, &s));
     const int64_t n = s.E.rows;
-    int64_t index[FACTOR_WIDTH], count = 0;
+    int64_t index[FACTOR_WIDTH] = {0}, count = 0;
     double *diagonal = ZEROS(&s.e->work, double, n);
     TRY(arena_status(&s.e->work));
     const int status = s.trusts_factor && s.F->table->inverse_diagonal
@@ -145,7 +145,7 @@ static int find_std_errors(krylsq_solver *solver, double *errors)
     for (int64_t j = 0; j < n && status == KRYLSQ_OK; j++)
         for (int64_t k = 0; k < s.F->live.columns; k++)
             diagonal[j] += squared(*entry(s.F->live, j, k));
-    for (int64_t j = 0; j < n && status == DECLINED; j++) {
+    for (int64_t j = 0; j < n && status == DECLINED && s.F; j++) {
         index[count] = j;
         count += !s.is_undetermined[j];
         if (count == s.width || (j == n - 1 && count > 0)) {
@@ -162,14 +162,14 @@ static int find_covariance(krylsq_solver *solver, const int64_t *chosen, block C
 {
     spread s;
     TRY(prepare_spread(solver, &s));
-    int64_t index[FACTOR_WIDTH], place[FACTOR_WIDTH], count = 0;
+    int64_t index[FACTOR_WIDTH] = {0}, place[FACTOR_WIDTH] = {0}, count = 0;
     for (int64_t c = 0; c < C.columns; c++) {
         for (int64_t i = 0; i < C.rows; i++)
             *entry(C, i, c) = NAN;
         index[count] = chosen ? chosen[c] : c;
         place[count] = c;
         count += !s.is_undetermined[index[count]];
-        if (count < s.width && (c + 1 < C.columns || count == 0))
+        if (!s.F || (count < s.width && (c + 1 < C.columns || count == 0)))
             continue;
         TRY(invert_columns(&s, count, index, NULL));
         for (int64_t k = 0; k < count; k++)

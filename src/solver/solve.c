@@ -28,7 +28,7 @@ static int load_vectors(engine *e, const kept_vectors *kept, int exponent, block
         return FAIL(KRYLSQ_ERROR_ARGUMENT, "the guess or the augmentation is complex: use krylsq_solve_z");
     *out = kept->values ? take_block(&e->work, n, kept->count) : (block){0};
     TRY(arena_status(&e->work));
-    for (int64_t j = 0; j < out->columns; j++)
+    for (int64_t j = 0; kept->values && j < out->columns; j++)
         for (int64_t i = 0; i < n; i++) {
             const double *value = kept->values + parts * (i + j * n);
             *entry(*out, i, j) = shifted(make_scalar(value[0], parts == 2 ? value[1] : 0), exponent);

@@ -48,7 +48,7 @@ static int index_rows(arena *scratch, sparse_solver *s)
 
 static bool make_room(sparse_solver *s, int64_t needed)
 {
-    if (needed <= s->capacity)
+    if (needed <= s->capacity && s->found.index && s->found.value)
         return true;
     s->capacity = 2 * needed;
     int32_t *index = needed < INT32_MAX ? realloc(s->found.index, (size_t)s->capacity * sizeof *index) : NULL;

@@ -205,8 +205,8 @@ static bool take_pivot(const factorization *f, int32_t step, int64_t own, int64_
 }
 
 /* By halves, so that nearly all of the work is in products. */
-static bool factor_panel(const factorization *f, int32_t step, int64_t own,
-                         block panel) /* NOLINT(misc-no-recursion) */
+/* NOLINTNEXTLINE(misc-no-recursion) */
+static bool factor_panel(const factorization *f, int32_t step, int64_t own, block panel)
 {
     if (panel.columns > UNBLOCKED) {
         const int64_t half = (panel.columns / 2 + 7) / 8 * 8, rest = panel.columns - half,

@@ -80,7 +80,7 @@ static int64_t list_neighbours(const pattern *p, int32_t j, int32_t stamp, int32
 
 static bool make_room(lists *found, int64_t needed, int64_t most)
 {
-    if (found->count + needed <= found->capacity)
+    if (found->index && found->count + needed <= found->capacity)
         return true;
     const int64_t capacity = 2 * found->capacity + 4 * needed;
     int32_t *index = found->count > most ? NULL : realloc(found->index, (size_t)capacity * sizeof *index);

@@ -44,7 +44,8 @@ typedef struct front {
 
 static bool reserve(factorization *f, double bytes)
 {
-    return (double)(f->bytes += (long long)bytes) <= f->request->memory_limit;
+    return (double)(atomic_fetch_add(&f->bytes, (long long)bytes) + (long long)bytes) <=
+           f->request->memory_limit;
 }
 
 static void *take_kept(factorization *f, worker *w, size_t bytes)

@@ -61,6 +61,8 @@ expect 0 'intercept +1.05140187 +0.29771.+=größe +2.09345794 +0.11968' "${fit[
 expect 0 "\"'=größe\",2.0934" cat x.csv
 expect 0 '"names": ."intercept", "=größe"., "x": .1.0514' "${fit[@]}" --json --x0 x.csv
 expect 0 'intercept +1.05140187' "$krylsq" solve fit.csv --response 3 --columns 2 --intercept
+printf ',t,y\na,1,2\nb,2,3\nTotal,3,5\n' >total.csv
+expect 2 'line 4.*total' "$krylsq" solve total.csv --response y
 expect 2 "'weight' is not there.*cut, .*price" "$krylsq" solve fit.csv --response weight
 printf '1\n0\n0\n1\n' >w.txt && printf '1 1\n' >C.txt && echo 1 >d.txt
 expect 0 'x +0.928571429.+2.14285714' "$krylsq" solve A-r.csv b.txt --weights w.txt

@@ -155,7 +155,7 @@ START_TEST(many_right_hand_sides_of_any_size_share_a_sparse_factor)
     for (int i = 0; i < M && _i; i++)
         AT(A, i, N - 1) = AT(A, i, 0);
     for (int k = 0; k < M * COUNT; k++)
-        B.a[k] *= pow(10, k / M * 7 - 140);
+        B.a[k] *= ldexp(1, k / M * 23 - 460);
     double *x = packed(X, N, COUNT, true, false);
     krylsq_solver *solver = solver_for(as_matrix(A, CSR), "");
     ck_assert_int_eq(
