@@ -72,10 +72,11 @@ def nnls() -> None:
 
 def box() -> None:
     A, b = load("lsq/InstEval.mtx"), load("lsq/InstEval_b.npy").ravel()
-    lower, upper = np.quantile(krylsq.solve(A, b).x, [0.02, 0.7])
+    x = krylsq.solve(A, b).x
+    lower, upper = x - 1, x + random.uniform(-0.25, 1, len(x))
     ours, result = timed(lambda: krylsq.solve(A, b, lower=lower, upper=upper))
     theirs, peer = timed(lambda: scipy.optimize.lsq_linear(A, b, (lower, upper), lsmr_tol="auto"), 1)
-    print(f"InstEval, {np.isin(result.x, [lower, upper]).mean():.0%} active: {result.status} in {ours:.3f} s, "
+    print(f"InstEval, {np.mean(result.x == upper):.0%} active: {result.status} in {ours:.3f} s, "
           f"{theirs / ours:.1f}x lsq_linear; residual larger by {result.residual_norm / (2 * peer.cost)**.5 - 1:.0e}")
 
 

@@ -235,6 +235,21 @@ static void find_named_columns(layout *t)
     }
 }
 
+/* Titles may come before it. */
+static void find_indexed_header(layout *t)
+{
+    for (layout ahead = *t; *ahead.data.at; take_header(&ahead)) {
+        if (starts_with_index(&ahead, separator_of_names(ahead.data.at))) {
+            take_header(&ahead);
+            *t = ahead;
+            return;
+        }
+        if (survey(ahead.data.at, separator_of(ahead.data.at)).numeric > 1 ||
+            is_digit(*after_blanks(ahead.data.at)))
+            return;
+    }
+}
+
 static int find_header(layout *t, krylsq_reader *how)
 {
     const bool is_named = how->response || how->columns;
@@ -246,8 +261,8 @@ static int find_header(layout *t, krylsq_reader *how)
         take_header(t);
     if (given == UNSAID && is_named)
         find_named_columns(t);
-    else if (given == UNSAID && starts_with_index(t, separator_of_names(t->data.at)))
-        take_header(t);
+    else if (given == UNSAID)
+        find_indexed_header(t);
     if (t->header.at && *t->data.at) {
         const char separator = separator_of_names(t->header.at);
         t->names_index = starts_with_index(&(layout){.data = t->header}, separator);

@@ -14,12 +14,15 @@ typedef struct variable {
 
 bool is_octave(const input *in)
 {
+    enum { FIRST_LINES = 8 };
     cursor c = start_of(in);
-    while (*c.at == '#' && !after_word(c.at, NAME))
+    for (int k = 0; k < FIRST_LINES; k++) {
+        const bool has_name = after_word(c.at, NAME) != NULL;
         next_line(&c);
-    const bool has_name = after_word(c.at, NAME) != NULL;
-    next_line(&c);
-    return has_name && after_word(c.at, "# type: ");
+        if (has_name && after_word(c.at, "# type: "))
+            return true;
+    }
+    return false;
 }
 
 static int find_variable(cursor *found, const char *wanted)
