@@ -73,7 +73,7 @@ def nnls() -> None:
 def box() -> None:
     A, b = load("lsq/InstEval.mtx"), load("lsq/InstEval_b.npy").ravel()
     x = krylsq.solve(A, b).x
-    lower, upper = x - 1, x + random.uniform(-0.25, 1, len(x))
+    lower, upper = x - 1, x + random.uniform(-0.6, 0.6, len(x))
     ours, result = timed(lambda: krylsq.solve(A, b, lower=lower, upper=upper))
     theirs, peer = timed(lambda: scipy.optimize.lsq_linear(A, b, (lower, upper), lsmr_tol="auto"), 1)
     print(f"InstEval, {np.mean(result.x == upper):.0%} active: {result.status} in {ours:.3f} s, "
