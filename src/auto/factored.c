@@ -271,6 +271,9 @@ static int long_columns_spoil_fit(facts *f, factor *F, const task *t, bool *spoi
         null_part(F, R, NULL, P);
         add_block(-1, P, R);
     }
+    for (int64_t i = 0; i < R.rows; i++)
+        if (f->sizes.scale[i] == 0) /* no x can fit an empty row */
+            zero_block(some_rows(R, i, 1));
     for (int in_units = 0; in_units < 2; in_units++) {
         const double *row = in_units ? F->units.column : NULL;
         f->A->table->column_squares(f->A, false, row, norms);

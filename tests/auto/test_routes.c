@@ -160,9 +160,22 @@ START_TEST(a_route_that_declined_one_b_is_tried_for_the_next)
 }
 END_TEST
 
+START_TEST(an_empty_row_does_not_spoil_a_wide_fit)
+{
+    const mat A = product(conditioned(20, 20, 20, 1e4, false), graded(random_mat(20, 60, false), 1e4)),
+              b = ones(20);
+    for (int j = 0; j < A.n; j++)
+        AT(A, 7, j) = 0;
+    const outcome result = solve(A, DENSE, b, "");
+    assert_solves(result, lapack_solution(A, b, NULL), 1e-8, "wide");
+    ck_assert_ptr_nonnull(strstr(result.report.route, "gram converged"));
+}
+END_TEST
+
 void register_tests(void)
 {
     add_test(a_route_accepts_one_problem_and_declines_another, 2 * LENGTH(cases));
+    add_test(an_empty_row_does_not_spoil_a_wide_fit, 1);
     add_test(the_report_lists_the_routes_in_order, 2);
     add_test(a_route_that_declined_one_b_is_tried_for_the_next, 1);
 }
