@@ -53,7 +53,8 @@ static bool has_team(void)
     return !is_forked_child;
 }
 
-/* Our parts give the same bits on one thread. Those of BLAS need not, so the pause is not for them. */
+/* Our parts give the same bits on one thread. Those of BLAS, and parts that wait on each other, do not pause.
+ */
 static bool may_wake_team(void)
 {
     return has_team() && wall_seconds() >= pause_of_team.until;
@@ -117,6 +118,11 @@ static bool run_team(int parts, part_fn work, void *job, bool together)
     return !together || members >= parts;
 }
 #else
+static bool has_team(void)
+{
+    return false;
+}
+
 static bool may_wake_team(void)
 {
     return false;
@@ -167,7 +173,7 @@ void run_parts(int parts, part_fn work, void *job)
 
 bool run_parts_together(int parts, part_fn work, void *job)
 {
-    return may_wake_team() && run_team(parts, work, job, true);
+    return has_team() && run_team(parts, work, job, true);
 }
 
 double wall_seconds(void)

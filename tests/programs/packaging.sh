@@ -76,7 +76,12 @@ project('user', 'c')
 test('user', executable('user', 'sparse.c', dependencies: dependency('krylsq', fallback: 'krylsq')))
 END
 for openmp in enabled disabled; do
-    expect 0 'Ok: +1' sh -c "CC=clang meson setup user/$openmp user -Dkrylsq:openmp=$openmp -Dkrylsq:fortran=disabled \
+    expect 0 'Ok: +1' sh -c "CC=clang meson setup user/$openmp user -Doptimization=0 -Dkrylsq:openmp=$openmp -Dkrylsq:fortran=disabled \
         -Dkrylsq:mpi=disabled -Dkrylsq:petsc=disabled -Dkrylsq:werror=true && meson test -C user/$openmp"
 done
+
+# The oldest compiler, and a BLAS by its generic name.
+expect 0 '' sh -c "CC=gcc-11 meson setup oldest clone -Dblas=blas -Down_products=false -Dfortran=disabled ${quick[*]} &&
+    ninja -C oldest krylsq"
+expect 0 'x +2 ' oldest/krylsq solve <(printf '2\n2\n') <(printf '3\n5\n')
 finish
