@@ -99,6 +99,7 @@ START_TEST(the_memory_limit_follows_the_job)
         rmdir(temporary(folders[k]));
 
     struct rlimit before;
+    ck_assert(krylsq_memory_limit() > 1 << 27);
     getrlimit(RLIMIT_AS, &before);
     setrlimit(RLIMIT_AS, &(struct rlimit){1 << 28, before.rlim_max});
     const double limited = krylsq_memory_limit();
