@@ -90,6 +90,7 @@ class Result:
         self._solver: Solver | None = solver
         self._b, self._version = b, solver._version
         self._errors: Array | None = None
+        self._has_errors = solver._is_plain and self.rule == "none"
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_solver": None, "_b": None}
@@ -110,9 +111,12 @@ class Result:
             yield solver
 
     @property
-    def std_errors(self) -> Array:
-        """Shaped like x, and NaN where the data do not determine it. Computed when first asked for."""
-        if self._errors is None:
+    def std_errors(self) -> Array | None:
+        """Shaped like x, and NaN where the data do not determine it. Computed when first asked for.
+
+        None for a fit with bounds, equalities or regularisation.
+        """
+        if self._errors is None and self._has_errors:
             errors = np.empty((len(self.x), 1 if self.x.ndim == 1 else self.x.shape[1]), order="F")
             for column in range(errors.shape[1]):
                 with self._solved(column) as solver:
@@ -161,6 +165,8 @@ class Solver:
         bounds = [vector(lower, self._A.shape[1], "lower"), vector(upper, self._A.shape[1], "upper")]
         self._call(lib.krylsq_set_bounds, *map(address, bounds))
         self._is_complex = self._A.is_complex or np.iscomplexobj(0 if equal_rhs is None else equal_rhs)
+        self._is_plain = equal_matrix is None and not float(options.get("damp") or 0) and not any(
+            bound is not None and np.isfinite(bound).any() for bound in bounds)
         if (equal_matrix is None) != (equal_rhs is None):
             raise ValueError("equal_matrix and equal_rhs need each other")
         if equal_matrix is not None:

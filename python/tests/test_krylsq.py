@@ -59,7 +59,7 @@ def test_lstsq_takes_stacks():
 def test_bounds_agree_with_lawson_and_hanson(seed):
     A, b, w = abs(normal(seed, 60, 25 * (1 + seed % 3))), normal(seed + 9, 60) + 1, abs(normal(7, 60))
     result = krylsq.solve(A, b, weights=w, lower=0)
-    assert result.x.min() == 0
+    assert result.x.min() == 0 and result.std_errors is None
     close(result.residual_norm, scipy.optimize.nnls(A * w[:, None] ** .5, b * w ** .5)[1])
 
 
