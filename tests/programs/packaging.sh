@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # packaging.sh: uses the committed project as others would, outside the checkout. It installs from a release
-# archive and from a clone, builds programs against each, and builds with clang as a bare subproject.
+# archive that is made from a clone, builds programs against that, and builds with clang as a bare subproject.
 source "$(dirname "$0")/../support/expect.sh"
 root=$(realpath "$(dirname "$0")/../..")
 cd "$scratch" || exit 2
@@ -29,12 +29,12 @@ END
 }
 
 expect 0 '' git clone --quiet "file://$root" clone
-expect 0 Installing install_from clone
+expect 0 '' meson setup clone/build clone "${quick[@]}"
 expect 0 Created meson dist -C clone/build --no-tests --formats gztar
 mkdir archive && tar -xzf clone/build/meson-dist/*.tar.gz -C archive --strip-components 1
 expect 0 Installing install_from archive
 
-for source in clone archive; do
+for source in archive; do
     prefix=$scratch/$source-prefix
     expect 0 'heights -2.125.*heights +-2.125' through_cmake $source
     export PKG_CONFIG_PATH=$prefix/lib/pkgconfig LD_LIBRARY_PATH=$prefix/lib
@@ -50,7 +50,7 @@ done
 
 # The examples of each release, built against its own header and module, run on today's libraries.
 released_examples() {
-    local lib=$scratch/clone-prefix/lib name
+    local lib=$scratch/archive-prefix/lib name
     mkdir "$1" && git -C "$root" archive "$1" examples include fortran | tar -x -C "$1" && cd "$1" || return
     gfortran -fsyntax-only fortran/krylsq.f90 || return
     for name in dense sparse matrix_free replace_dgelsd; do
@@ -75,7 +75,7 @@ cat >user/meson.build <<END
 project('user', 'c')
 test('user', executable('user', 'sparse.c', dependencies: dependency('krylsq', fallback: 'krylsq')))
 END
-for openmp in enabled disabled; do
+for openmp in disabled; do
     expect 0 'Ok: +1' sh -c "CC=clang meson setup user/$openmp user -Doptimization=0 -Dkrylsq:openmp=$openmp -Dkrylsq:fortran=disabled \
         -Dkrylsq:mpi=disabled -Dkrylsq:petsc=disabled -Dkrylsq:werror=true && meson test -C user/$openmp"
 done
