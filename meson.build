@@ -45,19 +45,7 @@ endif
 krylsq_dep = declare_dependency(link_with: shared_krylsq, include_directories: public_include, dependencies: math)
 meson.override_dependency('krylsq', krylsq_dep)
 
-program_sources = files('cli/files.c', 'cli/main.c', 'cli/plot.c', 'cli/problem.c', 'cli/sdp.c', 'cli/solve.c',
-  'cli/source.c', 'cli/terminal.c', 'cli/unknowns.c')
-program_args = []
-packed_formats = []
-foreach name, format : {'zip': ['libzip', 'cli/npz.c'], 'matio': ['matio', 'cli/mat.c']}
-  reader = dependency(format[0], required: get_option(name), method: 'pkg-config', include_type: 'system')
-  if reader.found()
-    packed_formats += reader
-    program_sources += files(format[1])
-    program_args += '-DKRYLSQ_HAS_' + name.to_upper()
-  endif
-endforeach
-
+subdir('cli')
 # The program carries the library, so it runs wherever it is put.
 program = executable('krylsq', program_sources, include_directories: public_include, link_with: static_krylsq,
   dependencies: library_deps + packed_formats, c_args: strict + program_args, install: true,

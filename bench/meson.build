@@ -4,6 +4,7 @@ harness = declare_dependency(dependencies: krylsq_dep,
 benchmarks = {
   'kernels': {'needs': [blas_and_lapack, cxsparse, openmp]},
   'hayami': {},
+  'busy': {},
   'dense': {'more': files('grid.c'), 'needs': [blas_and_lapack]},
   'regularize': {'needs': [blas_and_lapack]},
   'sdp': {'args': ['-DPROGRAM="@0@"'.format(program.full_path())]},

@@ -1,9 +1,26 @@
 /* MATLAB's .mat, versions 5 to 7.3: a matrix, or a struct with a matrix A and perhaps b. */
+#include <dlfcn.h>
 #include <matio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "source.h"
+
+/* libmatio brings HDF5 and some forty other libraries, so it is loaded only for a file that needs it. */
+#define EACH_CALL(DO) DO(Mat_Close) DO(Mat_GetVersion) DO(Mat_LogInitFunc) DO(Mat_Open) DO(Mat_VarFree) DO(Mat_VarGetNumberOfFields) DO(Mat_VarGetStructFieldByIndex) DO(Mat_VarGetStructFieldByName) DO(Mat_VarRead) DO(Mat_VarReadNextInfo)
+#define DECLARE(name) __typeof__(name) *(name);
+#define LOOK_UP(name) &&(*(void **)&matio.name = dlsym(library, #name))
+
+static struct {
+    EACH_CALL(DECLARE)
+} matio;
+
+static bool load_matio(void)
+{
+    void *library = dlopen(MATIO_FILE, RTLD_LAZY);
+    library = library ? library : dlopen(MATIO_FOLDER "/" MATIO_FILE, RTLD_LAZY);
+    return library EACH_CALL(LOOK_UP);
+}
 
 static bool has_complained;
 
@@ -82,7 +99,7 @@ static bool is_matrix(const matvar_t *v)
 
 static matvar_t *field_of(matvar_t *v, const char *name)
 {
-    return v->class_type == MAT_C_STRUCT && v->data ? Mat_VarGetStructFieldByName(v, name, 0) : NULL;
+    return v->class_type == MAT_C_STRUCT && v->data ? matio.Mat_VarGetStructFieldByName(v, name, 0) : NULL;
 }
 
 static int damaged(const source *s)
@@ -140,7 +157,7 @@ static int choose_variable(const source *s, mat_t *file, char *chosen, size_t ro
     char names[400] = "";
     int count = 0;
     double bytes = 0;
-    for (matvar_t *v; (v = Mat_VarReadNextInfo(file)); Mat_VarFree(v)) {
+    for (matvar_t *v; (v = matio.Mat_VarReadNextInfo(file)); matio.Mat_VarFree(v)) {
         if (!v->name || (!is_matrix(v) && v->class_type != MAT_C_STRUCT))
             continue;
         snprintf(names + strlen(names), sizeof names - strlen(names), "%s%.64s", *names ? ", " : "", v->name);
@@ -149,8 +166,8 @@ static int choose_variable(const source *s, mat_t *file, char *chosen, size_t ro
             continue;
         snprintf(chosen, room, "%s", v->name);
         bytes = bytes_of(v);
-        for (size_t k = 0; v->class_type == MAT_C_STRUCT && v->data && k < Mat_VarGetNumberOfFields(v); k++)
-            bytes += bytes_of(Mat_VarGetStructFieldByIndex(v, k, 0));
+        for (size_t k = 0; v->class_type == MAT_C_STRUCT && v->data && k < matio.Mat_VarGetNumberOfFields(v); k++)
+            bytes += bytes_of(matio.Mat_VarGetStructFieldByIndex(v, k, 0));
         count++;
     }
     return has_complained ? damaged(s)
@@ -162,11 +179,11 @@ static int choose_variable(const source *s, mat_t *file, char *chosen, size_t ro
 static int read_variable(source *s, mat_t *file)
 {
     char name[128];
-    if (Mat_GetVersion(file) == MAT_FT_MAT5 && !is_whole(s->path))
+    if (matio.Mat_GetVersion(file) == MAT_FT_MAT5 && !is_whole(s->path))
         return damaged(s);
     if (choose_variable(s, file, name, sizeof name) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
-    matvar_t *v = Mat_VarRead(file, name);
+    matvar_t *v = matio.Mat_VarRead(file, name);
     const char *dot = s->name ? strchr(s->name, '.') : NULL;
     int status = !v || has_complained
                      ? damaged(s)
@@ -174,18 +191,20 @@ static int read_variable(source *s, mat_t *file)
                                &s->A, &s->owned[0]);
     if (status == EXIT_SOLVED && v && !dot && is_matrix(field_of(v, "b")))
         status = convert(s, field_of(v, "b"), &s->b, &s->owned[1]);
-    Mat_VarFree(v);
+    matio.Mat_VarFree(v);
     return status;
 }
 
 int read_mat(source *s)
 {
+    if (!load_matio())
+        return complain("%s is a MATLAB file, and libmatio cannot be loaded: %s", s->path, dlerror());
     has_complained = false;
-    Mat_LogInitFunc("krylsq", note_complaint);
-    mat_t *file = Mat_Open(s->path, MAT_ACC_RDONLY);
+    matio.Mat_LogInitFunc("krylsq", note_complaint);
+    mat_t *file = matio.Mat_Open(s->path, MAT_ACC_RDONLY);
     if (!file)
         return damaged(s);
     const int status = read_variable(s, file);
-    Mat_Close(file);
+    matio.Mat_Close(file);
     return status;
 }

@@ -90,8 +90,11 @@ fuzzers = {'options': ['fuzz/fuzz_options.c', []]}
 foreach reader : ['matrix_market', 'npy', 'harwell_boeing', 'table', 'sdpa', 'octave']
   fuzzers += {reader: ['fuzz/fuzz_reader.c', ['-DREADER=' + reader.to_upper()]]}
 endforeach
+foreach name : packed_readers
+  fuzzers += {name: [files('fuzz/fuzz_packed.c') + source_readers, program_args + ['-DREADER=read_' + name]]}
+endforeach
 foreach name, fuzzer : fuzzers
   build_target('fuzz_' + name, fuzzer[0], target_type: get_option('fuzz') ? 'executable' : 'static_library',
-    c_args: fuzzer[1], include_directories: [public_include, private_include], link_with: static_krylsq,
-    dependencies: library_deps, link_args: '-fsanitize=fuzzer')
+    c_args: fuzzer[1], include_directories: [public_include, private_include, include_directories('../cli')],
+    link_with: static_krylsq, dependencies: library_deps + packed_formats, link_args: '-fsanitize=fuzzer')
 endforeach

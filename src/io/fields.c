@@ -26,6 +26,47 @@ static const char *after_enclosed(const char *at)
     return ends_line(*end) ? NULL : end + 1;
 }
 
+/* The quote that ends the cell which starts with the quote at `at`, on whatever line (RFC 4180); or NULL. */
+static char *closing_quote(char *at)
+{
+    char *end = strchr(at + 1, '"');
+    while (end && end[1] == '"')
+        end = strchr(end + 2, '"');
+    return end && strchr(",;| \t\n", end[1]) ? end : NULL;
+}
+
+/* Counts the line ends within cells; with room for their places, also removes them. */
+static int64_t find_joints(input *in, int64_t *joints)
+{
+    int64_t count = 0;
+    for (char *at = in->bytes; *at; at += *at == '\n') {
+        const char *line = at;
+        at += is_comment(after_blanks(line)) ? strcspn(at, "\n") : 0;
+        for (; *(at += strcspn(at, "\"\n")) == '"'; at++) {
+            const char *end = at == line || strchr(",;| \t", at[-1]) ? closing_quote(at) : NULL;
+            for (; end && at < end; at++) {
+                if (*at != '\n')
+                    continue;
+                if (joints) {
+                    joints[count] = at - in->bytes;
+                    *at = ' ';
+                }
+                count++;
+            }
+        }
+    }
+    return count;
+}
+
+int join_quoted_lines(arena *pool, input *in)
+{
+    const int64_t count = strchr(in->bytes, '"') ? find_joints(in, NULL) : 0;
+    int64_t *joints = count > 0 ? TAKE(pool, int64_t, count) : NULL;
+    in->joints = joints;
+    in->joint_count = joints ? find_joints(in, joints) : 0;
+    return arena_status(pool);
+}
+
 static bool is_separator(char c, char separator)
 {
     return separator == ' ' ? is_blank(c) : c == separator;

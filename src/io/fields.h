@@ -22,6 +22,8 @@ int parse_field(field f, char point, double value[2]) INTERNAL(parse_field);
 int truth_of(field f) INTERNAL(truth_of);
 /* Whether it was meant as a number, even if it is a damaged or missing one. */
 bool looks_numeric(field f) INTERNAL(looks_numeric);
+/* Turns the line ends within quoted cells into blanks, so that each row is one line. */
+int join_quoted_lines(arena *pool, input *in) INTERNAL(join_quoted_lines);
 bool is_comment(const char *at) INTERNAL(is_comment);
 
 #endif

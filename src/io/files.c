@@ -31,6 +31,7 @@ static int read_any(arena *scratch, input *in, krylsq_reader *how, krylsq_matrix
     if (!how->as_triplets && !how->as_table &&
         (strstr(slash ? slash : in->path, ".mtx") || strstr(in->bytes, "%%MatrixMarket")))
         return BAD_LINE(&((cursor){in, in->bytes, 1}), "expected the banner %%%%MatrixMarket");
+    TRY(join_quoted_lines(scratch, in));
     return read_table(scratch, in, how, A, b);
 }
 

@@ -7,6 +7,19 @@
 #include <sys/stat.h>
 #include <zlib.h>
 
+int64_t line_in_file(const cursor *c)
+{
+    int64_t before = 0;
+    for (int64_t beyond = c->in->joint_count; before < beyond;) {
+        const int64_t middle = (before + beyond) / 2;
+        if (c->in->joints[middle] < c->at - c->in->bytes)
+            before = middle + 1;
+        else
+            beyond = middle;
+    }
+    return c->line + before;
+}
+
 void set_message_at(const cursor *c, const char *format, ...)
 {
     char text[MESSAGE_LENGTH / 2];
@@ -17,7 +30,7 @@ void set_message_at(const cursor *c, const char *format, ...)
     for (char *at = text; *at; at++) /* it may quote the file */
         if (*at < ' ' || *at > '~')
             *at = '?';
-    set_message("%.280s, line %" PRId64 ": %s", c->in->path, c->line, text);
+    set_message("%.280s, line %" PRId64 ": %s", c->in->path, line_in_file(c), text);
 }
 
 /* Makes room for `capacity` bytes and a NUL. */

@@ -10,6 +10,8 @@ typedef struct input {
     const char *path;
     char *bytes;
     int64_t size;
+    const int64_t *joints; /* where a line end has become a blank, in rising order */
+    int64_t joint_count;
 } input;
 
 /* Reads a whole file, through zlib if it is gzipped. */
@@ -71,6 +73,9 @@ static inline int64_t bytes_left(const cursor *c)
 {
     return c->in->bytes + c->in->size - c->at;
 }
+
+/* The line as the file has it. */
+int64_t line_in_file(const cursor *c) INTERNAL(line_in_file);
 
 __attribute__((format(printf, 2, 3))) void set_message_at(const cursor *c, const char *format, ...)
     INTERNAL(set_message_at);

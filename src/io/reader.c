@@ -82,7 +82,7 @@ int krylsq_reader_decode(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix
     reader->gap_count = reader->numbered_line = 0;
     reader->path = keep_text(&reader->results, path, (int64_t)strlen(path));
     TRY(arena_status(&reader->results));
-    input in = {path, bytes && size >= 0 ? calloc((size_t)size + 1, 1) : NULL, size};
+    input in = {.path = path, .bytes = bytes && size >= 0 ? calloc((size_t)size + 1, 1) : NULL, .size = size};
     if (in.bytes)
         memcpy(in.bytes, bytes, (size_t)size);
     int status = !bytes ? input_load(path, &in) : in.bytes ? KRYLSQ_OK : OUT_OF_MEMORY();

@@ -122,6 +122,19 @@ static int64_t examine_row(table *t, cursor c, marks *m)
     return count;
 }
 
+/* Whether the line has a separator before cell `k`, which may be empty. */
+static bool reaches_cell(const char *line, char separator, int64_t k)
+{
+    field f;
+    if (separator == ' ')
+        return false;
+    while (k > 0 && next_field(&line, separator, &f))
+        k -= line[-1] == separator;
+    for (; k > 0 && (*line == separator || *line == '"' || is_blank(*line)); line++)
+        k -= *line == separator;
+    return k == 0;
+}
+
 /* The shape, the decimal mark, and whether any entry is complex. */
 static int measure(table *t)
 {
@@ -131,6 +144,8 @@ static int measure(table *t)
         needed--;
     for (cursor c = t->at.data; next_row(&c); next_line(&c), t->rows++) {
         const int64_t count = examine_row(t, c, &m);
+        if (count < needed && reaches_cell(c.at, t->at.separator, count))
+            return BAD_LINE(&c, "column %" PRId64 " is empty", count + 1);
         if (count < needed || count > t->fields)
             return BAD_LINE(&c, "this row has %" PRId64 " entries, and the first has %" PRId64, count,
                             t->fields);
@@ -139,7 +154,7 @@ static int measure(table *t)
         return BAD_LINE(&m.with_comma,
                         "numbers have a comma here and a point on line %" PRId64
                         "; use one decimal mark, and no thousands separators",
-                        m.with_point.line);
+                        line_in_file(&m.with_point));
     if (m.with_comma.at && !m.surely_decimal)
         return BAD_LINE(&m.with_comma, "a comma before three digits is a decimal mark or a thousands "
                                        "separator; write points, and no separators");
@@ -210,7 +225,7 @@ static void find_gaps(const table *t)
         const bool has_separators = c.at + strspn(c.at, t->at.separator == '\t' ? " " : " \t") < at;
         row += !ends_line(*at) && !is_comment(at) && c.at >= t->at.data.at;
         if (ends_line(*at) && how->gaps)
-            how->gaps[how->gap_count] = (gap){row, c.line, has_separators};
+            how->gaps[how->gap_count] = (gap){row, line_in_file(&c), has_separators};
         how->gap_count += ends_line(*at);
         how->contents.empty_rows += ends_line(*at) && has_separators && row < t->rows;
     }
@@ -295,8 +310,11 @@ int read_table(arena *scratch, const input *in, krylsq_reader *how, krylsq_matri
     arena of_b = {0};
     TRY(find_layout(in, how, &t.at));
     t.fields = max64(1, count_fields(t.at.data.at, t.at.separator));
-    if (t.at.header.at && (t.is_selected || t.at.names_index)) /* the first row may end in empty cells */
-        t.fields = max64(t.fields, count_fields(t.at.header.at, t.at.separator));
+    const int64_t names = t.at.header.at ? count_fields(t.at.header.at, t.at.separator) : 0;
+    /* The first row may end in empty cells; but a wider line above it may also be a title. */
+    if (names > t.fields &&
+        (t.is_selected || t.at.names_index || reaches_cell(t.at.data.at, t.at.separator, names - 1)))
+        t.fields = names;
     t.target = TAKE(scratch, int64_t, t.fields);
     t.names = ZEROS(scratch, field, t.fields);
     TRY(arena_status(scratch));

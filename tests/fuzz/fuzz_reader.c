@@ -18,7 +18,7 @@ static bool is_for_this_reader(input *in)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    input in = {"input", calloc(size + 1, 1), (int64_t)size};
+    input in = {.path = "input", .bytes = calloc(size + 1, 1), .size = (int64_t)size};
     krylsq_matrix *A = NULL, *b = NULL;
     krylsq_sdp *sdp = NULL;
     int symmetry = 0;
