@@ -18,8 +18,8 @@ untyped_sources = files(
 typed_sources = files(
   'backend/adjoint.c', 'backend/callback.c', 'backend/damped.c', 'backend/operator.c', 'dense/weighted.c',
   'constrain/parameter.c', 'constrain/solve.c', 'constrain/stack.c', 'solver/covariance.c', 'sparse/inverse.c',
-  'dense/basis.c', 'dense/blas.c', 'dense/block.c', 'dense/cholesky.c', 'dense/dense.c', 'dense/householder.c', 'dense/lu.c',
-  'dense/qr.c', 'dense/root.c', 'dense/sketched.c', 'dense/stable_qr.c', 'dense/triangle.c', 'dense/vector.c',
+  'dense/basis.c', 'dense/blas.c', 'dense/block.c', 'dense/cholesky.c', 'dense/dense.c', 'dense/householder.c', 'dense/lapack.c',
+  'dense/lu.c', 'dense/qr.c', 'dense/root.c', 'dense/sketched.c', 'dense/stable_qr.c', 'dense/triangle.c', 'dense/vector.c',
   'sparse/candidates.c', 'sparse/careful_lu.c', 'sparse/cholesky.c', 'sparse/compact.c', 'sparse/factors.c',
   'sparse/fronts.c', 'sparse/gram.c', 'sparse/graph.c', 'sparse/lu.c', 'sparse/lu_solve.c', 'sparse/matching.c',
   'sparse/normal.c', 'sparse/ordering.c', 'sparse/root.c', 'sparse/sparse.c', 'sparse/stable_qr.c',

@@ -1,5 +1,5 @@
 check = dependency('check', required: wants_tests)
-# The suites run side by side, so a thread that waits must not spin.
+# The suites run side by side, so a thread that waits must not spin; except in test_guest, which is about that.
 test_env = environment({'OMP_WAIT_POLICY': 'passive'})
 localedef = find_program('localedef', required: false)
 test_depends = []
@@ -32,7 +32,7 @@ if check.found()
     test(name, executable(name, suite[0] + '.c', c_args: suite[1], include_directories: test_includes,
         link_whole: support, link_with: static_krylsq, dependencies: [check, library_deps, dependency('threads')],
         link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign'),
-      suite: 'library', env: test_env, depends: test_depends, timeout: 900,
+      suite: 'library', env: name == 'test_guest' ? environment() : test_env, depends: test_depends, timeout: 900,
       priority: name in ['test_auto', 'test_faults'] ? 1 : 0)
   endforeach
 endif

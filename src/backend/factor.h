@@ -27,8 +27,8 @@ typedef struct factor_table {
     void (*keep_outside)(factor *F, scalar *r);
     /* For each deferred column, the combination of it with basic ones that T makes least. */
     int (*candidates)(factor *F, arena *pool, double memory_limit, linop **Z);
-    /* A start for refinement that is better than 0, for T and not its adjoint. */
-    void (*guess)(factor *F, const scalar *b, scalar *x);
+    /* A start for refinement that is better than 0, for T and not its adjoint. Returns about ‖b - T x‖. */
+    double (*guess)(factor *F, const scalar *b, scalar *x);
     /* v = TᴴT v, at less cost than a pass over T. */
     void (*multiply_gram)(factor *F, scalar *v);
     /* The diagonal of what solve_gram multiplies by. It may decline. */

@@ -22,6 +22,20 @@ int use_threads(int threads)
     return before;
 }
 
+#ifdef KRYLSQ_HAS_OPENBLAS
+int openblas_get_parallel(void), openblas_get_num_threads(void);
+#endif
+
+bool blas_has_own_threads(void)
+{
+#ifdef KRYLSQ_HAS_OPENBLAS
+    enum { BY_PTHREADS = 1 };
+    return openblas_get_parallel() == BY_PTHREADS && openblas_get_num_threads() > 1;
+#else
+    return false;
+#endif
+}
+
 #ifdef _OPENMP
 /* A thread that starts or joins later than this was waiting for a core. */
 static const double STALL_SECONDS = 5e-4;
@@ -53,8 +67,7 @@ static bool has_team(void)
     return !is_forked_child;
 }
 
-/* Our parts give the same bits on one thread. Those of BLAS, and parts that wait on each other, do not pause.
- */
+/* Our parts give the same bits on one thread. Those of BLAS need not, so they never pause. */
 static bool may_wake_team(void)
 {
     return has_team() && wall_seconds() >= pause_of_team.until;
@@ -118,11 +131,6 @@ static bool run_team(int parts, part_fn work, void *job, bool together)
     return !together || members >= parts;
 }
 #else
-static bool has_team(void)
-{
-    return false;
-}
-
 static bool may_wake_team(void)
 {
     return false;
@@ -173,7 +181,7 @@ void run_parts(int parts, part_fn work, void *job)
 
 bool run_parts_together(int parts, part_fn work, void *job)
 {
-    return has_team() && run_team(parts, work, job, true);
+    return may_wake_team() && run_team(parts, work, job, true);
 }
 
 double wall_seconds(void)

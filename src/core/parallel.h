@@ -16,6 +16,8 @@ typedef void (*part_fn)(void *job, int part, int parts);
 int thread_count(void) INTERNAL(thread_count);
 /* Sets the size of our teams on the calling thread; 0 is the host's. Returns the setting before. */
 int use_threads(int threads) INTERNAL(use_threads);
+/* True for OpenBLAS's pthread build, whose workers and OpenMP's would spin against each other. */
+bool blas_has_own_threads(void) INTERNAL(blas_has_own_threads);
 /* Around each call of BLAS or LAPACK, which then sees the host's own thread count, or 1. */
 int enter_blas(bool is_large) INTERNAL(enter_blas);
 void leave_blas(int entered) INTERNAL(leave_blas);

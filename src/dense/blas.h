@@ -4,11 +4,8 @@
 
 #include "backend/storage.h"
 
-/* Only our own triangular solves take UNIT_LOWER, whose diagonal is implied. */
+/* The diagonal of UNIT_LOWER is implied; the factorisations do not take it. */
 typedef enum triangle { UPPER, LOWER, UNIT_LOWER } triangle;
-
-/* True for OpenBLAS's pthread build, whose workers and OpenMP's would spin against each other. */
-bool blas_has_own_threads(void) TYPED(blas_has_own_threads);
 
 /* C = alpha op(A) op(B) + beta C */
 void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double beta, block C) TYPED(gemm);

@@ -54,7 +54,7 @@ typedef struct sketch {
 } sketch;
 
 /* The x that minimises ‖S (b - T x)‖. Its error starts at the size of the residual instead of that of b. */
-static void solve_sketched(factor *F, const scalar *b, scalar *x)
+static double solve_sketched(factor *F, const scalar *b, scalar *x)
 {
     const sketch *S = (sketch *)F;
     const int64_t height = S->QR.rows, n = S->QR.columns;
@@ -69,6 +69,7 @@ static void solve_sketched(factor *F, const scalar *b, scalar *x)
     }
     copy_scalars(n, S->c, x);
     solve_triangle(some_rows(S->QR, 0, n), UPPER, false, x);
+    return weighted_norm(as_column(S->c + n, height - n), NULL);
 }
 
 static int draw_and_factor(linop *T, const factor_request *request, sketch *S)

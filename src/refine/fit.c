@@ -49,7 +49,9 @@ static int refine_column(const fitting *how, corrector *c, const scalar *b, scal
     doubled &= c->adjoint;
     c->has_s = false;
     if (!has_x && F->table->guess && !c->adjoint) {
-        F->table->guess(how->F, b, x);
+        /* If b lies in the range, the guess is already as good as working precision can make it. */
+        const double residual = F->table->guess(how->F, b, x);
+        doubled = is_known_hard && residual <= allowed * norm(&how->A->range, b);
         has_x = true;
     }
     for (int round = 0; round < MOST_ROUNDS; round++, has_x = true) {

@@ -124,6 +124,9 @@ static void solve_part(void *context, int part, int parts)
 void triangular_solve(const triangular *T, const scalar *weight, const scalar *v, scalar *z)
 {
     solve_job job = {.T = T, .weight = weight, .v = v, .z = z};
-    if (T->parts == 1 || !run_parts_together(T->parts, solve_part, &job))
+    if (T->parts == 1)
         solve_rows(&job, (range){0, T->strict.rows});
+    else if (!run_parts_together(T->parts, solve_part, &job))
+        for (int64_t turn = 0; turn < chunk_count(T); turn++) /* the same cuts give the same bits */
+            solve_rows(&job, rows_of_turn(T, turn));
 }

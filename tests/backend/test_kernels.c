@@ -2,6 +2,7 @@
  * blocks, against BLAS. It is compiled for each scalar type. */
 #include "support.h"
 
+#include "core/parallel.h"
 #include "dense/blas.h"
 #include "dense/kernels.h"
 #include "sparse/kernels.h"
@@ -155,8 +156,67 @@ START_TEST(block_products_agree_with_blas)
 }
 END_TEST
 
+static mat triangle_of(mat M, triangle part)
+{
+    const mat T = zeros(M.n, M.n);
+    for (int j = 0; j < M.n; j++)
+        for (int i = 0; i < M.n; i++)
+            AT(T, i, j) = part == UNIT_LOWER && i == j        ? 1
+                          : (part == UPPER ? i <= j : i >= j) ? AT(M, i, j)
+                                                              : 0;
+    return T;
+}
+
+static mat rows_swapped(mat M, const int32_t *pivots)
+{
+    const mat S = scaled(1, M);
+    for (int j = 0; j < M.n; j++)
+        for (int i = 0; i < M.n; i++) {
+            const number kept = AT(S, i, j);
+            AT(S, i, j) = AT(S, pivots[i] - 1, j);
+            AT(S, pivots[i] - 1, j) = kept;
+        }
+    return S;
+}
+
+/* Each is large enough to be halved, and is checked on a random vector. */
+START_TEST(factorisations_cut_for_a_team_multiply_back)
+{
+    enum { N = 371, TALL = 4801, NARROW = 53, PANEL = 48 };
+    const int before = use_threads(2 + _i);
+    const mat A = random_mat(N, N, IS_COMPLEX), x = random_mat(N, 1, IS_COMPLEX),
+              H = combined(1, combined(1, A, 1, adjoint(A)), N, identity(N));
+    for (triangle part = UPPER; part <= LOWER; part++) {
+        const block F = block_from(H);
+        ck_assert(potrf(F, part));
+        const mat T = triangle_of(mat_from(F), part), R = part == UPPER ? T : adjoint(T);
+        assert_near(product(adjoint(R), product(R, x)), product(H, x), 1e-14, "potrf");
+        ck_assert(!potrf(block_from(combined(1, H, -N, identity(N))), part));
+    }
+    const block LU = block_from(A);
+    int32_t pivots[N];
+    getrf(LU, 0, pivots);
+    assert_near(product(triangle_of(mat_from(LU), UNIT_LOWER), product(triangle_of(mat_from(LU), UPPER), x)),
+                product(rows_swapped(A, pivots), x), 1e-13, "getrf");
+
+    const mat B = random_mat(TALL, NARROW, IS_COMPLEX), y = random_mat(NARROW, 1, IS_COMPLEX),
+              gram = product(adjoint(B), product(B, y));
+    const block QR = block_from(B), T = block_from(zeros(PANEL, NARROW)),
+                work = block_from(zeros(PANEL, NARROW));
+    geqrt(QR, T, work.at);
+    const mat R = triangle_of(mat_from(QR), UPPER);
+    assert_near(product(adjoint(R), product(R, y)), gram, 1e-14, "geqrt");
+    const block twice = block_from(R);
+    tpqrt(twice, block_from(B), T, work.at);
+    assert_near(product(adjoint(mat_from(twice)), product(mat_from(twice), y)), scaled(2, gram), 1e-14,
+                "tpqrt");
+    use_threads(before);
+}
+END_TEST
+
 void register_tests(void)
 {
+    add_test(factorisations_cut_for_a_team_multiply_back, 3);
     add_test(dense_kernels_agree_with_plain_loops, 3);
     add_test(fused_products_give_the_same_bits_wherever_the_matrix_lies, 3);
     add_test(the_kernels_of_a_schur_sweep_agree_with_plain_loops, 3);

@@ -52,6 +52,6 @@ include_pairs() {
     (cd "$root/src" && grep -r -o '#include "[a-z_]*/[a-z_]*' . | sed -E 's|^\./([a-z_/]+)\.[ch]:#include "|\1 |')
 }
 expect 0 core/base tsort <(include_pairs)
-expect 0 '^src/dense/blas.c src/sparse/cxsparse.h $' \
+expect 0 '^src/dense/vendor.h src/sparse/cxsparse.h $' \
     sh -c 'cd "$0" && grep -r -l -E "#include (<cblas|<lapacke|<cs.h)" src | sort' "$root"
 finish

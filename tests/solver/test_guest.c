@@ -1,7 +1,9 @@
 /* The library inside a host's process: its threads, its children and its limits. */
+#define _GNU_SOURCE /* NOLINT: for the affinity of threads */
 #include <cblas.h>
 #include <omp.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdatomic.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
@@ -79,6 +81,47 @@ START_TEST(a_child_solves_after_its_parent)
 }
 END_TEST
 
+/* Moves the team, and returns how often its second thread has lost its core so far. */
+static long move_team_to(const cpu_set_t *cores)
+{
+    struct rusage use = {0};
+#pragma omp parallel
+    if (sched_setaffinity(0, sizeof *cores, cores) == 0 && omp_get_thread_num() == 1)
+        getrusage(RUSAGE_THREAD, &use);
+    return use.ru_nvcsw + use.ru_nivcsw;
+}
+
+/* With both threads on one core, each meeting of the team waits for the scheduler. These solves have
+ * thousands of meetings, in our kernels, in the BLAS and in triangular sweeps; few of them may take place. */
+START_TEST(a_team_that_lacks_cores_stops_meeting)
+{
+    static const char *const cases[][3] = {{"poisson", "size=30", "method=cg precond=diag"},
+                                           {"dense", "size=600 cond=10", ""},
+                                           {"poisson", "size=40", "method=cg precond=ic"}};
+    cpu_set_t all, one;
+    omp_set_num_threads(2);
+    const problem p = generate(cases[_i][0], cases[_i][1]);
+    const outcome calm = solve_on(p.A, p.b, cases[_i][2]);
+    ck_assert_int_eq(sched_getaffinity(0, sizeof all, &all), 0);
+    CPU_ZERO(&one);
+    CPU_SET(sched_getcpu(), &one);
+    const long before = move_team_to(&one);
+    for (int round = 0; round < 4; round++)
+        assert_solves(solve_on(p.A, p.b, cases[_i][2]), calm.x, 0, "the same bits");
+    ck_assert_int_lt(move_team_to(&all) - before, 100);
+}
+END_TEST
+
+/* LLVM's threads yield while they wait, and so do libgomp's on one core or when told to. */
+static bool waiting_threads_spin(void)
+{
+#ifdef __clang__
+    return false;
+#else
+    return omp_get_num_procs() > 1 && !getenv("OMP_WAIT_POLICY");
+#endif
+}
+
 START_TEST(the_memory_limit_follows_the_job)
 {
     const char *root = temporary("");
@@ -112,5 +155,6 @@ void register_tests(void)
 {
     add_test(threads_leave_the_hosts_products_alone, 2);
     add_test(a_child_solves_after_its_parent, 1);
+    add_test_if(waiting_threads_spin(), a_team_that_lacks_cores_stops_meeting, 3);
     add_test(the_memory_limit_follows_the_job, 1);
 }
