@@ -3,23 +3,33 @@
 #include <matio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "source.h"
 
 /* libmatio brings HDF5 and some forty other libraries, so it is loaded only for a file that needs it. */
-#define EACH_CALL(DO) DO(Mat_Close) DO(Mat_GetVersion) DO(Mat_LogInitFunc) DO(Mat_Open) DO(Mat_VarFree) DO(Mat_VarGetNumberOfFields) DO(Mat_VarGetStructFieldByIndex) DO(Mat_VarGetStructFieldByName) DO(Mat_VarRead) DO(Mat_VarReadNextInfo)
-#define DECLARE(name) __typeof__(name) *(name);
-#define LOOK_UP(name) &&(*(void **)&matio.name = dlsym(library, #name))
-
 static struct {
-    EACH_CALL(DECLARE)
+    __typeof__(Mat_Open) *Mat_Open;
+    __typeof__(Mat_Close) *Mat_Close;
+    __typeof__(Mat_LogInitFunc) *Mat_LogInitFunc;
+    __typeof__(Mat_VarReadNextInfo) *Mat_VarReadNextInfo;
+    __typeof__(Mat_VarRead) *Mat_VarRead;
+    __typeof__(Mat_VarGetStructFieldByName) *Mat_VarGetStructFieldByName;
+    __typeof__(Mat_VarFree) *Mat_VarFree;
 } matio;
+
+#define LOOK_UP(name) (*(void **)&matio.name = dlsym(library, #name))
 
 static bool load_matio(void)
 {
     void *library = dlopen(MATIO_FILE, RTLD_LAZY);
     library = library ? library : dlopen(MATIO_FOLDER "/" MATIO_FILE, RTLD_LAZY);
-    return library EACH_CALL(LOOK_UP);
+    return library && LOOK_UP(Mat_Open) && LOOK_UP(Mat_Close) && LOOK_UP(Mat_LogInitFunc) &&
+           LOOK_UP(Mat_VarReadNextInfo) && LOOK_UP(Mat_VarRead) && LOOK_UP(Mat_VarGetStructFieldByName) &&
+           LOOK_UP(Mat_VarFree);
 }
 
 static bool has_complained;
@@ -28,29 +38,6 @@ static void note_complaint(int level, char *message) /* NOLINT(readability-non-c
 {
     (void)message;
     has_complained |= level <= MATIO_LOG_LEVEL_CRITICAL;
-}
-
-/* libmatio can hand out what it has of a file that is cut short, so the lengths of the elements are added up.
- */
-static bool is_whole(const char *path)
-{
-    enum { HEADER = 128 };
-    unsigned char tag[8] = {0};
-    FILE *file = fopen(path, "rb");
-    long at = HEADER;
-    bool fits = file && fseek(file, HEADER - 2, SEEK_SET) == 0 && fread(tag, 1, 2, file) == 2 &&
-                fseek(file, 0, SEEK_END) == 0;
-    const long size = fits ? ftell(file) : 0;
-    const bool is_big_endian = tag[0] == 'M';
-    while (fits && at < size) {
-        fits = fseek(file, at, SEEK_SET) == 0 && fread(tag, 1, 8, file) == 8;
-        at += 8;
-        for (int k = 0; k < 4; k++)
-            at += (long)tag[is_big_endian ? 7 - k : 4 + k] << 8 * k;
-    }
-    if (file)
-        fclose(file);
-    return fits && at == size;
 }
 
 static double value_at(const void *data, enum matio_types type, size_t k)
@@ -104,7 +91,7 @@ static matvar_t *field_of(matvar_t *v, const char *name)
 
 static int damaged(const source *s)
 {
-    return complain("%s is a MATLAB file that is damaged or cut short", s->path);
+    return complain(DAMAGED_MAT, s->path);
 }
 
 static int convert_sparse(const source *s, const matvar_t *v, krylsq_matrix **A)
@@ -144,11 +131,18 @@ static int convert(const source *s, const matvar_t *v, krylsq_matrix **A, double
                : complain("%s: %s", s->path, krylsq_last_error());
 }
 
-static double bytes_of(const matvar_t *v)
+/* With all that a struct or a cell array holds, since libmatio reads it whole. */
+static double bytes_of(const matvar_t *v) /* NOLINT(misc-no-recursion) */
 {
-    return !is_matrix(v) ? 0
-                         : (v->isComplex ? 16 : 8) * (double)v->dims[1] *
-                               (v->class_type == MAT_C_SPARSE ? 1 : (double)v->dims[0]);
+    if (!v || !v->dims)
+        return 0;
+    double bytes = v->isComplex ? 16 : 8;
+    for (int k = v->class_type == MAT_C_SPARSE; k < v->rank; k++)
+        bytes *= (double)v->dims[k];
+    matvar_t *const *members = v->class_type == MAT_C_STRUCT || v->class_type == MAT_C_CELL ? v->data : NULL;
+    for (size_t k = 0; members && k < v->nbytes / sizeof(matvar_t *); k++)
+        bytes += bytes_of(members[k]);
+    return bytes;
 }
 
 /* Reads only the descriptions, and leaves the chosen name in `chosen`. */
@@ -166,8 +160,6 @@ static int choose_variable(const source *s, mat_t *file, char *chosen, size_t ro
             continue;
         snprintf(chosen, room, "%s", v->name);
         bytes = bytes_of(v);
-        for (size_t k = 0; v->class_type == MAT_C_STRUCT && v->data && k < matio.Mat_VarGetNumberOfFields(v); k++)
-            bytes += bytes_of(matio.Mat_VarGetStructFieldByIndex(v, k, 0));
         count++;
     }
     return has_complained ? damaged(s)
@@ -179,8 +171,6 @@ static int choose_variable(const source *s, mat_t *file, char *chosen, size_t ro
 static int read_variable(source *s, mat_t *file)
 {
     char name[128];
-    if (matio.Mat_GetVersion(file) == MAT_FT_MAT5 && !is_whole(s->path))
-        return damaged(s);
     if (choose_variable(s, file, name, sizeof name) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
     matvar_t *v = matio.Mat_VarRead(file, name);
@@ -195,10 +185,8 @@ static int read_variable(source *s, mat_t *file)
     return status;
 }
 
-int read_mat(source *s)
+static int open_and_read(source *s)
 {
-    if (!load_matio())
-        return complain("%s is a MATLAB file, and libmatio cannot be loaded: %s", s->path, dlerror());
     has_complained = false;
     matio.Mat_LogInitFunc("krylsq", note_complaint);
     mat_t *file = matio.Mat_Open(s->path, MAT_ACC_RDONLY);
@@ -207,4 +195,31 @@ int read_mat(source *s)
     const int status = read_variable(s, file);
     matio.Mat_Close(file);
     return status;
+}
+
+/* HDF5 can crash or loop on a damaged file, so a child that has a limit on its time reads it first. */
+static bool survives_trial(source *s)
+{
+    enum { LEAST_SECONDS = 5, BYTES_A_SECOND = 100000 };
+    struct stat about;
+    int how = 0;
+    const pid_t child = stat(s->path, &about) == 0 ? fork() : -1;
+    if (child == 0) {
+        const rlim_t seconds = LEAST_SECONDS + (rlim_t)about.st_size / BYTES_A_SECOND;
+        setrlimit(RLIMIT_CPU, &(struct rlimit){seconds, seconds});
+        setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+        close(STDERR_FILENO);
+        _exit(open_and_read(s));
+    }
+    return child < 0 || waitpid(child, &how, 0) != child || WIFEXITED(how);
+}
+
+int read_mat(source *s)
+{
+    bool is_hdf5 = false;
+    if (!load_matio())
+        return complain("%s is a MATLAB file, and libmatio cannot be loaded: %s", s->path, dlerror());
+    if (check_mat_layout(s, &is_hdf5) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
+    return !is_hdf5 || survives_trial(s) ? open_and_read(s) : damaged(s);
 }

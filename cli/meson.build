@@ -21,6 +21,7 @@ if matio.found()
     matio_file = headers.split('SONAME')[1].split()[0]
   endif
   packed_readers += 'mat'
+  source_readers += files('mat_layout.c')
   packed_formats += [matio.partial_dependency(compile_args: true, includes: true), cc.find_library('dl', required: false)]
   program_args += ['-DKRYLSQ_HAS_MATIO', '-DMATIO_FOLDER="@0@"'.format(matio_folder), '-DMATIO_FILE="@0@"'.format(matio_file)]
 endif

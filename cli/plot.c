@@ -149,26 +149,6 @@ static void print_panel(FILE *to, int place, const char *title, axis x, axis y, 
 }
 
 /* The length of the UTF-8 character at `text` if it is valid in XML; otherwise 0. */
-int character_length(const unsigned char *text)
-{
-    const int length = *text < 0x20   ? 0
-                       : *text < 0x7f ? 1
-                       : *text < 0xc2 ? 0
-                       : *text < 0xe0 ? 2
-                       : *text < 0xf0 ? 3
-                       : *text < 0xf5 ? 4
-                                      : 0;
-    unsigned code = *text & (0xffU >> (length + 1));
-    for (int k = 1; k < length; k++) {
-        if ((text[k] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (text[k] & 0x3fU);
-    }
-    if (length == 3)
-        return code < 0x800 || (code >= 0xd800 && code < 0xe000) || code >= 0xfffe ? 0 : 3;
-    return length == 4 && (code < 0x10000 || code > 0x10ffff) ? 0 : length;
-}
-
 static void print_escaped(FILE *to, const char *text)
 {
     while (*text) {

@@ -21,6 +21,8 @@ double *dense_copy_of(const krylsq_matrix *M, int64_t parts);
 /* For the readers of packed files. */
 int read_npz(source *s);
 int read_mat(source *s);
+#define DAMAGED_MAT "%s is a MATLAB file that is damaged or cut short"
+int check_mat_layout(const source *s, bool *is_hdf5);
 int check_declared(const source *s, double bytes);
 
 typedef struct entries {

@@ -96,6 +96,26 @@ void list_key(listing *out, const char *key)
         printf("%s%-*s", out->count++ ? "\n" : "", KEY_WIDTH, key);
 }
 
+int character_length(const unsigned char *text)
+{
+    const int length = *text < 0x20   ? 0
+                       : *text < 0x7f ? 1
+                       : *text < 0xc2 ? 0
+                       : *text < 0xe0 ? 2
+                       : *text < 0xf0 ? 3
+                       : *text < 0xf5 ? 4
+                                      : 0;
+    unsigned code = *text & (0xffU >> (length + 1));
+    for (int k = 1; k < length; k++) {
+        if ((text[k] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (text[k] & 0x3fU);
+    }
+    if (length == 3)
+        return code < 0x800 || (code >= 0xd800 && code < 0xe000) || code >= 0xfffe ? 0 : 3;
+    return length == 4 && (code < 0x10000 || code > 0x10ffff) ? 0 : length;
+}
+
 void print_json_string(const char *text)
 {
     putchar('"');

@@ -60,6 +60,12 @@ static int read_all(FILE *file, int64_t capacity, input *in)
     }
 }
 
+/* Doubles, but tries the limit itself before it goes past. */
+static int64_t larger_than(int64_t capacity, int64_t packed_size)
+{
+    return max64(capacity + 1, min64(2 * capacity + packed_size + 4096, (int64_t)default_memory_limit()));
+}
+
 static bool is_gzip(const char *bytes, int64_t size)
 {
     return size >= 2 && memcmp(bytes, "\x1f\x8b", 2) == 0;
@@ -71,7 +77,7 @@ static int inflate_all(z_stream *stream, input packed, input *in)
     enum { PIECE = 1 << 30 };
     for (int64_t capacity = 0, used = 0;;) {
         if (in->size == capacity)
-            TRY(reserve(in, capacity = 2 * capacity + packed.size + 4096));
+            TRY(reserve(in, capacity = larger_than(capacity, packed.size)));
         stream->next_in = (Bytef *)packed.bytes + used;
         stream->avail_in = (uInt)min64(packed.size - used, PIECE);
         stream->next_out = (Bytef *)in->bytes + in->size;
@@ -90,9 +96,24 @@ static int inflate_all(z_stream *stream, input packed, input *in)
     }
 }
 
+/* The last four bytes are the unpacked size, modulo 2³². In a file that is cut short they are anything. */
+static int check_trailer(const input *in)
+{
+    enum { BEST_RATIO = 1040 }; /* of deflate */
+    double declared = 0;
+    for (int k = 1; k <= 4 && k <= in->size; k++)
+        declared = 256 * declared + (unsigned char)in->bytes[in->size - k];
+    return declared > default_memory_limit() && declared <= BEST_RATIO * (double)in->size
+               ? FAIL(KRYLSQ_ERROR_FILE,
+                      "%.280s is cut short, or declares %.0f bytes, more than the limit of %.0f", in->path,
+                      declared, default_memory_limit())
+               : KRYLSQ_OK;
+}
+
 static int unpack(input *in)
 {
     enum { GZIP_ONLY = 16 + MAX_WBITS };
+    TRY(check_trailer(in));
     const input packed = *in;
     z_stream stream = {0};
     in->bytes = NULL;

@@ -16,6 +16,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static const char *const names[] = {NULL, "A", "Problem.b"};
     static int file = -1;
+    if (size >= 128 && data[124] + data[125] == 2) /* version 7.3, which HDF5 parses */
+        return 0;
     if (file < 0 && ((file = mkstemp(path)) < 0 || atexit(remove_input) != 0))
         abort();
     if (pwrite(file, data, size, 0) != (ssize_t)size || ftruncate(file, (off_t)size) != 0)

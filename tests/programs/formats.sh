@@ -51,8 +51,10 @@ done
 if is_built both.mat; then
     expect 0 "$x" "$krylsq" solve problem.mat
     expect 0 '^0.0.1j,0.0.5j' shown complex.mat
-    cp A-scipy.mat huge.mat && printf '\xff\xff\xff\x7f\xff\xff\xff\x00' | dd of=huge.mat bs=1 seek=160 conv=notrunc status=none
-    expect 2 'more than the limit' "$krylsq" info huge.mat
+    expect 0 "$x" "$krylsq" solve hdf5.mat:Problem
+    expect 0 '^0.0.1j,0.0.5j' shown hdf5.mat:Z
+    cp A-scipy.mat vast.mat && printf '\xff\xff\xff\x7f\xff\xff\xff\x00' | dd of=vast.mat bs=1 seek=160 conv=notrunc status=none
+    expect 2 'more than the limit' "$krylsq" info vast.mat
 fi
 
 # The errors are those of a straight line: s² = 0.191589 / 2, and Σ (t - mean)² = 6.6875.
@@ -61,6 +63,8 @@ expect 0 'intercept +1.05140187 +0.29771.+=größe +2.09345794 +0.11968' "${fit[
 expect 0 "\"'=größe\",2.0934" cat x.csv
 expect 0 '"names": ."intercept", "=größe"., "x": .1.0514' "${fit[@]}" --json --x0 x.csv
 expect 0 'intercept +1.05140187' "$krylsq" solve fit.csv --response 3 --columns 2 --intercept
+expect 0 'intercept +1.05140187.+t .s. +2.09345794' "$krylsq" solve wrapped.csv --response y --columns 't (s)' --intercept
+expect 2 'line 2: column 3 is empty' "$krylsq" solve empty-column.csv b.txt
 printf ',t,y\na,1,2\nb,2,3\nTotal,3,5\n' >total.csv
 expect 2 'line 4.*total' "$krylsq" solve total.csv --response y
 expect 2 "'weight' is not there.*cut, .*price" "$krylsq" solve fit.csv --response weight

@@ -1,56 +1,87 @@
 #!/usr/bin/env bash
 # packaging.sh: uses the committed project as others would, outside the checkout. It installs from a release
-# archive that is made from a clone, builds programs against that, and builds with clang as a bare subproject.
+# archive with the oldest GCC and a BLAS in a folder of its own, builds programs against that, installs the
+# wheel, and builds with clang as a bare subproject.
 source "$(dirname "$0")/../support/expect.sh"
 root=$(realpath "$(dirname "$0")/../..")
 cd "$scratch" || exit 2
 quick=(-Dtests=disabled -Dpetsc=disabled -Dmpi=disabled -Doptimization=0)
 
-install_from() {
-    meson setup "$1/build" "$1" --prefix "$scratch/$1-prefix" --libdir lib "${quick[@]}" && meson install -C "$1/build"
+system=/usr/lib/$(cc -dumpmachine) prefix=$scratch/prefix
+
+# describe_blas NAME LIBRARY: a pkg-config file for a library in vendor/.
+describe_blas() {
+    printf 'libdir=%s\nName: %s\nDescription:\nVersion: 3\nLibs: -L${libdir} -l%s\n' "$scratch/vendor" "$1" "$2" >"vendor/$1.pc"
 }
+
+install_archive() {
+    CC=gcc-11 meson setup archive/build archive --prefix "$prefix" --libdir lib -Dpkg_config_path="$scratch/vendor" "${quick[@]}" &&
+        meson install -C archive/build
+}
+
+in_subshell() { ("$@"); }
+
+# Under a cap of 2 GB on the address space, half of which is then the limit.
+capped() { (ulimit -v 2000000 && OMP_NUM_THREADS=1 timeout 20 "$prefix/bin/krylsq" "$@"); }
 
 run_built() {
     "$@" -o program && ./program
 }
 
 through_cmake() {
-    mkdir "$1-cmake" && cat >"$1-cmake/CMakeLists.txt" <<END
+    mkdir cmake && cat >cmake/CMakeLists.txt <<END
 cmake_minimum_required(VERSION 3.16)
 project(user C Fortran)
 find_package(krylsq 1.0 REQUIRED)
-add_executable(in_c $scratch/$1/examples/sparse.c)
+add_executable(in_c $scratch/archive/examples/sparse.c)
 target_link_libraries(in_c krylsq::krylsq m)
-add_executable(in_fortran $scratch/$1/examples/sparse.f90)
+add_executable(in_fortran $scratch/archive/examples/sparse.f90)
 target_link_libraries(in_fortran krylsq::fortran)
 END
-    cmake -S "$1-cmake" -B "$1-cmake/build" -DCMAKE_PREFIX_PATH="$scratch/$1-prefix" && cmake --build "$1-cmake/build" &&
-        "$1-cmake/build/in_c" && "$1-cmake/build/in_fortran"
+    cmake -S cmake -B cmake/build -DCMAKE_PREFIX_PATH="$prefix" && cmake --build cmake/build &&
+        cmake/build/in_c && cmake/build/in_fortran
 }
 
 expect 0 '' git clone --quiet "file://$root" clone
 expect 0 '' meson setup clone/build clone "${quick[@]}"
 expect 0 Created meson dist -C clone/build --no-tests --formats gztar
 mkdir archive && tar -xzf clone/build/meson-dist/*.tar.gz -C archive --strip-components 1
-expect 0 Installing install_from archive
-
-for source in archive; do
-    prefix=$scratch/$source-prefix
-    expect 0 'heights -2.125.*heights +-2.125' through_cmake $source
-    export PKG_CONFIG_PATH=$prefix/lib/pkgconfig LD_LIBRARY_PATH=$prefix/lib
-    expect 0 '' ls "$prefix"/lib/libkrylsq.{so.1,a} "$prefix"/include/krylsq/krylsq.{mod,f90}
-    expect 0 '^krylsq 1' "$prefix/bin/krylsq" --version
-    expect 0 'y = 0.7' run_built cc $source/examples/dense.c $(pkg-config --cflags --libs krylsq) -lm
-    expect 0 'y = 0.7' run_built gfortran $source/examples/dense.f90 $(pkg-config --cflags --libs krylsq-fortran)
-    unset LD_LIBRARY_PATH
-    expect 0 'rank 1' run_built cc $source/examples/replace_dgelsd.c \
-        $(pkg-config --cflags --libs --static krylsq | sed 's/-lkrylsq/-l:libkrylsq.a/')
-    unset PKG_CONFIG_PATH
+mkdir vendor && cp "$system/openblas-openmp/libopenblas.so.0" vendor && ln -s libopenblas.so.0 vendor/libopenblas.so
+describe_blas openblas openblas
+expect 0 Installing install_archive
+for installed in bin/krylsq lib/libkrylsq.so.1; do
+    expect 0 "=> $scratch/vendor/libopenblas" ldd "$prefix/$installed"
 done
+
+expect 0 'heights -2.125.*heights +-2.125' through_cmake
+export PKG_CONFIG_PATH=$prefix/lib/pkgconfig:$scratch/vendor LD_LIBRARY_PATH=$prefix/lib
+expect 0 '' ls "$prefix"/lib/libkrylsq.{so.1,a} "$prefix"/include/krylsq/krylsq.{mod,f90}
+expect 0 '^krylsq 1' "$prefix/bin/krylsq" --version
+expect 0 'y = 0.7' run_built cc archive/examples/dense.c $(pkg-config --cflags --libs krylsq) -lm
+expect 0 'y = 0.7' run_built gfortran archive/examples/dense.f90 $(pkg-config --cflags --libs krylsq-fortran)
+unset LD_LIBRARY_PATH
+expect 0 'rank 1' run_built cc archive/examples/replace_dgelsd.c \
+    $(pkg-config --cflags --libs --static krylsq | sed 's/-lkrylsq/-l:libkrylsq.a/')
+unset PKG_CONFIG_PATH
+
+# A job's cap on memory is the limit of a solve, and of what a packed file may declare.
+expect 0 '' "$prefix/bin/krylsq" generate poisson --size 25 -o grid
+expect 2 'memory-limit of 1024000000' capped solve grid/A.mtx grid/b.mtx --method svd
+head -c 64M /dev/zero | gzip >part.gz && { for _ in {1..40}; do cat part.gz; done | head -c -1 && printf '\x80'; } >huge.gz
+for packed in huge.gz "$root"/tests/fixtures/huge*; do expect 2 'more than the limit of 1024000000' capped info "$packed"; done
+
+# A BLAS with 64-bit integers, whose name does not say so.
+echo 'double ddot_(const long *n, const double *x) { return *n > 0 ? *x * *x : 0; }' >vendor/wide.c
+cc -shared -fPIC vendor/wide.c -o vendor/libwide.so && describe_blas wide 'wide -lopenblas'
+expect 1 '"wide" has 64-bit integers' meson setup wide clone -Dblas=wide -Dpkg_config_path="$scratch/vendor" "${quick[@]}"
+
+# A system that cannot tell the size of its memory.
+mkdir bare && printf 'long sysconf(int);\n#define _SC_PAGESIZE 1\n' >bare/unistd.h
+expect 0 '' cc -fsyntax-only -Ibare -Iclone/src -Iclone/include $(grep -r -l _SC_PHYS_PAGES clone/src)
 
 # The examples of each release, built against its own header and module, run on today's libraries.
 released_examples() {
-    local lib=$scratch/archive-prefix/lib name
+    local lib=$prefix/lib name
     mkdir "$1" && git -C "$root" archive "$1" examples include fortran | tar -x -C "$1" && cd "$1" || return
     gfortran -fsyntax-only fortran/krylsq.f90 || return
     for name in dense sparse matrix_free replace_dgelsd; do
@@ -58,7 +89,6 @@ released_examples() {
             run_built gfortran examples/$name.f90 -L"$lib" -Wl,-rpath,"$lib" -lkrylsq_fortran -lkrylsq || return
     done
 }
-in_subshell() { ("$@"); }
 for release in 492a96c; do
     git -C "$root" cat-file -e $release 2>/dev/null || { echo "The history lacks $release, so its examples were skipped." && continue; }
     expect 0 '' in_subshell released_examples $release
@@ -75,13 +105,15 @@ cat >user/meson.build <<END
 project('user', 'c')
 test('user', executable('user', 'sparse.c', dependencies: dependency('krylsq', fallback: 'krylsq')))
 END
-for openmp in disabled; do
-    expect 0 'Ok: +1' sh -c "CC=clang meson setup user/$openmp user -Doptimization=0 -Dkrylsq:openmp=$openmp -Dkrylsq:fortran=disabled \
-        -Dkrylsq:mpi=disabled -Dkrylsq:petsc=disabled -Dkrylsq:werror=true && meson test -C user/$openmp"
-done
+expect 0 'Ok: +1' sh -c "CC=clang meson setup user/build user -Doptimization=0 -Dkrylsq:werror=true -Dkrylsq:blas=blas \
+    -Dkrylsq:own_products=false $(echo -Dkrylsq:{openmp,fortran,mpi,petsc}=disabled) && meson test -C user/build"
 
-# The oldest compiler, and a BLAS by its generic name.
-expect 0 '' sh -c "CC=gcc-11 meson setup oldest clone -Dblas=blas -Down_products=false -Dfortran=disabled ${quick[*]} &&
-    ninja -C oldest krylsq"
-expect 0 'x +2 ' oldest/krylsq solve <(printf '2\n2\n') <(printf '3\n5\n')
+# That build names its BLAS generically, so each of Debian's can stand in.
+for blas in blas blis-openmp; do
+    export LD_LIBRARY_PATH=$system/$blas:$system/lapack
+    program=user/build/subprojects/krylsq/krylsq
+    expect 0 "=> $system/$blas/libblas" ldd $program
+    expect 0 '' $program generate dense --rows 300 --cols 120 --cond 1e10 -o "$blas"
+    for method in auto qr2 svd; do expect 0 'converged.*rank +120' $program solve "$blas"/A.mtx "$blas"/b.mtx --method $method; done
+done
 finish
