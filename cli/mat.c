@@ -32,7 +32,7 @@ static bool load_matio(void)
            LOOK_UP(Mat_VarFree);
 }
 
-static bool has_complained;
+static bool has_complained, is_hdf5;
 
 static void note_complaint(int level, char *message) /* NOLINT(readability-non-const-parameter) */
 {
@@ -91,7 +91,10 @@ static matvar_t *field_of(matvar_t *v, const char *name)
 
 static int damaged(const source *s)
 {
-    return complain(DAMAGED_MAT, s->path);
+    return is_hdf5 ? complain(DAMAGED_MAT
+                              ", or of a kind of version 7.3 that libmatio cannot read; save it as version 7",
+                              s->path)
+                   : complain(DAMAGED_MAT, s->path);
 }
 
 static int convert_sparse(const source *s, const matvar_t *v, krylsq_matrix **A)
@@ -162,8 +165,8 @@ static int choose_variable(const source *s, mat_t *file, char *chosen, size_t ro
         bytes = bytes_of(v);
         count++;
     }
-    return has_complained ? damaged(s)
-           : count == 1   ? check_declared(s, bytes)
+    return has_complained || (is_hdf5 && !*names) ? damaged(s)
+           : count == 1                           ? check_declared(s, bytes)
            : *names ? complain("%s holds the variables %s; pick one as %s:NAME", s->path, names, s->path)
                     : complain("%s holds no numeric matrix of two dimensions", s->path);
 }
@@ -198,7 +201,7 @@ static int open_and_read(source *s)
 }
 
 /* HDF5 can crash or loop on a damaged file, so a child that has a limit on its time reads it first. */
-static bool survives_trial(source *s)
+static int read_on_trial(source *s)
 {
     enum { LEAST_SECONDS = 5, BYTES_A_SECOND = 100000 };
     struct stat about;
@@ -208,18 +211,18 @@ static bool survives_trial(source *s)
         const rlim_t seconds = LEAST_SECONDS + (rlim_t)about.st_size / BYTES_A_SECOND;
         setrlimit(RLIMIT_CPU, &(struct rlimit){seconds, seconds});
         setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
-        close(STDERR_FILENO);
         _exit(open_and_read(s));
     }
-    return child < 0 || waitpid(child, &how, 0) != child || WIFEXITED(how);
+    if (child < 0 || waitpid(child, &how, 0) != child)
+        return EXIT_SOLVED;
+    return WIFEXITED(how) ? WEXITSTATUS(how) : damaged(s);
 }
 
 int read_mat(source *s)
 {
-    bool is_hdf5 = false;
     if (!load_matio())
         return complain("%s is a MATLAB file, and libmatio cannot be loaded: %s", s->path, dlerror());
-    if (check_mat_layout(s, &is_hdf5) != EXIT_SOLVED)
+    if (check_mat_layout(s, &is_hdf5) != EXIT_SOLVED || (is_hdf5 && read_on_trial(s) != EXIT_SOLVED))
         return EXIT_BAD_INPUT;
-    return !is_hdf5 || survives_trial(s) ? open_and_read(s) : damaged(s);
+    return open_and_read(s);
 }

@@ -6,8 +6,17 @@
 #include "source.h"
 
 enum { HEADER = 128, TAG = 8, MOST_DEPTH = 64, PIECE = 1 << 14 };
-enum { INT32 = 5, UINT32 = 6, MATRIX = 14, COMPRESSED = 15 };                       /* types of elements */
-enum { CELL = 1, STRUCT, OBJECT, CHAR, SPARSE, FUNCTION = 16, IS_COMPLEX = 0x800 }; /* classes, and a flag */
+enum { INT8 = 1, INT32 = 5, UINT32 = 6, MATRIX = 14, COMPRESSED = 15 }; /* types of elements */
+enum {
+    CELL = 1,
+    STRUCT,
+    OBJECT,
+    CHAR,
+    SPARSE,
+    FUNCTION = 16,
+    OPAQUE,
+    IS_COMPLEX = 0x800
+}; /* classes, and a flag */
 
 typedef struct walk {
     FILE *file;
@@ -120,11 +129,11 @@ static bool check_matrix(walk *w, int64_t left, int depth) /* NOLINT(misc-no-rec
         return false;
     const int64_t kind = word_at(w, flags.start) & 0xff;
     const bool is_complex = word_at(w, flags.start) & IS_COMPLEX;
-    if (kind > FUNCTION) /* an instance of a class, which libmatio passes over */
-        return skip(w, left);
+    if (kind >= OPAQUE) /* an instance of a class, which libmatio passes over */
+        return kind == OPAQUE && next_element(w, &left, &name) && name.type == INT8 && skip(w, left);
     if (!next_element(w, &left, &sides) || (sides.type != INT32 && sides.type != UINT32) || sides.size < 8 ||
         sides.size % 4 != 0 || sides.size > (int64_t)sizeof sides.start || !next_element(w, &left, &name) ||
-        name.type == MATRIX)
+        name.type != INT8)
         return false;
     double count = 1;
     for (int64_t at = kind == SPARSE ? 4 : 0; at < sides.size; at += 4)

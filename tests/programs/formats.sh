@@ -53,6 +53,10 @@ if is_built both.mat; then
     expect 0 '^0.0.1j,0.0.5j' shown complex.mat
     expect 0 "$x" "$krylsq" solve hdf5.mat:Problem
     expect 0 '^0.0.1j,0.0.5j' shown hdf5.mat:Z
+    cp A-scipy.mat longer.mat && printf '\x05' | dd of=longer.mat bs=1 seek=160 conv=notrunc status=none
+    expect 2 damaged "$krylsq" info longer.mat
+    cp problem.mat checksum.mat && printf 'no' | dd of=checksum.mat bs=1 seek=$(($(wc -c <problem.mat) - 2)) conv=notrunc status=none
+    expect 2 damaged "$krylsq" info checksum.mat
     cp A-scipy.mat vast.mat && printf '\xff\xff\xff\x7f\xff\xff\xff\x00' | dd of=vast.mat bs=1 seek=160 conv=notrunc status=none
     expect 2 'more than the limit' "$krylsq" info vast.mat
 fi
