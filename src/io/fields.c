@@ -97,6 +97,18 @@ bool next_field(const char **at, char separator, field *out)
     return true;
 }
 
+bool reaches_cell(const char *line, char separator, int64_t k)
+{
+    field f;
+    if (separator == ' ')
+        return false;
+    while (k > 0 && next_field(&line, separator, &f))
+        k -= line[-1] == separator;
+    for (; k > 0 && (*line == separator || *line == '"' || is_blank(*line)); line++)
+        k -= *line == separator;
+    return k == 0;
+}
+
 char separator_of(const char *line)
 {
     bool comma = false, tab = false, lone_blank = false;

@@ -14,6 +14,8 @@ typedef struct field {
 /* Takes the next field of the line at *at. The separator ' ' means any run of blanks. False at the end of
  * the line, at a comment, or where only empty fields remain. */
 bool next_field(const char **at, char separator, field *out) INTERNAL(next_field);
+/* Whether the line has a separator before cell `k`, which may be empty. */
+bool reaches_cell(const char *line, char separator, int64_t k) INTERNAL(reaches_cell);
 /* The separator that this line alone suggests; 0 if it has a single field. */
 char separator_of(const char *line) INTERNAL(separator_of);
 /* A real number, or a complex one as a+bj, a+bi or (a,b). Returns its parts: 0 if it is no number. */

@@ -140,21 +140,30 @@ static int64_t count_numbered(const char *line, char separator, int skipped)
     return max64(count, 0);
 }
 
-/* pandas and R leave the name of their index empty. */
-static bool starts_with_index(const layout *t, char separator)
+/* Whether the first column is 0, 1, 2, … for enough rows to be no accident. */
+static bool counts_from_zero(cursor c, char separator)
 {
-    cursor below = t->data;
-    const char *line = t->data.at, *other = NULL;
+    int64_t rows = 0, value = 0;
+    for (field f; next_row(&c); next_line(&c), rows++)
+        if (!next_field(&(const char *){c.at}, separator, &f) || !as_integer(f, &value) || value != rows)
+            return false;
+    return rows > 2;
+}
+
+/* pandas and R leave the name of their index empty. Beside numbers, that could also be a missing value. */
+static bool starts_with_index(cursor c, char separator, bool is_header)
+{
+    cursor below = c;
     field name, first;
     next_line(&below);
-    if (!next_field(&line, separator, &name) || !next_row(&below))
+    if (!next_field(&(const char *){c.at}, separator, &name) || !next_row(&below))
         return false;
-    other = below.at;
-    const census seen = survey(t->data.at, separator);
+    const census seen = survey(c.at, separator);
     return (name.length == 0 || after_word(name.at, "unnamed: 0") == name.at + name.length) &&
-           (seen.words > 0 || count_numbered(t->data.at, separator, 1) > 0) &&
-           next_field(&other, separator, &first) && first.length > 0 &&
-           (separator != '\t' || count_fields(below.at, separator) == seen.fields);
+           next_field(&(const char *){below.at}, separator, &first) && first.length > 0 &&
+           (separator != '\t' || count_fields(below.at, separator) == seen.fields) &&
+           (is_header || seen.words > 0 || count_numbered(c.at, separator, 1) > 0 ||
+            counts_from_zero(below, separator));
 }
 
 /* Under a header that is one short, the first column holds row names, unless that header is a title. */
@@ -226,7 +235,7 @@ static void find_named_columns(layout *t)
     for (bool is_title = true; is_title && next_row(&t->data);) {
         t->separator = separator_of_names(t->data.at);
         const census seen = survey(t->data.at, t->separator);
-        if (seen.words <= seen.numeric && !starts_with_index(t, t->separator))
+        if (seen.words <= seen.numeric && !starts_with_index(t->data, t->separator, false))
             return;
         take_header(t);
         is_title =
@@ -239,7 +248,7 @@ static void find_named_columns(layout *t)
 static void find_indexed_header(layout *t)
 {
     for (layout ahead = *t; *ahead.data.at; take_header(&ahead)) {
-        if (starts_with_index(&ahead, separator_of_names(ahead.data.at))) {
+        if (starts_with_index(ahead.data, separator_of_names(ahead.data.at), false)) {
             take_header(&ahead);
             *t = ahead;
             return;
@@ -265,7 +274,7 @@ static int find_header(layout *t, krylsq_reader *how)
         find_indexed_header(t);
     if (t->header.at && *t->data.at) {
         const char separator = separator_of_names(t->header.at);
-        t->names_index = starts_with_index(&(layout){.data = t->header}, separator);
+        t->names_index = starts_with_index(t->header, separator, true);
         t->separator =
             (char)(is_named || t->names_index || (t->has_index && separator != ' ') ? separator : 0);
     }
@@ -288,7 +297,9 @@ int find_layout(const input *in, krylsq_reader *how, layout *t)
                                                : how->index_column == 1 && (columns > 1 || !how->as_columns);
     if (!t->header.at)
         return KRYLSQ_OK;
-    if (how->index_column == UNSAID && !t->has_index && names.fields + 1 == columns)
+    if (how->index_column == UNSAID && !t->has_index && names.fields + 1 == columns &&
+        (!reaches_cell(t->header.at, t->separator, names.fields) ||
+         reaches_cell(t->data.at, t->separator, columns)))
         TRY(look_for_row_names(t));
     if (how->header == UNSAID && !t->has_index && !how->response && !how->columns &&
         names.fields == columns && names.numeric > 0 && how->index_column == UNSAID &&

@@ -122,19 +122,6 @@ static int64_t examine_row(table *t, cursor c, marks *m)
     return count;
 }
 
-/* Whether the line has a separator before cell `k`, which may be empty. */
-static bool reaches_cell(const char *line, char separator, int64_t k)
-{
-    field f;
-    if (separator == ' ')
-        return false;
-    while (k > 0 && next_field(&line, separator, &f))
-        k -= line[-1] == separator;
-    for (; k > 0 && (*line == separator || *line == '"' || is_blank(*line)); line++)
-        k -= *line == separator;
-    return k == 0;
-}
-
 /* The shape, the decimal mark, and whether any entry is complex. */
 static int measure(table *t)
 {
@@ -165,7 +152,10 @@ static int measure(table *t)
 static int read_cell(const table *t, const cursor *c, field f, int64_t column, double value[2])
 {
     if (f.length == 0)
-        return BAD_LINE(c, "column %" PRId64 " is empty", column);
+        return BAD_LINE(c, "column %" PRId64 " is empty%s", column,
+                        column == 1 && c->line == t->at.data.line && !t->at.header.at
+                            ? "; if the line is a header above an index column, say --header"
+                            : "");
     const int parts = parse_field(f, t->point, value);
     if (parts == 1 && f.parenthesized)
         return BAD_LINE(c, "the brackets in column %" PRId64 " may mean a negative number; write its sign",
@@ -173,9 +163,9 @@ static int read_cell(const table *t, const cursor *c, field f, int64_t column, d
     if (parts == 0 || (t->is_selected && !isfinite(value[0] + value[1])))
         return BAD_LINE(c, "'%.*s' in column %" PRId64 " is not a number that fits a double%s",
                         (int)min64(f.length, 40), f.at, column,
-                        t->is_selected && !t->how->columns ? "; choose the numeric ones with --columns"
-                        : column == 1 && !looks_numeric(f) ? "; for row labels, say --index-column"
-                                                           : "");
+                        looks_numeric(f) || t->how->columns ? ""
+                        : column == 1 && !t->is_selected    ? "; for row labels, say --index-column"
+                                                            : "; choose the numeric columns with --columns");
     return KRYLSQ_OK;
 }
 

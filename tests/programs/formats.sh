@@ -14,6 +14,10 @@ expect 0 'skipped +1 header row, 1 index column in A-r.csv' "$krylsq" solve A-r.
 expect 2 'numbered-A.csv, line 1.*--header' "$krylsq" solve numbered-A.csv numbered-b.csv
 expect 0 "$x" "$krylsq" solve numbered-A.csv numbered-b.csv --header
 expect 0 "$x" "$krylsq" solve --header numbered-A.csv b.txt
+expect 2 'shuffled.csv, line 1.*--header' "$krylsq" solve shuffled.csv b.txt
+expect 0 "$x" "$krylsq" solve shuffled.csv b.txt --header
+printf 't,y,\n1,5,6\n2,7,8\n3,9,1\n' >unnamed.csv
+expect 0 '^1,5,6 2,7,8 3,9,1 $' shown unnamed.csv
 expect 0 'rows +5' "$krylsq" info numbered-A.csv --no-header
 printf '0,1\n0.1,1\n0.2,1\n' >typed.csv
 printf '0\n0.5\n1\n' >typed-b.csv
