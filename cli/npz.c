@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <zip.h>
 
 #include "source.h"
@@ -12,11 +13,13 @@ enum { BEST_RATIO = 1040 };
 static int read_member(const source *s, zip_t *zip, const char *name, char **bytes, int64_t *size)
 {
     zip_stat_t about;
+    struct stat file;
     if (zip_stat(zip, name, 0, &about) != 0)
         return complain("%s has no array %s", s->path, name);
     if (check_declared(s, (double)about.size) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
-    if (about.size / BEST_RATIO > about.comp_size)
+    if (about.size / BEST_RATIO > about.comp_size || stat(s->path, &file) != 0 ||
+        about.comp_size > (zip_uint64_t)file.st_size)
         return complain("%s: %s declares more bytes than the file can hold", s->path, name);
     zip_file_t *member = zip_fopen(zip, name, 0);
     *bytes = member ? calloc(about.size + 1, 1) : NULL;

@@ -32,7 +32,8 @@ if check.found()
     test(name, executable(name, suite[0] + '.c', c_args: suite[1], include_directories: test_includes,
         link_whole: support, link_with: static_krylsq, dependencies: [check, library_deps, dependency('threads')],
         link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign'),
-      suite: 'library', env: name == 'test_guest' ? environment() : test_env, depends: test_depends, timeout: 900,
+      suite: 'library', env: name == 'test_guest' and not meson.is_cross_build() ? environment() : test_env,
+      depends: test_depends, timeout: 900,
       priority: name in ['test_auto', 'test_faults'] ? 1 : 0)
   endforeach
 endif

@@ -51,7 +51,9 @@ static void check_twofold(linop *A, mat M)
             exact += (long double complex)AT(M, i, j) * x.a[j] * (1 + 0x1p-50L);
             size += cabs(AT(M, i, j) * x.a[j]);
         }
-        if (cabsl(exact - rounded.a[i] - (high[i] + low[i])) > 8 * LDBL_EPSILON * size)
+        /* Where long double has 113 bits, the coarser rounding is that of the low part, of size 2⁻⁵⁰. */
+        if (cabsl(exact - rounded.a[i] - (high[i] + low[i])) >
+            8 * fmax(LDBL_EPSILON, 0x1p-50 * DBL_EPSILON * sqrt(M.n)) * size)
             ck_abort_msg("row %d of the product in doubled precision", i);
     }
 }

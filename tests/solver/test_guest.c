@@ -46,22 +46,17 @@ START_TEST(threads_leave_the_hosts_products_alone)
 {
     host h = {.threads = _i ? 4 : 2};
     pthread_t thread;
-    double x[220];
     omp_set_num_threads(h.threads);
     const problem p = generate("dense", "size=220 cond=10");
-    double b[220];
-    for (int i = 0; i < 220; i++)
-        b[i] = creal(p.b.a[i]);
-    krylsq_solver *solver = solver_for(p.A, "method=svd");
     ck_assert_int_eq(pthread_create(&thread, NULL, multiply_as_host, &h), 0);
-    for (int round = 0; !h.is_done || round < 2; round++) {
-        krylsq_set_int(solver, "threads", 2 + round % 2);
-        ck_assert_int_eq(krylsq_solve(solver, b, x), KRYLSQ_OK);
+    for (int round = 0; !h.is_done || round < 2;
+         round++) { /* a new solver each time, which must factor anew */
+        assert_solves(solve_on(p.A, p.b, text("method=svd threads=%d", 2 + round % 2)), p.x, 1e-12,
+                      "beside the host");
         ck_assert_int_eq(omp_get_max_threads(), h.threads);
     }
     pthread_join(thread, NULL);
     ck_assert_int_eq(h.wrong, 0);
-    ck_assert_double_eq_tol(x[7], creal(p.x.a[7]), 1e-12);
 }
 END_TEST
 
@@ -140,7 +135,11 @@ START_TEST(the_memory_limit_follows_the_job)
         unlink(temporary("memory/old/memory.limit_in_bytes"));
     for (int k = LENGTH(folders) - 1; k >= 0; k--)
         rmdir(temporary(folders[k]));
+}
+END_TEST
 
+START_TEST(the_memory_limit_follows_the_address_space)
+{
     struct rlimit before;
     ck_assert(krylsq_memory_limit() > 1 << 27);
     getrlimit(RLIMIT_AS, &before);
@@ -151,10 +150,22 @@ START_TEST(the_memory_limit_follows_the_job)
 }
 END_TEST
 
+/* qemu-user accepts a limit and ignores it. */
+static bool limits_take_effect(void)
+{
+    struct rlimit before, after;
+    getrlimit(RLIMIT_AS, &before);
+    setrlimit(RLIMIT_AS, &(struct rlimit){1 << 28, before.rlim_max});
+    getrlimit(RLIMIT_AS, &after);
+    setrlimit(RLIMIT_AS, &before);
+    return after.rlim_cur == 1 << 28;
+}
+
 void register_tests(void)
 {
     add_test(threads_leave_the_hosts_products_alone, 2);
     add_test(a_child_solves_after_its_parent, 1);
     add_test_if(waiting_threads_spin(), a_team_that_lacks_cores_stops_meeting, 3);
     add_test(the_memory_limit_follows_the_job, 1);
+    add_test_if(limits_take_effect(), the_memory_limit_follows_the_address_space, 1);
 }
