@@ -21,6 +21,10 @@ if (($3 == 2)); then
     expect 0 CONVERGED_ITS "${run[@]}" -pc_type none -ksp_max_it 2 -ksp_converged_maxits
     expect 0 "$right" "${run[@]}" -singular -pc_type jacobi -ksp_krylsq_method cg
     expect 0 "$right" "${run[@]}" -ksp_pc_side left
+    # Two steps leave the residual that PETSc's own GMRES has with the preconditioner on that side.
+    early=(-ksp_pc_side left -pc_type jacobi -ksp_max_it 2 -ksp_view_final_residual)
+    theirs=$("${run[@]}" -ksp_type gmres "${early[@]}" | grep -o 'norm of residual [0-9.]*')
+    expect 0 "${theirs:-no answer}" "${run[@]}" -ksp_krylsq_method gmres "${early[@]}"
     expect 0 "$right" "${run[@]}" -ghosts -pc_type jacobi
     expect 0 'CONVERGED_ITS iterations 3' "${run[@]}" -ksp_norm_type none -ksp_max_it 3 -pc_type jacobi
     expect 0 "$right" "${run[@]}" -ksp_type fgmres -pc_type gamg -pc_gamg_coarse_eq_limit 10 -mg_levels_ksp_type krylsq

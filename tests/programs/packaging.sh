@@ -79,6 +79,15 @@ expect 1 '"wide" has 64-bit integers' meson setup wide clone -Dblas=wide -Dpkg_c
 mkdir bare && printf 'long sysconf(int);\n#define _SC_PAGESIZE 1\n' >bare/unistd.h
 expect 0 '' cc -fsyntax-only -Ibare -Iclone/src -Iclone/include $(grep -r -l _SC_PHYS_PAGES clone/src)
 
+# From 3.23 on, PETSc's PetscOptionItems is itself the pointer. Older headers are rewritten to say so.
+headers=$(pkg-config --variable=includedir petsc)
+if ! pkg-config --atleast-version=3.23 petsc; then
+    cp -r -L "$headers" later && sed -i -E 's/(define PETSC_VERSION_MINOR) .*/\1 23/' later/petscversion.h
+    grep -r -l PetscOptionItems later | xargs sed -i -E 's/PetscOptionItems \*/PetscOptionItems /g; s/^\} (PetscOptionItems;)/} *\1/'
+    headers=later
+fi
+expect 0 '' cc -fsyntax-only -Werror=incompatible-pointer-types -I"$headers" -Iclone/include $(pkg-config --cflags mpi) clone/petsc/*.c
+
 # The examples of each release, built against its own header and module, run on today's libraries.
 released_examples() {
     local lib=$prefix/lib name
