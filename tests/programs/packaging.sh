@@ -115,7 +115,7 @@ project('user', 'c')
 test('user', executable('user', 'sparse.c', dependencies: dependency('krylsq', fallback: 'krylsq')))
 END
 expect 0 'Ok: +1' sh -c "CC=clang meson setup user/build user -Doptimization=0 -Dkrylsq:werror=true -Dkrylsq:blas=blas \
-    -Dkrylsq:own_products=false $(echo -Dkrylsq:{openmp,fortran,mpi,petsc}=disabled) && meson test -C user/build"
+    -Dkrylsq:own_products=false $(echo -Dkrylsq:{openmp,fortran,mpi,petsc}=disabled) && ninja -C user/build && meson test -C user/build"
 
 # That build names its BLAS generically, so each of Debian's can stand in.
 for blas in blas blis-openmp; do
