@@ -34,7 +34,7 @@ static bool load_matio(void)
 
 static bool has_complained, is_hdf5;
 
-static void note_complaint(int level, char *message) /* NOLINT(readability-non-const-parameter) */
+static void note_complaint(int level, const char *message)
 {
     (void)message;
     has_complained |= level <= MATIO_LOG_LEVEL_CRITICAL;
@@ -191,7 +191,7 @@ static int read_variable(source *s, mat_t *file)
 static int open_and_read(source *s)
 {
     has_complained = false;
-    matio.Mat_LogInitFunc("krylsq", note_complaint);
+    matio.Mat_LogInitFunc("krylsq", (void *)note_complaint); /* older versions leave out its const */
     mat_t *file = matio.Mat_Open(s->path, MAT_ACC_RDONLY);
     if (!file)
         return damaged(s);

@@ -9,6 +9,11 @@
 #error "The plug-in needs PETSc with real double precision"
 #endif
 
+#if PETSC_VERSION_LT(3, 24, 0)
+#define KSP_CONVERGED_ATOL_NORMAL_EQUATIONS KSP_CONVERGED_ATOL_NORMAL
+#define KSP_CONVERGED_RTOL_NORMAL_EQUATIONS KSP_CONVERGED_RTOL_NORMAL
+#endif
+
 enum { MOST_OPTIONS = 64, VALUE_LENGTH = 64 };
 
 typedef struct context {
@@ -260,7 +265,7 @@ static KSPConvergedReason reason_for(const context *self, int status, PetscBool 
     if (status == KRYLSQ_OK && regularizes(self))
         return KSP_CONVERGED_ITS;
     if (status == KRYLSQ_OK)
-        return normal     ? (absolute ? KSP_CONVERGED_ATOL_NORMAL : KSP_CONVERGED_RTOL_NORMAL)
+        return normal ? (absolute ? KSP_CONVERGED_ATOL_NORMAL_EQUATIONS : KSP_CONVERGED_RTOL_NORMAL_EQUATIONS)
                : absolute ? KSP_CONVERGED_ATOL
                           : KSP_CONVERGED_RTOL;
     if (ksp->reason)

@@ -11,7 +11,7 @@ expect 0 '2 KSP unpreconditioned resid norm (.{8})[0-9e+-]* true resid norm \1.*
     "${run[@]}" -pc_type jacobi -ksp_monitor_true_residual -ksp_max_it 2
 expect 0 'CONVERGED_ATOL iter.*x is rough' "${run[@]}" -pc_type none -ksp_krylsq_method gmres -ksp_atol 1e-2
 expect 0 'CONVERGED_RTOL_NORMAL.*last solve by ba-gmres.*x is right' "${run[@]}" -extra 25 -pc_type jacobi -ksp_view
-expect 0 'CONVERGED_RTOL_NORMAL iterations [12] .*x is right' \
+expect 0 'CONVERGED_RTOL_NORMAL(_EQUATIONS)? iterations [12] .*x is right' \
     "${run[@]}" -extra 25 -pc_type redundant -ksp_krylsq_method lsmr
 expect 0 'CONVERGED_ITS.*rule auto chose' "${run[@]}" -extra 25 -pc_type none -ksp_krylsq_method hybrid -ksp_view
 (($3 > 1)) || expect 0 'CONVERGED_RTOL iter.*x is right' "${run[@]}" -same -pc_type eisenstat -ksp_krylsq_method cg
