@@ -65,6 +65,7 @@ if mpi.found() and mpirun.found()
   mpi_options = {'suite': 'mpi', 'is_parallel': false, 'timeout': 300, 'env': {
     'OMPI_MCA_pml': 'ob1', 'OMPI_MCA_btl': 'self,vader', 'OMPI_MCA_btl_vader_single_copy_mechanism': 'none',
     'OMPI_MCA_oob_tcp_if_include': 'lo', 'OMPI_MCA_rmaps_base_oversubscribe': '1', 'OMPI_ALLOW_RUN_AS_ROOT': '1',
+    'PRTE_MCA_rmaps_default_mapping_policy': ':oversubscribe', 'PRTE_MCA_prte_if_include': 'lo', 'PRTE_MCA_oob_tcp_if_include': 'lo',
     'OMPI_ALLOW_RUN_AS_ROOT_CONFIRM': '1', 'OMP_NUM_THREADS': '1', 'ASAN_OPTIONS': 'detect_leaks=0'}}
   distributed = executable('test_distributed', 'mpi/test_distributed.c', dependencies: [krylsq_dep, mpi])
   foreach ranks : ['1', '2', '4']
