@@ -24,19 +24,11 @@ int prepare_dense_copy(attempt *a)
     const facts *f = a->facts;
     linop *T = f->T->can & CAN_ADJOINT ? f->T : f->A;
     copied *self = ZEROS(&a->pool, copied, 1);
-    const block M = take_block(&a->pool, rows_of(T), columns_of(T));
-    scalar *unit = ZEROS(&a->pool, scalar, M.columns);
+    block M;
+    TRY(copy_dense_of(&a->pool, T, INFINITY, &M));
     linop *stored = dense_operator(&a->pool, T->domain.team, M),
           *A = T == f->A ? stored : adjoint_view(stored);
     TRY(arena_status(&a->pool));
-    if (f->is_stored)
-        copy_window(T, 0, 0, M);
-    for (int64_t j = 0; j < M.columns && !f->is_stored; j++) {
-        unit[j] = 1;
-        apply(T, unit, column_of(M, j));
-        unit[j] = 0;
-    }
-    TRY(team_agree(T->domain.team, KRYLSQ_OK));
     self->strategy =
         (strategy){.facts = {.A = A,
                              .options = f->options,

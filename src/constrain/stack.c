@@ -14,22 +14,6 @@ int new_inner(const stack *s, const krylsq_matrix *M, option_set inherited, kryl
     return KRYLSQ_OK;
 }
 
-int copy_dense_of(arena *pool, linop *S, double memory_limit, block *M)
-{
-    TRY(check_memory("a dense copy", scalar_bytes(rows_of(S), columns_of(S)), memory_limit));
-    *M = take_block(pool, rows_of(S), columns_of(S));
-    scalar *unit = ZEROS(pool, scalar, M->columns);
-    TRY(arena_status(pool));
-    if (S->can & CAN_ENTRIES)
-        copy_window(S, 0, 0, *M);
-    for (int64_t j = 0; j < M->columns && !(S->can & CAN_ENTRIES); j++) {
-        unit[j] = 1;
-        apply(S, unit, column_of(*M, j));
-        unit[j] = 0;
-    }
-    return team_agree(S->domain.team, KRYLSQ_OK);
-}
-
 /* The identity, or its first or second differences. */
 static int difference_operator(stack *s, int64_t order)
 {

@@ -27,7 +27,5 @@ void stack_free(stack *s) TYPED(stack_free);
 /* A solver for M with those of the outer solver's options that are in `inherited`. */
 int new_inner(const stack *s, const krylsq_matrix *M, option_set inherited, krylsq_solver **inner)
     TYPED(new_inner);
-/* Any operator as a dense block. */
-int copy_dense_of(arena *pool, linop *S, double memory_limit, block *M) TYPED(copy_dense_of);
 
 #endif

@@ -8,6 +8,8 @@
 
 /* Borrows M. NULL when memory runs out. */
 linop *dense_operator(arena *pool, team *t, block M) TYPED(dense_operator);
+/* Any operator as a dense block. */
+int copy_dense_of(arena *pool, linop *S, double memory_limit, block *M) TYPED(copy_dense_of);
 
 /* y += alpha M x, or alpha Mᴴ x, by our threaded kernels. */
 void add_product_with(block M, bool adjoint, double alpha, const scalar *x, scalar *y)

@@ -58,10 +58,7 @@ int measure_columns(arena *pool, linop *T, sizes *out)
 extremes extremes_of(int64_t n, const double *scale)
 {
     extremes e = {INFINITY, 0};
-    for (int64_t i = 0; scale && i < n; i++) {
-        e.least = scale[i] > 0 && scale[i] < e.least ? scale[i] : e.least;
-        e.most = scale[i] > e.most ? scale[i] : e.most;
-    }
+    widen(scale ? n : 0, scale, &e);
     return e.most > 0 ? e : (extremes){1, 1};
 }
 

@@ -40,6 +40,14 @@ typedef struct extremes {
     double least, most;
 } extremes;
 
+static inline void widen(int64_t n, const double *values, extremes *e)
+{
+    for (int64_t i = 0; i < n; i++) {
+        e->least = values[i] > 0 && values[i] < e->least ? values[i] : e->least;
+        e->most = values[i] > e->most ? values[i] : e->most;
+    }
+}
+
 extremes extremes_of(int64_t n, const double *scale) TYPED(extremes_of);
 /* The Frobenius norm of diag(scale) X, or of diag(scale)⁻¹ X; rows of scale 0 do not count. */
 double weighted_norm(block X, const double *scale) TYPED(weighted_norm);

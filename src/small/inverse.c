@@ -62,14 +62,6 @@ static bool invert_gram(const panels *T, block G, small_inverse *F)
     return is_clear && F->contraction < SLOWEST_CONTRACTION;
 }
 
-static void widen(int64_t n, const double *values, extremes *e)
-{
-    for (int64_t i = 0; i < n; i++) {
-        e->least = values[i] > 0 && values[i] < e->least ? values[i] : e->least;
-        e->most = values[i] > e->most ? values[i] : e->most;
-    }
-}
-
 /* Leaves in T->room a matrix with the same R as T diag(scale), by folding each panel into the triangle of
  * those before it. *spread is that of the rows or the columns, whichever is more. */
 static block fold_rows(const panels *T, const double *scale, double *spread)
