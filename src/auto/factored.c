@@ -302,8 +302,11 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     out->backward_error = c->backward + F->left_out;
     if (status >= 0 && t->wants_estimates && a->inverse_norm == 0)
         TRY(estimate_condition(a));
+    certificate widened = *c;
+    if (status == KRYLSQ_OK && t->wants_estimates && F->rank > 0)
+        TRY(add_hidden_errors(&how, t->B, t->X, &widened));
     out->condition = a->known.condition;
-    out->error_estimate = error_estimate(c, a->inverse_norm, weighted_norm(t->X, NULL));
+    out->error_estimate = error_estimate(&widened, a->inverse_norm, weighted_norm(t->X, NULL));
     if (f->A != F->T) /* no correction sees an error in the span of Q */
         out->error_estimate += 16 * EPS * F->growth;
     out->factored = a;

@@ -176,7 +176,9 @@ static double correct_by_solve(corrector *c, bool doubled)
 static void find_residual(corrector *c, const scalar *b, bool doubled, correction *out)
 {
     linop *A = c->A;
-    const bool needs_gradient = !c->adjoint && !c->F->table->solve, is_accurate = doubled && c->x;
+    /* The rounding of heavy rows would swamp the light ones, which a row-stable factor keeps apart. */
+    const bool needs_gradient = !c->adjoint && !c->F->table->solve,
+               is_accurate = (doubled || (c->F->is_row_stable && !c->adjoint)) && c->x;
     if (is_accurate) {
         accurate_residual(A, b, c->x, c->r, c->r_low);
         if (needs_gradient)
@@ -229,14 +231,16 @@ static void measure_correction(const corrector *c, double unfitted, bool doubled
     out->noise += doubled ? EPS * noise : noise;
 }
 
-/* If most of D was null, the rounding of that part is large beside the rest, and goes in another pass. */
-static void shorten_correction(const corrector *c, block D, block P)
+/* If most of D was null, the rounding of that part is large beside the rest, and goes in another pass. X is
+ * what D corrects, or empty; D may grow in the factor's units as far as that may. */
+static void shorten_correction(const corrector *c, block X, block D, block P)
 {
     enum { MOST_PASSES = 4, CANCELLED = 16 };
     factor *F = c->F;
     bool again = F->null && !F->null->is_avoided && !c->adjoint && !c->keeps_null;
     for (int pass = 0; again && pass < MOST_PASSES; pass++) {
-        null_part(F, D, &D, P);
+        null_part(F, D,
+                  X.at && norm_in_units(X, c->units.column) > norm_in_units(D, c->units.column) ? &X : &D, P);
         add_block(-1, P, D);
         again = false;
         for (int64_t j = 0; j < D.columns; j++)
@@ -265,12 +269,12 @@ correction find_correction(corrector *c, const scalar *b, const scalar *x, bool 
         out.backward = ratio(fit, fit <= EPS * size || !b ? size : fmax(size, size_in_range(c, b, size)));
     }
     out.backward = x && !isnan(out.backward) ? out.backward : INFINITY;
-    shorten_correction(c, in_domain(c, c->dx), in_domain(c, c->spare_domain));
+    shorten_correction(c, in_domain(c, x), in_domain(c, c->dx), in_domain(c, c->spare_domain));
     measure_correction(c, is_consistent ? 0 : residual, doubled, &out);
     return out;
 }
 
-void correct_block(const corrector *c, block R, block G, block D)
+void correct_block(const corrector *c, block X, block R, block G, block D)
 {
     factor *F = c->F;
     if (F->table->solve) {
@@ -282,5 +286,5 @@ void correct_block(const corrector *c, block R, block G, block D)
         apply_block(c->A, true, R, D);
         solve_gram(F, D);
     }
-    shorten_correction(c, D, G);
+    shorten_correction(c, X, D, G);
 }

@@ -39,9 +39,9 @@ corrector take_corrector(factor *F, linop *A, arena *work, meter *m) TYPED(take_
 /* Leaves the correction in c->dx. b or x may be NULL for 0. */
 correction find_correction(corrector *c, const scalar *b, const scalar *x, bool doubled)
     TYPED(find_correction);
-/* D = A⁺ R in working precision, for a factor that needs no acceleration. R is destroyed, and G is scratch
- * with a row for each column of T. */
-void correct_block(const corrector *c, block R, block G, block D) TYPED(correct_block);
+/* D = A⁺ R in working precision, for a factor that needs no acceleration; X is what it corrects, or empty. R
+ * is destroyed, and G is scratch with a row for each column of T. */
+void correct_block(const corrector *c, block X, block R, block G, block D) TYPED(correct_block);
 
 /* Without a gap there is no solution to converge to. Beside heavy rows, even doubled precision would round
  * away the light rows' share of Aᴴr. */

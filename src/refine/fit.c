@@ -145,7 +145,7 @@ static int refine_block(const fitting *how, corrector *c, block B, block X, cert
             block_residual(how->A, B, X, R);
         else if (!keeps_b)
             copy_block(B, false, R);
-        correct_block(c, keeps_b ? B : R, G, has_x ? D : X);
+        correct_block(c, has_x ? X : (block){0}, keeps_b ? B : R, G, has_x ? D : X);
         if (has_x)
             add_block(1, D, X);
         predicted *= how->F->contraction;

@@ -2,6 +2,7 @@
  * δ, it is then applied again to something δ times as small, which leaves δ². */
 #include "refine/refine.h"
 
+#include "core/random.h"
 #include "dense/dense.h"
 #include "dense/vector.h"
 #include "factor/null_space.h"
@@ -122,6 +123,60 @@ double noise_of_spaces(const factor *F, const linop *A, block X, double residual
     const double size =
         norm_in_units(some_rows(X, 0, columns_of(A)), is_tall ? F->units.column : F->units.row);
     return fmax(EPS, F->left_out) * (size + (is_tall && residual > 0 ? residual / F->least : 0));
+}
+
+/* Corrections in working precision do not see how the residual turns with the rounding of A. One in doubled
+ * precision does, though beside heavy rows it is too noisy to be applied. */
+static int error_beside_heavy_rows(const fitting *how, block B, block X, double *error)
+{
+    enum { MOST_COLUMNS = 8 };
+    corrector c = take_corrector(how->F, how->A, how->work, NULL);
+    TRY(arena_status(how->work));
+    for (int64_t j = 0; j < min64(X.columns, MOST_COLUMNS); j++) {
+        c.has_s = false;
+        find_correction(&c, column_of(B, j), column_of(X, j), true);
+        *error =
+            fmax(*error, norm(&how->A->domain, c.dx) / fmax(DBL_MIN, norm(&how->A->domain, column_of(X, j))));
+    }
+    return KRYLSQ_OK;
+}
+
+/* Tall: what is left of x in the null space, since taking it out would have spoilt the fit. Wide: the
+ * rounding of the projection of b, which short rows magnify. */
+static int error_of_projection(const fitting *how, block B, block X, certificate *out)
+{
+    factor *F = how->F;
+    const block V = take_block(how->work, columns_of(F->T), X.columns),
+                P = take_block(how->work, V.rows, V.columns);
+    TRY(arena_status(how->work));
+    if (how->A == F->T) {
+        null_part(F, X, NULL, P);
+        out->error = fmax(out->error, weighted_norm(P, NULL) / fmax(DBL_MIN, weighted_norm(X, NULL)));
+        return KRYLSQ_OK;
+    }
+    random_stream stream = random_start(1, 0);
+    for (int64_t j = 0; j < V.columns; j++)
+        for (int64_t i = 0; i < V.rows; i++) {
+            const double draw = random_centred(&stream);
+            *entry(V, i, j) = EPS * (draw + copysign(1, draw)) * *entry(B, i, j);
+        }
+    null_part(F, V, NULL, P);
+    out->noise += weighted_norm(P, F->units.column);
+    return KRYLSQ_OK;
+}
+
+int add_hidden_errors(const fitting *how, block B, block X, certificate *out)
+{
+    const factor *F = how->F;
+    const bool is_tall = how->A == F->T;
+    const extremes scales = extremes_of(columns_of(F->T), F->units.column);
+    arena_slot *mark = how->work->mark;
+    if (is_tall && F->is_row_stable && !F->has_no_gap)
+        TRY(error_beside_heavy_rows(how, B, X, &out->error));
+    if (F->null && scales.most > BALANCED * scales.least && !(is_tall && how->has_guess))
+        TRY(error_of_projection(how, B, X, out));
+    arena_rewind(how->work, mark);
+    return KRYLSQ_OK;
 }
 
 int refine(const fitting *how, linop *other, block B, block X, certificate *out)

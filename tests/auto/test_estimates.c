@@ -116,8 +116,75 @@ START_TEST(a_named_iteration_has_a_route_and_no_estimates)
 }
 END_TEST
 
+/* Small integers, with columns that fall to 2⁻²⁵ if `fades`; products of such matrices are exact. */
+static mat integers(int m, int n, double density, bool fades)
+{
+    const mat M = zeros(m, n);
+    for (int j = 0; j < n; j++)
+        for (int i = 0; i < m; i++)
+            if (i == j || fabs(uniform()) < density)
+                AT(M, i, j) = ldexp(i == j ? 40 : round(9 * uniform()), fades ? -25 * j / (n - 1) : 0);
+    return M;
+}
+
+/* Heavy rows that are nearly dependent, and do not agree, make x sensitive in a way that no condition shows.
+ */
+START_TEST(the_estimate_holds_beside_nearly_dependent_heavy_rows)
+{
+    int warned = 0;
+    for (int draw = 0; draw < 400; draw++) {
+        const int n = 2 + draw % 4, m = n + 2 + draw % 7;
+        const mat A = product(integers(m, n, 0.6, true), integers(n, n, 1, false)),
+                  noise = random_mat(m, 1, false);
+        for (int i = 0; i < m; i++) {
+            const double weight = ldexp(1, (int)(30 * uniform()));
+            noise.a[i] *= weight;
+            for (int j = 0; j < n; j++)
+                AT(A, i, j) *= weight;
+        }
+        const mat b = combined(1, product(A, random_mat(n, 1, false)), draw % 3 * 1e-3, noise);
+        const outcome result = solve(A, _i ? CSR : DENSE, b, "");
+        ck_assert_int_eq(result.status, KRYLSQ_OK);
+        if (result.report.error_estimate > 1e-3)
+            warned++;
+        else
+            assert_solves(result, exact_solution(A, b), fmax(1e-12, 10 * result.report.error_estimate),
+                          text("draw %d", draw));
+    }
+    ck_assert_int_le(warned, 20);
+}
+END_TEST
+
+/* A = L R has rank 2, and the minors of any three columns of R are a null vector. */
+START_TEST(corrections_keep_the_minimum_norm_in_uneven_units)
+{
+    for (int draw = 0; draw < 600; draw++) {
+        const mat R = integers(2, 4, 1, false), z = zeros(4, 1);
+        for (int j = 0; j < 4; j++) {
+            const double unit = ldexp(1, (int)(40 * uniform()));
+            AT(R, 0, j) *= unit, AT(R, 1, j) = (j == 3 ? 0 : unit * AT(R, 1, j));
+        }
+        const mat A = product(integers(9, 2, 1, true), R);
+        const outcome result =
+            solve(A, _i ? CSR : DENSE, combined(1, product(A, ones(4)), 1e-3, random_mat(9, 1, false)), "");
+        ck_assert(result.status == KRYLSQ_OK && result.report.rank == 2);
+        for (int without = 0; without < 4; without++) {
+            z.a[without] = 0;
+            for (int k = 0; k < 3; k++) {
+                const int p = (without + 1 + (k + 1) % 3) % 4, q = (without + 1 + (k + 2) % 3) % 4;
+                z.a[(without + 1 + k) % 4] = AT(R, 0, p) * AT(R, 1, q) - AT(R, 0, q) * AT(R, 1, p);
+            }
+            ck_assert_double_le(norm(product(adjoint(z), result.x)),
+                                fmax(1e-10, 10 * result.report.error_estimate) * norm(z) * norm(result.x));
+        }
+    }
+}
+END_TEST
+
 void register_tests(void)
 {
+    add_test(the_estimate_holds_beside_nearly_dependent_heavy_rows, 2);
+    add_test(corrections_keep_the_minimum_norm_in_uneven_units, 2);
     add_test(the_estimates_of_auto_hold, 3);
     add_test(the_estimates_of_the_direct_methods_hold, 5);
     add_test(a_lone_small_singular_value_is_found, 1);
