@@ -240,8 +240,13 @@ static int estimate_condition(attempt *a)
         a->inverse_norm = DBL_MIN;
         return KRYLSQ_OK;
     }
-    if (rows.most * columns.most > CLOSE * rows.least * columns.least || (F->null && !F->null->is_avoided))
+    if (rows.most * columns.most > CLOSE * rows.least * columns.least || (F->null && !F->null->is_avoided)) {
+        double seen = F->least; /* by the factor, which rounding can blind to what a probe of T has found */
+        if (needs_acceleration(F) && !F->is_rough)
+            TRY(estimate_least(F, F->units, false, 2, a->facts->seed, &seen));
         TRY(estimate_least(F, (units){0}, true, 2, a->facts->seed, &least));
+        least *= fmin(1, F->least / seen);
+    }
     if (F->largest > 0)
         largest = F->largest;
     else if (s->frobenius > CLOSE * s->largest)
