@@ -215,17 +215,31 @@ static void reflect(block M, const scalar *v, scalar tau, double *squares)
         reflect_group(1, M, j, v, tau, squares);
 }
 
+INLINE void add_squares_of_group(int group, block M, int64_t j, const double *weight, scalar *sums)
+{
+    for (int64_t i = 0; i < M.rows; i += WIDTH) {
+        const int64_t left = M.rows - i;
+        lanes sum = load(sums + i, left);
+        UNROLLED
+        for (int k = 0; k < group; k++) {
+            const lanes a = everywhere(weight ? weight[j + k] : 1) * load(entry(M, i, j + k), left);
+            sum = add_product(a, a, sum);
+        }
+        store(sums + i, left, sum);
+    }
+}
+
 static void row_squares(block M, const double *weight, double *squares)
 {
     _Alignas(64) scalar sums[SEGMENT];
     for (int64_t first = 0; first < M.rows; first += SEGMENT) {
         const int64_t count = min64(SEGMENT, M.rows - first);
         zero_scalars(count, sums);
-        for (int64_t j = 0; j < M.columns; j++)
-            for (int64_t i = 0; i < count; i += WIDTH) {
-                const lanes a = everywhere(weight ? weight[j] : 1) * load(entry(M, first + i, j), count - i);
-                store(sums + i, count - i, add_product(a, a, load(sums + i, count - i)));
-            }
+        int64_t j = 0;
+        for (; j + GROUP <= M.columns; j += GROUP)
+            add_squares_of_group(GROUP, some_rows(M, first, count), j, weight, sums);
+        for (; j < M.columns; j++)
+            add_squares_of_group(1, some_rows(M, first, count), j, weight, sums);
         for (int64_t i = 0; i < count; i++)
             squares[first + i] = real_part(sums[i]) + imaginary_part(sums[i]);
     }
