@@ -1,17 +1,20 @@
 """Whole fits against SciPy, NumPy and NIST's certified values. The data are in $KRYLSQ_DATA.
 
-Parts: nist errors nnls box spectra measured (which draws two pictures) lstsq.
+Parts: nist errors nnls box spectra measured (which draws two pictures) lstsq table.
 """
 from __future__ import annotations
 
 import gzip
 import os
 import re
+import subprocess
 import sys
+import tempfile
 import time
 from typing import Any, Callable
 
 import numpy as np
+import pandas
 import scipy.io
 import scipy.optimize
 
@@ -121,6 +124,19 @@ def lstsq() -> None:
         print(f"{shape}: {1e6 * ours:.1f} us, {theirs / ours:.1f}x numpy; {np.linalg.norm(x - y):.0e} from its x")
 
 
-for part in nist, errors, nnls, box, spectra, measured, lstsq:
+def table() -> None:
+    program = os.path.join(os.path.dirname(os.environ["KRYLSQ_LIBRARY"]), "..", "krylsq")
+    A = random.standard_normal((1000000, 20))
+    with tempfile.TemporaryDirectory() as folder:
+        path, copy = os.path.join(folder, "A.csv"), os.path.join(folder, "A.npy")
+        np.savetxt(path, A, "%.17g", ",", header=",".join(f"c{j}" for j in range(20)), comments="")
+        ours, _ = timed(lambda: subprocess.run([program, "info", path], capture_output=True, check=True))
+        theirs, frame = timed(lambda: pandas.read_csv(path))
+        subprocess.run([program, "convert", path, copy], capture_output=True, check=True)
+        print(f"1000000 x 20 as CSV: {ours:.2f} s, {theirs / ours:.2f}x pandas; "
+              f"largest error {abs(np.load(copy) - A).max():.0e} ({abs(frame.to_numpy() - A).max():.0e})")
+
+
+for part in nist, errors, nnls, box, spectra, measured, lstsq, table:
     if part.__name__ in sys.argv or len(sys.argv) == 1:
         part()
