@@ -119,7 +119,7 @@ static int convert_sparse(const source *s, const matvar_t *v, krylsq_matrix **A)
 
 static int convert(const source *s, const matvar_t *v, krylsq_matrix **A, double **owned)
 {
-    if (!is_matrix(v))
+    if (!v || !is_matrix(v))
         return complain("%s: %s is not a numeric matrix of two dimensions", s->path,
                         s->name ? s->name : "its variable");
     if (v->class_type == MAT_C_SPARSE)

@@ -6,17 +6,9 @@
 #include "source.h"
 
 enum { HEADER = 128, TAG = 8, MOST_DEPTH = 64, PIECE = 1 << 14 };
-enum { INT8 = 1, INT32 = 5, UINT32 = 6, MATRIX = 14, COMPRESSED = 15 }; /* types of elements */
-enum {
-    CELL = 1,
-    STRUCT,
-    OBJECT,
-    CHAR,
-    SPARSE,
-    FUNCTION = 16,
-    OPAQUE,
-    IS_COMPLEX = 0x800
-}; /* classes, and a flag */
+/* The types of elements, the classes of matrices, and a flag. */
+enum { INT8 = 1, INT32 = 5, UINT32 = 6, MATRIX = 14, COMPRESSED = 15 };
+enum { CELL = 1, STRUCT, OBJECT, CHAR, SPARSE, FUNCTION = 16, OPAQUE, IS_COMPLEX = 0x800 };
 
 typedef struct walk {
     FILE *file;

@@ -123,6 +123,6 @@ for blas in blas blis-openmp; do
     program=user/build/subprojects/krylsq/krylsq
     expect 0 "=> $system/$blas/libblas" ldd $program
     expect 0 '' $program generate dense --rows 300 --cols 120 --cond 1e10 -o "$blas"
-    for method in auto qr2 svd; do expect 0 'converged.*rank +120' $program solve "$blas"/A.mtx "$blas"/b.mtx --method $method; done
+    for method in auto qr2 svd; do expect 0 'converged.*rank +120' $program solve "$blas"/{A,b}.npy --method $method; done
 done
 finish
