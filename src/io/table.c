@@ -25,21 +25,33 @@ static bool may_group_thousands(field f, const char *comma)
 static void read_names(table *t)
 {
     const char *line = t->at.header.at;
+    const int64_t cells = t->fields - (t->at.has_index && !t->at.names_index),
+                  names = line ? count_fields(line, t->at.separator) : 0;
     const bool fits =
-        line && count_fields(line, t->at.separator) + (t->at.has_index && !t->at.names_index) == t->fields;
+        line && (names == cells || (names < cells && reaches_cell(line, t->at.separator, cells - 1)));
     for (int64_t k = t->at.has_index && !t->at.names_index; fits && k < t->fields; k++)
         next_field(&line, t->at.separator, &t->names[k]);
 }
 
-/* By name, or else by number from 1, without the index. */
+static bool is_named(field own, const char *name, int64_t length, bool in_any_case)
+{
+    bool is_same = length > 0 && own.length == length;
+    for (int64_t k = 0; is_same && k < length; k++)
+        is_same = in_any_case ? lower_case(own.at[k]) == lower_case(name[k]) : own.at[k] == name[k];
+    return is_same;
+}
+
+/* By name, in another case if none is exact; or else by number from 1, without the index. */
 static int find_column(const table *t, const char *name, int64_t length, int64_t *found)
 {
     char known[240] = "";
     int64_t number = 0, matches = 0;
+    for (int in_any_case = 0; in_any_case < 2 && matches == 0; in_any_case++)
+        for (int64_t k = t->at.has_index; k < t->fields; k++)
+            if (is_named(t->names[k], name, length, in_any_case))
+                *found = k, matches++;
     for (int64_t k = t->at.has_index; k < t->fields; k++) {
         const size_t used = strlen(known);
-        if (length > 0 && t->names[k].length == length && memcmp(t->names[k].at, name, (size_t)length) == 0)
-            *found = k, matches++;
         if (t->names[k].length > 0)
             snprintf(known + used, sizeof known - used, "%s%.*s", used ? ", " : "", t->names[k].length,
                      t->names[k].at);
@@ -233,8 +245,9 @@ static char *keep_name(arena *pool, field name)
 static int describe(const table *t)
 {
     krylsq_reader *how = t->how;
-    const char **names =
-        t->names[t->fields - 1].at ? TAKE(&how->results, const char *, t->columns + 1) : NULL;
+    const char **names = t->names[min64(t->at.has_index, t->fields - 1)].at
+                             ? TAKE(&how->results, const char *, t->columns + 1)
+                             : NULL;
     for (int64_t k = 0; names && k < t->fields; k++)
         if (t->target[k] >= 0)
             names[t->target[k]] = keep_name(&how->results, t->names[k]);

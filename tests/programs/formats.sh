@@ -18,6 +18,7 @@ expect 2 'shuffled.csv, line 1.*--header' "$krylsq" solve shuffled.csv b.txt
 expect 0 "$x" "$krylsq" solve shuffled.csv b.txt --header
 printf 't,y,\n1,5,6\n2,7,8\n3,9,1\n' >unnamed.csv
 expect 0 '^1,5,6 2,7,8 3,9,1 $' shown unnamed.csv
+expect 0 'intercept +3 .+t +2 ' "$krylsq" solve unnamed.csv --response Y --columns t --intercept
 expect 0 'rows +5' "$krylsq" info numbered-A.csv --no-header
 printf '0,1\n0.1,1\n0.2,1\n' >typed.csv
 printf '0\n0.5\n1\n' >typed-b.csv
