@@ -1,6 +1,6 @@
 """Whole fits against SciPy, NumPy and NIST's certified values. The data are in $KRYLSQ_DATA.
 
-Parts: nist errors nnls box spectra measured (which draws two pictures) lstsq table.
+Parts: nist errors nnls equalities box spectra measured (which draws two pictures) lstsq table.
 """
 from __future__ import annotations
 
@@ -73,6 +73,24 @@ def nnls() -> None:
         print(f"{name}: {result.status} in {ours:.3f} s, {theirs / ours:.1f}x nnls; residual larger by {excess:.0e}")
 
 
+def equalities() -> None:
+    """The peer eliminates C by its QR, and solves on the null space with NumPy's lstsq."""
+    def null_space(A: Any, B: Any, C: Any, d: Any) -> Any:
+        Q, R = np.linalg.qr(C.T, "complete")
+        start, Z = Q[:, :len(d)] @ np.linalg.solve(R[:len(d)].T, d), Q[:, len(d):]
+        return start[:, None] + Z @ np.linalg.lstsq(A @ Z, B - (A @ start)[:, None], rcond=None)[0]
+
+    t = np.linspace(0, 1, 1000)[:, None]
+    for name, A in (("random", random.standard_normal((1000, 200))),
+                    ("Gaussian kernel", np.exp(-(100 * (t - np.linspace(0, 1, 200)))**2))):
+        for count in 1, 10, 100:
+            B, C, d = (random.standard_normal(shape) for shape in ((1000, 100), (count, 200), (count,)))
+            ours, result = timed(lambda: krylsq.solve(A, B, equal_matrix=C, equal_rhs=d), 9)
+            theirs, X = timed(lambda: null_space(A, B, C, d), 9)
+            print(f"{name}, {count} equalities: {result.status} in {1e3 * ours:.1f} ms, {theirs / ours:.1f}x NumPy; "
+                  f"{np.linalg.norm(result.x - X) / np.linalg.norm(X):.0e} from its x")
+
+
 def box() -> None:
     A, b = load("lsq/InstEval.mtx"), load("lsq/InstEval_b.npy").ravel()
     x = krylsq.solve(A, b).x
@@ -137,6 +155,6 @@ def table() -> None:
               f"largest error {abs(np.load(copy) - A).max():.0e} ({abs(frame.to_numpy() - A).max():.0e})")
 
 
-for part in nist, errors, nnls, box, spectra, measured, lstsq, table:
+for part in nist, errors, nnls, equalities, box, spectra, measured, lstsq, table:
     if part.__name__ in sys.argv or len(sys.argv) == 1:
         part()

@@ -84,7 +84,7 @@ static int add_sparse_intercept(source *s, krylsq_info info, krylsq_matrix **wid
 }
 
 /* A first column of ones. */
-static int add_intercept(source *s)
+static int add_intercept(source *s, int layout)
 {
     const krylsq_info info = *krylsq_matrix_info(s->A);
     const int64_t m = info.rows, parts = 1 + info.is_complex;
@@ -98,11 +98,11 @@ static int add_intercept(source *s)
             return complain("out of memory");
         for (int64_t i = 0; i < m; i++)
             a[i * parts] = 1;
-        if (parts == 2 ? krylsq_matrix_get_dense_z(s->A, (krylsq_complex *)a + m, m) ||
-                             krylsq_matrix_dense_z(&wider, KRYLSQ_COLUMN_MAJOR, m, info.columns + 1,
-                                                   (krylsq_complex *)a, m)
-                       : krylsq_matrix_get_dense(s->A, a + m, m) ||
-                             krylsq_matrix_dense(&wider, KRYLSQ_COLUMN_MAJOR, m, info.columns + 1, a, m))
+        if (parts == 2
+                ? krylsq_matrix_get_dense_z(s->A, (krylsq_complex *)a + m, m) ||
+                      krylsq_matrix_dense_z(&wider, layout, m, info.columns + 1, (krylsq_complex *)a, m)
+                : krylsq_matrix_get_dense(s->A, a + m, m) ||
+                      krylsq_matrix_dense(&wider, layout, m, info.columns + 1, a, m))
             status = complain("%s: %s", s->path, krylsq_last_error());
         free(s->owned[0]);
         s->owned[0] = a;
@@ -119,7 +119,10 @@ static int read_matrices(problem *p, const arguments *args)
     if ((args->weights && args->sigma) || !args->equal_matrix != !args->equal_rhs)
         return complain(args->weights && args->sigma ? "--weights and --sigma do not combine"
                                                      : "--equal-matrix and --equal-rhs need each other");
-    if (source_read(&p->A, args->operand[0], args, -1) || (args->intercept && add_intercept(&p->A)) ||
+    if (source_read(&p->A, args->operand[0], args, -1) ||
+        (args->intercept &&
+         add_intercept(&p->A,
+                       KRYLSQ_COLUMN_MAJOR + (args->weights || args->sigma ? KRYLSQ_MISSING_ROWS : 0))) ||
         (args->equal_matrix && source_read(&p->equal, args->equal_matrix, NULL, -1)) ||
         (args->penalty_matrix && source_read(&p->penalty, args->penalty_matrix, NULL, -1)))
         return EXIT_BAD_INPUT;

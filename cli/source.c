@@ -84,13 +84,15 @@ static int configure_reader(const source *s, const arguments *args, int64_t rows
 {
     char length[24];
     snprintf(length, sizeof length, "%lld", (long long)rows);
-    const setting all[] = {{"variable", s->name},
-                           {"rows", rows >= 0 ? length : NULL},
-                           {"header", args ? args->header : NULL},
-                           {"index-column", args ? args->index_column : NULL},
-                           {"format", args && rows < 0 ? args->format : NULL},
-                           {"response", args && rows < 0 ? args->response : NULL},
-                           {"columns", args && rows < 0 ? args->columns : NULL}};
+    const setting all[] = {
+        {"variable", s->name},
+        {"rows", rows >= 0 ? length : NULL},
+        {"header", args ? args->header : NULL},
+        {"index-column", args ? args->index_column : NULL},
+        {"format", args && rows < 0 ? args->format : NULL},
+        {"response", args && rows < 0 ? args->response : NULL},
+        {"columns", args && rows < 0 ? args->columns : NULL},
+        {"missing-rows", args && rows < 0 && (args->weights || args->sigma) ? "yes" : NULL}};
     for (const setting *one = all; one < all + sizeof all / sizeof *all; one++)
         if (one->value && krylsq_reader_set(s->reader, one->name, one->value) != KRYLSQ_OK)
             return complain_of_library();

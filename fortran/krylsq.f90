@@ -31,6 +31,7 @@ module krylsq
   integer, parameter, public :: KRYLSQ_ERROR_CALLBACK = -6, KRYLSQ_ERROR_FILE = -7, KRYLSQ_ERROR_FORMAT = -8
   integer, parameter, public :: KRYLSQ_ERROR_NUMERICAL = -9
   integer, parameter, public :: KRYLSQ_ROW_MAJOR = 101, KRYLSQ_COLUMN_MAJOR = 102
+  integer, parameter, public :: KRYLSQ_MISSING_ROWS = 1024
   integer, parameter, public :: KRYLSQ_DENSE = 0, KRYLSQ_SPARSE = 1, KRYLSQ_MATRIX_FREE = 2
   integer, parameter, public :: KRYLSQ_PLAIN = 0, KRYLSQ_ADJOINT = 1, KRYLSQ_NORMAL = 2
   integer, parameter, public :: KRYLSQ_GENERAL = 0, KRYLSQ_SYMMETRIC = 1, KRYLSQ_HERMITIAN = 2
@@ -178,7 +179,7 @@ module krylsq
   integer, parameter :: MAPPING = 2, MONITOR = 3
 
   interface krylsq_matrix_dense
-    module procedure dense_d, dense_z
+    module procedure dense_d, dense_z, flagged_dense_d, flagged_dense_z
   end interface
   interface krylsq_matrix_csr
     module procedure csr_d, csr_z, long_csr_d, long_csr_z
@@ -789,6 +790,14 @@ contains
     type(krylsq_matrix), intent(out) :: matrix
     real(dp), pointer, intent(in) :: a(:, :)
     integer, intent(out) :: status
+    call flagged_dense_d(matrix, a, status, 0)
+  end subroutine
+
+  subroutine flagged_dense_d(matrix, a, status, flags)
+    type(krylsq_matrix), intent(out) :: matrix
+    real(dp), pointer, intent(in) :: a(:, :)
+    integer, intent(out) :: status
+    integer, intent(in) :: flags
     type(c_ptr) :: corner
     integer(i8) :: stride
     if (.not. associated(a)) then
@@ -807,13 +816,21 @@ contains
     status = KRYLSQ_OK
     if (stride < 0) status = refuse('the columns of a are not contiguous and in order; pass a copy')
     if (status == KRYLSQ_OK) &
-      status = c_dense_d(matrix%handle, BY_COLUMNS, size(a, 1, i8), size(a, 2, i8), corner, stride)
+      status = c_dense_d(matrix%handle, BY_COLUMNS + int(flags, c_int), size(a, 1, i8), size(a, 2, i8), corner, stride)
   end subroutine
 
   subroutine dense_z(matrix, a, status)
     type(krylsq_matrix), intent(out) :: matrix
     complex(dp), pointer, intent(in) :: a(:, :)
     integer, intent(out) :: status
+    call flagged_dense_z(matrix, a, status, 0)
+  end subroutine
+
+  subroutine flagged_dense_z(matrix, a, status, flags)
+    type(krylsq_matrix), intent(out) :: matrix
+    complex(dp), pointer, intent(in) :: a(:, :)
+    integer, intent(out) :: status
+    integer, intent(in) :: flags
     type(c_ptr) :: corner
     integer(i8) :: stride
     if (.not. associated(a)) then
@@ -832,7 +849,7 @@ contains
     status = KRYLSQ_OK
     if (stride < 0) status = refuse('the columns of a are not contiguous and in order; pass a copy')
     if (status == KRYLSQ_OK) &
-      status = c_dense_z(matrix%handle, BY_COLUMNS, size(a, 1, i8), size(a, 2, i8), corner, stride)
+      status = c_dense_z(matrix%handle, BY_COLUMNS + int(flags, c_int), size(a, 1, i8), size(a, 2, i8), corner, stride)
   end subroutine
 
   integer function check_compressed(lines, start, index, values) result(status)

@@ -57,6 +57,9 @@ const char *krylsq_status_name(int status);
 typedef struct krylsq_matrix krylsq_matrix;
 
 enum krylsq_layout { KRYLSQ_ROW_MAJOR = 101, KRYLSQ_COLUMN_MAJOR = 102 }; /* LAPACKE's values */
+/* Added to the layout or the index base of a matrix: its rows of weight 0 may hold NaN or Inf. A solve, and
+ * not the constructor, then refuses such an entry in any other row. */
+enum krylsq_matrix_flag { KRYLSQ_MISSING_ROWS = 1024 };
 enum krylsq_storage { KRYLSQ_DENSE = 0, KRYLSQ_SPARSE = 1, KRYLSQ_MATRIX_FREE = 2 };
 enum krylsq_product { KRYLSQ_PLAIN = 0, KRYLSQ_ADJOINT = 1, KRYLSQ_NORMAL = 2 }; /* Ax, A^H x, A^H A x */
 enum krylsq_symmetry {
@@ -138,7 +141,8 @@ int krylsq_write_text(const char *text, const char *path);
 /* A reader takes settings for a file, and tells what it found in it. The settings are "header" and
  * "index-column" (auto, yes or no; for the header also a count of lines), "format" (auto, table or triplets),
  * "variable" (of an Octave file), "response" (the column of a table that becomes b), "columns" (those that
- * become A, by name or number from 1, separated by commas) and "rows" (the length of right-hand sides). */
+ * become A, by name or number from 1, separated by commas), "rows" (the length of right-hand sides) and
+ * "missing-rows" (yes gives A the flag KRYLSQ_MISSING_ROWS). */
 typedef struct krylsq_reader krylsq_reader;
 
 /* Owned by the reader, which may append fields. */

@@ -15,23 +15,25 @@ if check.found()
   support = static_library('support', include_directories: test_includes, dependencies: [check, library_deps],
     sources: files('support/algebra.c', 'support/allocator.c', 'support/bridge.c', 'support/exact.c', 'support/main.c',
       'support/splitting.c'))
+  judge_wraps = ['-Wl,--wrap=krylsq_i_judge,--wrap=krylsq_d_minimize_on_face,--wrap=krylsq_i_solve_active_set']
   suites = {}
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
       'krylov/test_square', 'factor/test_direct', 'regularize/test_regularize', 'solver/test_cases',
       'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes',
-      'solver/test_lstsq', 'constrain/test_fits', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
+      'solver/test_lstsq', 'constrain/test_fits', 'constrain/test_cases_of_fits', 'refine/test_decision', 'core/test_judge', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
     suites += {name.split('/')[1]: [name, []]}
   endforeach
   if openmp.found()
     suites += {'test_guest': ['solver/test_guest', []]}
   endif
-  foreach name : ['backend/test_operators', 'backend/test_kernels', 'refine/test_certificate']
+  foreach name : ['backend/test_operators', 'backend/test_kernels', 'refine/test_certificate', 'small/test_candidates']
     suites += {name.split('/')[1]: [name, []], name.split('/')[1] + '_complex': [name, ['-DKRYLSQ_COMPLEX']]}
   endforeach
   foreach name, suite : suites
     test(name, executable(name, suite[0] + '.c', c_args: suite[1], include_directories: test_includes,
         link_whole: support, link_with: static_krylsq, dependencies: [check, library_deps, dependency('threads')],
-        link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign'),
+        link_args: ['-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign'] + (
+          name.startswith('test_judge') ? judge_wraps : [])),
       suite: 'library', env: name == 'test_guest' and not meson.is_cross_build() ? environment() : test_env,
       depends: test_depends, timeout: 900,
       priority: name in ['test_auto', 'test_faults'] ? 1 : 0)
@@ -39,6 +41,15 @@ if check.found()
 endif
 
 bash = find_program('bash')
+gmp = dependency('gmp', required: false)
+if gmp.found()
+  laws = executable('laws', files('laws/arrays.c', 'laws/call.c', 'laws/collection.c', 'laws/exact.c', 'laws/main.c',
+    'laws/restate.c'), dependencies: [krylsq_dep, blas_and_lapack, gmp])
+  test('laws', laws, args: ['1', get_option('b_sanitize') == 'none' ? '6000' : '1500'], suite: 'library', env: test_env,
+    timeout: 900, priority: 2)
+else
+  test('gmp_is_absent', bash, args: ['-c', 'exit 77'], suite: 'library')
+endif
 test('command_line', bash, args: [files('programs/command_line.sh'), program], suite: 'programs', timeout: 120)
 test('formats', bash, args: [files('programs/formats.sh'), program], suite: 'programs', timeout: 120)
 test('interface', bash, args: [files('programs/interface.sh'), shared_krylsq, static_krylsq, program], suite: 'programs')

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 ROW_MAJOR, COLUMN_MAJOR = 101, 102
+MISSING_ROWS = 1024
 ERROR_MEMORY, ERROR_NUMERICAL = -5, -9
 SCOPE_SOLVER = 1
 APPLY = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p, c_void_p)
@@ -92,10 +93,12 @@ def check(status: int, depth: int = 3) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=depth)
 
 
-def numeric(values: object, name: str) -> Array:
-    """As doubles or complex doubles, with no copy of what is so already."""
+def numeric(values: object, name: str, may_miss_rows: bool = False) -> Array:
+    """As doubles or complex doubles, with no copy of what is so already. A missing entry becomes NaN."""
     if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
-        raise ValueError(f"{name} has masked entries; give their rows weight 0 instead")
+        if not may_miss_rows:
+            raise ValueError(f"{name} has masked entries; give their rows weight 0")
+        return np.where(values.mask, np.nan, numeric(values.data, name))
     array = np.asarray(values)
     if array.dtype.kind not in "biufcO":
         raise ValueError(f"{name} holds {array.dtype}, and not numbers")

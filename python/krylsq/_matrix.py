@@ -7,7 +7,7 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ._library import APPLY, COLUMN_MAJOR, ROW_MAJOR, Array, check, lib, numeric, typed
+from ._library import APPLY, COLUMN_MAJOR, MISSING_ROWS, ROW_MAJOR, Array, check, lib, numeric, typed
 
 LARGEST_INDEX = 2**31 - 1
 
@@ -34,14 +34,15 @@ def narrow(indices: Array) -> Array:
 class Matrix:
     """Keeps alive what the library borrows. An exception in a product waits in `errors`."""
 
-    def __init__(self, source: Any, name: str = "A") -> None:
+    def __init__(self, source: Any, name: str = "A", may_miss_rows: bool = False) -> None:
+        self._flags = MISSING_ROWS if may_miss_rows else 0
         self.handle = ctypes.c_void_p()
         self.errors: list[BaseException] = []
         self.borrowed: list[object] = []
         self.is_complex = False
         self.is_operator = hasattr(source, "matvec") and not hasattr(source, "tocsr")
         if not self.is_operator and not hasattr(source, "tocsr"):
-            source = numeric(source, name)
+            source = numeric(source, name, may_miss_rows)
         if len(source.shape) != 2:
             raise ValueError(f"{name} must have two dimensions, and has the shape {source.shape}")
         self.shape: tuple[int, int] = (int(source.shape[0]), int(source.shape[1]))
@@ -53,7 +54,7 @@ class Matrix:
         else:
             array, layout, leading = dense_layout(source)
             self.borrowed.append(array)
-            self._open("matrix_dense", layout, *self.shape, array.ctypes.data, leading)
+            self._open("matrix_dense", layout + self._flags, *self.shape, array.ctypes.data, leading)
         weakref.finalize(self, lib.krylsq_matrix_free, self.handle)
 
     def _open(self, constructor: str, *arguments: object) -> None:
@@ -69,7 +70,7 @@ class Matrix:
             raise ValueError(f"the arrays of the sparse matrix {name} do not agree")
         self.borrowed += [start, index, values]
         self._open("matrix_" + source.format, *self.shape, start.ctypes.data, index.ctypes.data,
-                   values.ctypes.data, 0)
+                   values.ctypes.data, self._flags)
 
     def _open_operator(self, source: Any) -> None:
         m, n = self.shape

@@ -147,7 +147,7 @@ class Solver:
                  lower: ArrayLike | None = None, upper: ArrayLike | None = None, equal_matrix: Any = None,
                  equal_rhs: ArrayLike | None = None, penalty_matrix: Any = None,
                  **options: str | float | None) -> None:
-        self._A = Matrix(A)
+        self._A = Matrix(A, may_miss_rows=weights is not None or sigma is not None)
         self._handle = ctypes.c_void_p()
         self._lock = threading.RLock()
         self._version = 0
@@ -207,7 +207,7 @@ class Solver:
         return status, x
 
     def _solve(self, b: ArrayLike, x0: ArrayLike | None) -> Result:
-        given = numeric(b, "b")
+        given = numeric(b, "b", self._has_weights)
         if given.ndim not in (1, 2) or len(given) != self._A.shape[0]:
             raise ValueError(f"A has the shape {self._A.shape}, and b {given.shape}")
         is_complex = self._is_complex or given.dtype.kind == "c" or np.iscomplexobj(0 if x0 is None else x0)
@@ -229,6 +229,7 @@ class Solver:
         values = vector(weights if sigma is None else sigma, self._A.shape[0], "weights or sigma")
         with self._lock:
             self._call(lib.krylsq_set_weights if sigma is None else lib.krylsq_set_sigma, address(values))
+            self._has_weights = values is not None
             self._version += 1
 
     def changed(self) -> None:

@@ -1,6 +1,7 @@
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 
@@ -132,3 +133,35 @@ def test_a_forked_child_solves_after_its_parent():
     here = large_solve(1)
     with multiprocessing.get_context("fork").Pool(1) as pool:
         close(pool.apply_async(large_solve, (1,)).get(60).x, here.x)
+
+
+@pytest.mark.parametrize("junk", [np.nan, -np.finfo(float).max, np.ma.masked])
+@pytest.mark.parametrize("form", [np.ma.array, sp.csr_matrix])
+def test_a_row_of_weight_0_holds_no_data(junk, form):
+    A, b = np.ma.array([[1., 0], [0, 2], [1, 1], [5, 5]]), np.ma.array([1., 2, 3, 4])
+    A[3, 1] = b[3] = junk
+    A = form(A if form is np.ma.array else A.filled(np.nan))
+    close(krylsq.solve(A, b, weights=[1, 1, 1, 0]).x, np.array([13, 10]) / 9, 1e-15)
+    if junk != -np.finfo(float).max or junk is np.ma.masked:
+        with pytest.raises(ValueError, match=r"A\(4,2\)"):
+            krylsq.solve(A, b, weights=[0, 1, 1, 1])
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_constrained_fits_report_as_plain_ones_do(form):
+    A = np.diff(np.eye(5), 2, axis=0)
+    fit = krylsq.solve(form(A), np.zeros(3), equal_matrix=np.eye(5)[::2], equal_rhs=[0, 1, 0], lower=-1)
+    close(fit.x, np.array([0, 2, 3, 2, 0]) / 3, 1e-15)
+    assert fit.rank == 5 and 1 <= fit.condition < 100 and 0 < fit.error_estimate < 1e-14
+
+
+def test_a_result_that_a_release_pickled_opens_whole():
+    """Release e2476e6 pickled `solve([[1, 0], [0, 2], [1, 1]], [1, 2, 3])`, after reading its `std_errors`."""
+    with open(os.path.join(os.path.dirname(__file__), "result-e2476e6.pickle"), "rb") as file:
+        old = pickle.load(file)
+    new = krylsq.solve([[1, 0], [0, 2], [1, 1]], [1, 2, 3])
+    assert isinstance(old, krylsq.Result) and vars(old).keys() == vars(new).keys()
+    close(old.x, np.array([13, 10]) / 9, 1e-15)
+    close(old.std_errors, np.sqrt([20, 8]) / 9, 1e-14)
+    assert (old.status, old.rank, old.degrees_of_freedom, old.route[0].name) == ("converged", 2, 1, "gram")
+    assert "converged" in repr(old)

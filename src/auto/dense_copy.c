@@ -9,7 +9,9 @@ typedef struct copied {
 
 static int solve_on_copy(attempt *a, const task *t, answer *out)
 {
-    return strategy_solve(a->state, t, out);
+    const int status = strategy_solve(a->state, t, out);
+    a->reasons |= status == DECLINED && isfinite(out->backward_error) ? BEYOND_ITERATION : 0;
+    return status;
 }
 
 static void release_copy(attempt *a)
@@ -22,30 +24,25 @@ static void release_copy(attempt *a)
 int prepare_dense_copy(attempt *a)
 {
     const facts *f = a->facts;
-    linop *T = f->T->can & CAN_ADJOINT ? f->T : f->A;
+    linop *A = NULL;
     copied *self = ZEROS(&a->pool, copied, 1);
-    block M;
-    TRY(copy_dense_of(&a->pool, T, INFINITY, &M));
-    linop *stored = dense_operator(&a->pool, T->domain.team, M),
-          *A = T == f->A ? stored : adjoint_view(stored);
     TRY(arena_status(&a->pool));
-    self->strategy =
-        (strategy){.facts = {.A = A,
-                             .options = f->options,
-                             .precond = PRECOND_AUTO,
-                             .cut = f->cut,
-                             .memory_limit = fmax(1, f->memory_limit - scalar_bytes(M.rows, M.columns)),
-                             .cut_is_given = f->cut_is_given,
-                             .seed = f->seed,
-                             .for_blocks = f->for_blocks,
-                             .expected_columns = f->expected_columns,
-                             .pattern = &self->pattern},
-                   .findings = {.is_singular = f->is_stored && a->findings->is_singular,
-                                .is_beyond_gram = f->is_stored,
-                                .needs_row_care = a->findings->needs_row_care && f->is_stored},
-                   .trail = f->owner->trail,
-                   .is_nested = true,
-                   .seconds_setup = f->owner->seconds_setup};
+    TRY(dense_form(&a->pool, f->A->domain.team, f->A, &A));
+    self->strategy = (strategy){
+        .facts = {.A = A,
+                  .options = f->options,
+                  .precond = PRECOND_AUTO,
+                  .cut = f->cut,
+                  .memory_limit = fmax(1, f->memory_limit - scalar_bytes(rows_of(A), columns_of(A))),
+                  .cut_is_given = f->cut_is_given,
+                  .seed = f->seed,
+                  .for_blocks = f->for_blocks,
+                  .expected_columns = f->expected_columns,
+                  .pattern = &self->pattern},
+        .reasons = f->is_stored ? BEYOND_GRAM | (a->earlier & (LOST_RANK | UNEVEN_UNITS)) : 0,
+        .trail = f->owner->trail,
+        .is_nested = true,
+        .seconds_setup = f->owner->seconds_setup};
     a->state = self;
     a->solve = solve_on_copy;
     a->release = release_copy;

@@ -1,13 +1,10 @@
-/* The routes that make a factor, and the solve that they share. */
+/* The routes that make a factor. */
 #include "auto/cost.h"
 #include "auto/route.h"
 #include "dense/dense.h"
-
 #include "dense/householder.h"
-#include "factor/estimate.h"
-#include "factor/null_space.h"
 #include "factor/rank.h"
-#include "refine/refine.h"
+#include "refine/correction.h"
 
 /* Refinement gains condition² eps a round with the Gram matrix. */
 static const double MOST_CONDITION_FOR_GRAM = 2e7;
@@ -23,10 +20,17 @@ static int name_route(attempt *a, const char *method, const char *precond_name, 
     return status;
 }
 
+/* A triangle without Q solves by itself, or preconditions conjugate gradients on the normal equations. */
+static int name_seminormal(attempt *a, const char *factor_name, int status)
+{
+    return name_route(a, status == KRYLSQ_OK && needs_acceleration(a->F) ? "cgls" : "seminormal", factor_name,
+                      status);
+}
+
 static int factoring_of(attempt *a, subject what, factoring *how)
 {
     *how = factoring_for(a->facts, &a->pool, analysis_of(a->facts, what));
-    how->expects_lost_rank = a->findings->is_singular;
+    how->expects_lost_rank = a->earlier & LOST_RANK;
     if (isnan(how->analysis->flops))
         return DECLINE("the pattern is singular");
     return check_memory("the factor", how->analysis->bytes, how->memory_limit);
@@ -72,8 +76,8 @@ int prepare_hermitian(attempt *a)
     factoring how;
     TRY(factoring_of(a, OF_HERMITIAN, &how));
     const int status = hermitian_factor(&how, a->facts->symmetric_scale, &a->F);
-    if (status == DECLINED && a->F && a->F->deferred > 0)
-        a->findings->generalised = a->F;
+    if (status == DECLINED && a->F && a->F->deferred > 0 && !how.cut_is_given)
+        a->reasons |= SEMIDEFINITE;
     return name_route(a, "cholesky", "none", status);
 }
 
@@ -83,11 +87,11 @@ static int prepare_either_lu(attempt *a, bool careful)
     int status = factoring_of(a, OF_SQUARE, &how);
     if (status == KRYLSQ_OK)
         status = lu_factor(&how, careful, &a->F);
-    a->findings->was_factored |= status >= 0;
-    a->findings->is_singular = status == DECLINED;
+    a->reasons |= (status >= 0 ? LU_WAS_TRIED : 0) | (status == DECLINED ? LOST_RANK : 0);
     /* Pivots that fade away, where a lost rank would have ended them at once, rule out the Gram matrix. */
-    a->findings->is_beyond_gram = status == DECLINED && a->F && !is_uneven(a->facts, true) &&
-                                  a->F->least_pivot * square(MOST_CONDITION_FOR_GRAM) < 1;
+    if (status == DECLINED && a->F && !is_uneven(a->facts, true) &&
+        a->F->least_pivot * square(MOST_CONDITION_FOR_GRAM) < 1)
+        a->reasons |= BEYOND_GRAM;
     return name_route(a, "lu", "none", status);
 }
 
@@ -120,7 +124,8 @@ static int sample_fades(attempt *a, bool *fades)
     const int64_t rank = pstrf(G, floor, order, work);
     *fades = rank > 0 && rank < n - 8 && squared(*entry(G, rank - 1, rank - 1)) < 100 * floor;
     /* If they go on at this rate they pass the cut-off, and a sketch would be wasted too. */
-    a->findings->is_singular |= *fades && pow(floor, 0.5 * (double)n / (double)rank) < a->facts->cut;
+    if (*fades && pow(floor, 0.5 * (double)n / (double)rank) < a->facts->cut)
+        a->reasons |= LOST_RANK;
     arena_free(&a->pool);
     return KRYLSQ_OK;
 }
@@ -142,26 +147,28 @@ int prepare_gram(attempt *a)
     if (a->facts->is_dense && columns_of(T) >= 64 && rows_of(T) >= VERY_TALL * columns_of(T))
         TRY(sample_fades(a, &fades));
     const int status = fades ? DECLINE("a sample is too ill-conditioned") : cholesky_factor(&how, &a->F);
-    a->findings->is_singular |= status == DECLINED && a->F && a->F->null;
-    a->findings->needs_row_care |=
-        status == DECLINED && !how.cut_is_given && ((a->F && a->F->is_uneven) || has_extreme_rows(a->facts));
-    return name_route(a, "cgls", "cholesky", status);
+    if (status == DECLINED && a->F && a->F->null)
+        a->reasons |= LOST_RANK;
+    if (status == DECLINED && !how.cut_is_given && ((a->F && a->F->is_uneven) || has_extreme_rows(a->facts)))
+        a->reasons |= UNEVEN_UNITS;
+    return name_seminormal(a, "cholesky", status);
 }
 
 int prepare_sketch(attempt *a)
 {
     const factoring how = factoring_for(a->facts, &a->pool, NULL);
     const int status = sketch_factor(&how, &a->F);
-    a->findings->is_singular |= status == DECLINED;
-    return name_route(a, "cgls", "sketch", status);
+    a->reasons |= status == DECLINED ? LOST_RANK : 0;
+    return name_seminormal(a, "sketch", status);
 }
 
 int prepare_householder(attempt *a)
 {
     factoring how = factoring_for(a->facts, &a->pool, NULL);
-    how.expects_lost_rank = a->findings->is_singular;
+    how.expects_lost_rank = a->earlier & LOST_RANK;
     const int status = householder_factor(&how, &a->F);
-    a->findings->needs_row_care |= status == DECLINED && !how.cut_is_given && is_uneven(a->facts, true);
+    if (status == DECLINED && !how.cut_is_given && is_uneven(a->facts, true))
+        a->reasons |= UNEVEN_UNITS;
     return name_route(a, status == KRYLSQ_OK && a->F->rank < columns_of(a->F->T) ? "qr2" : "qr", "none",
                       status);
 }
@@ -183,14 +190,14 @@ int prepare_qr(attempt *a)
                  most_null =
                      f->is_dense || sketched ? INT32_MAX : fmin(INT32_MAX, 4 + cost_of_dense_copy(f) / each);
     int status = qr_factor(&how, sketched, (int64_t)most_null, &a->F);
-    a->findings->is_singular |= status == DECLINED;
+    a->reasons |= status == DECLINED ? LOST_RANK : 0;
     if (status == KRYLSQ_OK && !sketched && square(a->F->least) < CLEAR_OF_SHIFT * a->F->shift) {
-        a->findings->needs_row_care = structure->dense_rows > 0 && !f->cut_is_given;
+        a->reasons |= structure->dense_rows > 0 && !f->cut_is_given ? UNEVEN_UNITS : 0;
         status = DECLINE("its shift hides a small singular value");
     }
     if (status == KRYLSQ_OK)
         status = check_left_out(&how, a->F);
-    return name_route(a, "cgls", sketched ? "sketch" : "qr", status);
+    return name_seminormal(a, sketched ? "sketch" : "qr", status);
 }
 
 /* Where a wide A is ill-conditioned in even units too, a choice of basic rows spoils the minimum norm. If U R
@@ -222,112 +229,4 @@ int prepare_weighted(attempt *a)
     TRY(weighted_factor(&how, &a->F));
     prefer_plain_factor(a, how);
     return name_route(a, "qr", "none", KRYLSQ_OK);
-}
-
-/* The condition, and the inverse's norm, cost a few solves; they are made for the first report that shows
- * them. */
-static int estimate_condition(attempt *a)
-{
-    /* Bounds this close are as good as an estimate. */
-    enum { CLOSE = 8 };
-    factor *F = a->F;
-    const sizes *s = &a->facts->sizes;
-    const extremes rows = extremes_of(rows_of(F->T), F->units.row),
-                   columns = extremes_of(columns_of(F->T), F->units.column);
-    double least = F->least / sqrt(rows.most * rows.least * columns.most * columns.least),
-           largest = sqrt(s->largest * s->frobenius);
-    if (F->rank == 0) {
-        a->inverse_norm = DBL_MIN;
-        return KRYLSQ_OK;
-    }
-    if (rows.most * columns.most > CLOSE * rows.least * columns.least || (F->null && !F->null->is_avoided)) {
-        double seen = F->least; /* by the factor, which rounding can blind to what a probe of T has found */
-        if (needs_acceleration(F) && !F->is_rough)
-            TRY(estimate_least(F, F->units, false, 2, a->facts->seed, &seen));
-        TRY(estimate_least(F, (units){0}, true, 2, a->facts->seed, &least));
-        least *= fmin(1, F->least / seen);
-    }
-    if (F->largest > 0)
-        largest = F->largest;
-    else if (s->frobenius > CLOSE * s->largest)
-        TRY(estimate_norm(F->T, F, (units){0}, 2, a->facts->seed, &largest));
-    a->known.condition = fmax(1, fmax(largest, s->largest) / least);
-    const bool adjoint = a->facts->A != F->T;
-    a->inverse_norm =
-        fmin((adjoint ? rows : columns).most / F->least, 1 / (least * (adjoint ? columns : rows).least));
-    return KRYLSQ_OK;
-}
-
-/* The x of a wide A is accurate in norm. Its entries for long columns can be far smaller than that norm, and
- * an error in them is then a large one in the fit. */
-static int long_columns_spoil_fit(facts *f, factor *F, const task *t, bool *spoils)
-{
-    const double level = fmax(rounding_level(f->A), t->tol), rounding = EPS * weighted_norm(t->X, NULL);
-    if ((rounding <= level * weighted_norm(t->B, F->units.column) &&
-         rounding * f->sizes.largest <= level * weighted_norm(t->B, NULL)) ||
-        !is_uneven(f, false))
-        return KRYLSQ_OK;
-    double *norms = TAKE(t->work, double, t->X.rows);
-    const block R = take_block(t->work, t->B.rows, t->B.columns), P = take_block(t->work, R.rows, R.columns);
-    TRY(arena_status(t->work));
-    copy_block(t->B, false, R);
-    apply_block_add(f->A, false, -1, t->X, 1, R);
-    if (F->null) {
-        null_part(F, R, NULL, P);
-        add_block(-1, P, R);
-    }
-    for (int64_t i = 0; i < R.rows; i++)
-        if (f->sizes.scale[i] == 0) /* no x can fit an empty row */
-            zero_block(some_rows(R, i, 1));
-    for (int in_units = 0; in_units < 2; in_units++) {
-        const double *row = in_units ? F->units.column : NULL;
-        f->A->table->column_squares(f->A, false, row, norms);
-        for (int64_t j = 0; j < t->X.rows; j++)
-            norms[j] = sqrt(norms[j]);
-        *spoils |= weighted_norm(R, row) >
-                   level * (weighted_norm(t->B, row) + weighted_norm(t->X, norms)) +
-                       (F->null ? (F->null->error + level / F->least) * weighted_norm(P, row) : 0);
-    }
-    return KRYLSQ_OK;
-}
-
-int solve_by_refinement(attempt *a, const task *t, answer *out)
-{
-    facts *f = a->facts;
-    factor *F = a->F;
-    const fitting how = {F, f->A, t->work, t->meter, t->tol, t->guess != NULL, false, t->residuals};
-    if (t->guess || F->rank == 0)
-        start_from_guess(t, t->X);
-    const certificate *c = &out->certificate;
-    int status = KRYLSQ_OK;
-    if (F->rank > 0)
-        status = refine(&how, f->A == F->T ? f->adjoint : F->T, t->B, t->X, &out->certificate);
-    else
-        out->certificate = (certificate){0};
-    out->backward_error = c->backward + F->left_out;
-    if (status >= 0 && t->wants_estimates && a->inverse_norm == 0)
-        TRY(estimate_condition(a));
-    certificate widened = *c;
-    if (status == KRYLSQ_OK && t->wants_estimates && F->rank > 0)
-        TRY(add_hidden_errors(&how, t->B, t->X, &widened));
-    out->condition = a->known.condition;
-    out->error_estimate = error_estimate(&widened, a->inverse_norm, weighted_norm(t->X, NULL));
-    if (f->A != F->T) /* no correction sees an error in the span of Q */
-        out->error_estimate += 16 * EPS * F->growth;
-    out->factored = a;
-    f->pattern->prefers_factor |= status == KRYLSQ_OK;
-    const bool is_lu = !F->table->solve_gram;
-    a->findings->lu_was_unstable |= status == DECLINED && is_lu;
-    if (status != KRYLSQ_OK || is_lu || F->is_row_stable || a->is_rank_confirmed || f->cut_is_given ||
-        F->has_no_gap)
-        return status;
-    bool spoils_fit = false;
-    if (f->A != F->T)
-        TRY(long_columns_spoil_fit(f, F, t, &spoils_fit));
-    if (!spoils_fit && (f->A != F->T || c->error <= fmax(ROW_CARE_ERROR, t->tol) || !is_uneven(f, false)))
-        return KRYLSQ_OK;
-    a->findings->needs_row_care = true;
-    return DECLINE(spoils_fit ? "long columns spoil its fit"
-                              : "its error of %.0e may come from the units alone",
-                   c->error);
 }

@@ -80,6 +80,22 @@ static int forget_other_pattern(facts *f)
     return KRYLSQ_OK;
 }
 
+facts facts_from_options(const options *set, linop *A, const linop *original, int64_t expected_columns,
+                         pattern_memory *pattern)
+{
+    enum { FEW_COLUMNS = 4 };
+    return (facts){.A = A,
+                   .options = set,
+                   .precond = (precond_id)option_integer(set, OPT_PRECOND, PRECOND_AUTO),
+                   .cut = option_rank_tol(set, original->range.dimension, original->domain.dimension),
+                   .memory_limit = option_memory_limit(set),
+                   .cut_is_given = option_given(set, OPT_RANK_TOL),
+                   .seed = option_seed(set),
+                   .for_blocks = expected_columns > FEW_COLUMNS,
+                   .expected_columns = max64(1, expected_columns),
+                   .pattern = pattern};
+}
+
 int find_facts(arena *pool, facts *f)
 {
     linop *A = f->A;

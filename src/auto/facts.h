@@ -38,6 +38,9 @@ typedef struct facts {
     struct strategy *owner;
 } facts;
 
+/* The first group, for A as the options ask. The default cut-off is that for the shape of `original`. */
+facts facts_from_options(const options *set, linop *A, const linop *original, int64_t expected_columns,
+                         pattern_memory *pattern) TYPED(facts_from_options);
 /* Fills in the second group. Collective. */
 int find_facts(arena *pool, facts *f) TYPED(find_facts);
 /* Whether the rows, or with `or_columns` also the columns, of a stored T differ much in size. */

@@ -132,7 +132,7 @@ static int run_rounds(rounds *self)
             return DECLINE(s->pace.is_too_slow ? "a factor promises to be the faster"
                                                : "the iteration is too slow");
     }
-    return self->backward <= fmax(rounding_level(s->S), t->tol)
+    return judge_accepts(self->backward, fmax(rounding_level(s->S), t->tol))
                ? KRYLSQ_OK
                : DECLINE("the iteration ends at a backward error of %.1e", self->backward);
 }
@@ -179,7 +179,7 @@ static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, a
                                                              : status;
     }
     a->is_spent = status == DECLINED;
-    a->findings->is_singular |= s->is_singular;
+    a->reasons |= s->is_singular ? LOST_RANK : 0;
     out->backward_error = self.backward;
     TRY(status);
     describe(&self, out);
@@ -320,7 +320,7 @@ int prepare_deflated_cg(attempt *a)
 {
     /* The factor is exact on the range, so more steps than this show that A is not what it seemed. */
     enum { MOST_STEPS = 20 };
-    factor *F = a->findings->generalised;
+    factor *F = a->inherited;
     if (!F || F->deferred > MOST_NULL_VECTORS)
         return DECLINE("it needs a Cholesky factor with a few null vectors");
     TRY(start_system(a, true, false));

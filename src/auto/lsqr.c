@@ -170,7 +170,7 @@ static int probe_rank(attempt *a, const iteration *it)
         return DECLINE("its rank stays undecided");
     const bool is_deficient = self->probe.verdict == RANK_DEFICIENT;
     if (is_deficient && self->K) {
-        a->findings->is_singular = true;
+        a->reasons |= LOST_RANK;
         return DECLINE("rank is lost, and the preconditioner would lose the minimum norm");
     }
     /* The probe's vector is in units of the longest column, and the rows' scales are in the caller's. */
@@ -207,7 +207,8 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
                  in_units =
                      is_scaled ? norm_in_units(as_column(it->x, columns_of(f->A)), f->sizes.scale) : size;
     c->noise = fmax(c->backward, EPS) * (check.norm * in_units + condition * c->residual);
-    out->error_estimate = error_estimate(c, 1 / fmin(self->least, self->norm), size);
+    a->inverse_norm = 1 / fmin(self->least, self->norm);
+    out->error_estimate = error_estimate(c, a->inverse_norm, size);
     if (status != KRYLSQ_OK)
         return DECLINE("LSQR ends at a backward error of %.1e", c->backward);
     if (self->pace.facts && it->tol == 0 &&
@@ -284,7 +285,7 @@ int prepare_quick_lsqr(attempt *a)
     facts *f = a->facts;
     if (!worth_iterating(f, OF_GRAM, FEWEST_STEPS * cost_of_step(f->A) * (double)f->expected_columns))
         return DECLINE("a factor promises to be the faster");
-    const bool scales = f->is_stored && column_spread(&f->sizes) > ALIKE && !a->findings->is_singular;
+    const bool scales = f->is_stored && column_spread(&f->sizes) > ALIKE && !(a->earlier & LOST_RANK);
     return prepare_lsqr(a, scales ? PRECOND_DIAG : PRECOND_NONE,
                         f->is_stored || cost_of_dense_copy(f) < INFINITY);
 }

@@ -8,15 +8,17 @@
 #include "precond/precond.h"
 #include "refine/certificate.h"
 
-/* What the routes so far have learnt about the matrix. */
-typedef struct findings {
-    bool is_singular;    /* or has lost rank, in its own units at least */
-    bool is_beyond_gram; /* its Gram matrix would lose too much */
-    bool was_factored;   /* by LU, regular or not */
-    bool lu_was_unstable;
-    bool needs_row_care; /* a normwise stable route was not enough */
-    factor *generalised; /* an inverse of a singular Hermitian A on its range */
-} findings;
+/* Why a route declined, where that says something about the matrix. It is the only way in which one route
+ * bears on another: the table of routes says which reasons call for each, and which rule it out. */
+typedef enum reason {
+    LOST_RANK = 1,        /* in the route's own scaling at least */
+    BEYOND_GRAM = 2,      /* the Gram matrix would lose too much */
+    UNEVEN_UNITS = 4,     /* a route that is stable in norm was not enough */
+    LU_WAS_TRIED = 8,     /* so no iteration on the square system can do better */
+    UNSTABLE_PIVOTS = 16, /* and the backend has an LU with more careful ones */
+    SEMIDEFINITE = 32,    /* the route's factor is an inverse on the range, and is handed on */
+    BEYOND_ITERATION = 64 /* no dense factor could certify x, and an iteration sees less than they do */
+} reason;
 
 /* Right-hand sides of about unit size, and how to solve for them. */
 typedef struct task {
@@ -25,17 +27,21 @@ typedef struct task {
     double tol;          /* 0 for full accuracy */
     bool stops_on_normal;
     bool wants_estimates, wants_factor;
+    bool b_is_rounded; /* as a product with weights is */
     double *residuals; /* if not NULL, gets each column's; NaN where that is not at hand */
+    double *errors;    /* if not NULL, gets each column's estimated ‖x - x*‖ */
     meter *meter;
     arena *work;
 } task;
 
 typedef struct answer {
     const char *method, *precond_name;
-    const precond *K; /* may be NULL */
-    int64_t rank;     /* -1 if unknown */
-    certificate certificate;
+    const precond *K;        /* may be NULL */
+    int64_t rank;            /* -1 if unknown */
+    certificate certificate; /* of the first column */
     double backward_error, condition, error_estimate;
+    double corrected_error;   /* what a factor's corrections leave of the error; NaN without a factor */
+    bool is_accepted;         /* by the judge, though the route has declined in the hope of a better x */
     struct attempt *factored; /* the route, if it solved with a factor */
 } answer;
 
@@ -43,7 +49,9 @@ typedef struct attempt attempt;
 
 struct attempt {
     facts *facts;
-    findings *findings;
+    int earlier;       /* the reasons for which routes before it declined */
+    factor *inherited; /* what one of them handed on; may be NULL */
+    int reasons;       /* its own, which count if it declines */
     arena pool;
     /* Set when it is prepared. A route with a factor leaves `solve` NULL, and the refiner does the rest. */
     answer known;
@@ -58,9 +66,10 @@ struct attempt {
 
 typedef struct route {
     const char *name;
-    int serves; /* the callers' choices under which it may run */
-    bool (*applies)(facts *f, const findings *known);
-    double (*cost)(facts *f); /* if set, the route gives way to a dense copy that is cheaper */
+    int serves;                  /* the callers' choices under which it may run */
+    bool (*applies)(facts *f);   /* NULL if only a reason calls for it */
+    int called_by, ruled_out_by; /* reasons */
+    double (*cost)(facts *f);    /* if set, the route gives way to a dense copy that is cheaper */
     int (*prepare)(attempt *a);
 } route;
 

@@ -9,10 +9,10 @@ enum { BY_DEFAULT = 1, BY_QR = 2, BY_SKETCH = 4, BY_PRECOND = 8, ALWAYS = 15 };
 
 enum { MOST_ROUTES = 24 };
 
-/* In the order in which they are tried. A row without a name ends it. */
 /* Beside those: the route has no factor. */
 enum { ITERATES = 64 };
 
+/* In the order in which they are tried. A row without a name ends it. */
 extern const route routes[MOST_ROUTES] TYPED(routes);
 
 #endif

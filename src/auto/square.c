@@ -63,6 +63,8 @@ int try_constant(square_system *s, arena *work)
 
 typedef struct search {
     square_system *system;
+    arena *work;
+    int64_t limit; /* on the steps of one solve */
     scalar *z, *image, *y, *trial;
     double image_norm;
     double least; /* of this vector's */
@@ -88,34 +90,51 @@ static bool watch_search(void *context, run *run, double estimate)
     return !self->has_vanished && pace_step(&s->pace, estimate);
 }
 
-static int search_once(search *self, arena *work, int64_t limit, rank_verdict *verdict)
+static double deflate(void *context, scalar *z)
+{
+    const square_system *s = ((search *)context)->system;
+    remove_along(&s->S->domain, s->null, s->nullity, z);
+    return norm(&s->S->domain, z);
+}
+
+/* Only the null vectors of a Hermitian matrix are also those of its adjoint. */
+static bool keep(void *context, scalar *z)
+{
+    square_system *s = ((search *)context)->system;
+    if (!s->is_hermitian || s->nullity == s->null.columns)
+        return false;
+    add_null_vector(s, z);
+    return true;
+}
+
+static int descend_by_solves(void *context, scalar *z, rank_verdict *verdict)
 {
     enum { MOST_STAGES = 5 };
+    search *self = context;
     square_system *s = self->system;
     const space *space = &s->S->domain;
     const double cut = fmax(s->facts->cut, 16 * EPS) * s->norm;
     double before = INFINITY;
-    randomize(space, s->facts->seed + (uint64_t)s->nullity, self->z);
     self->least = INFINITY;
     for (int stage = 0; stage < MOST_STAGES; stage++) {
-        remove_along(space, s->null, s->nullity, self->z);
-        apply(s->S, self->z, self->image);
+        const double length = deflate(self, z);
+        apply(s->S, z, self->image);
         remove_along(space, s->null, s->nullity, self->image);
-        const double length = norm(space, self->z), left = self->image_norm = norm(space, self->image);
+        const double left = self->image_norm = norm(space, self->image);
         self->least = length > 0 ? fmin(self->least, left / length) : self->least;
-        *verdict = length <= VANISHED ? RANK_FULL : left <= cut * length ? RANK_DEFICIENT : RANK_UNDECIDED;
+        *verdict = verdict_of_descent(length, left, cut);
         if (*verdict == RANK_FULL || left <= 8 * EPS * s->norm * length || !(left < 0.1 * before))
             return KRYLSQ_OK;
         before = left;
         pace_begin(&s->pace, 9);
         const int status =
-            iterate_on(s, work, self->image, self->y, fmax(1e-11, 2 * EPS * s->norm * length / left), limit,
-                       watch_search, self);
+            iterate_on(s, self->work, self->image, self->y, fmax(1e-11, 2 * EPS * s->norm * length / left),
+                       self->limit, watch_search, self);
         if (status < 0 || self->has_vanished || s->pace.is_too_slow) {
             *verdict = self->has_vanished ? RANK_FULL : RANK_UNDECIDED;
             return status < 0 ? status : KRYLSQ_OK;
         }
-        axpy(space, -1, self->y, self->z);
+        axpy(space, -1, self->y, z);
     }
     return KRYLSQ_OK;
 }
@@ -152,24 +171,21 @@ int probe_square(square_system *s, arena *work, int64_t limit)
     const block vectors = take_block(work, space->length, 4);
     TRY(team_agree(space->team, arena_status(work)));
     search self = {s,
+                   work,
+                   limit,
                    column_of(vectors, 0),
                    column_of(vectors, 1),
                    column_of(vectors, 2),
                    column_of(vectors, 3),
-                   .has_vanished = false};
-    for (;;) {
-        rank_verdict verdict = RANK_UNDECIDED;
-        TRY(search_once(&self, work, limit, &verdict));
-        s->is_probed = verdict == RANK_FULL;
-        if (s->is_probed)
-            return sharpen_least(&self, work, limit);
-        if (verdict == RANK_UNDECIDED)
-            return DECLINE(s->pace.is_too_slow ? "a factor promises to be the faster"
-                                               : "its rank stays undecided");
-        if (!s->is_hermitian || s->nullity == s->null.columns) {
-            s->is_singular = true;
-            return DECLINE("the matrix is singular");
-        }
-        add_null_vector(s, self.z);
-    }
+                   .least = INFINITY};
+    rank_verdict verdict = RANK_UNDECIDED;
+    TRY(search_null_vectors(&(null_search){space, s->facts->seed, &self, deflate, descend_by_solves, keep},
+                            s->nullity, self.z, &verdict));
+    s->is_probed = verdict == RANK_FULL;
+    s->is_singular = verdict == RANK_DEFICIENT;
+    if (s->is_probed)
+        return sharpen_least(&self, work, limit);
+    return DECLINE(s->is_singular        ? "the matrix is singular"
+                   : s->pace.is_too_slow ? "a factor promises to be the faster"
+                                         : "its rank stays undecided");
 }

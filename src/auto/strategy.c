@@ -21,8 +21,6 @@ static void release(strategy *s, int k)
     attempt *a = &s->attempts[k];
     if (a->release)
         a->release(a);
-    if (s->findings.generalised == a->F)
-        s->findings.generalised = NULL;
     arena_free(&a->pool);
     *a = (attempt){0};
 }
@@ -38,7 +36,9 @@ static void refuse(strategy *s, int k)
 {
     s->state[k] = REFUSED;
     s->facts.A->pool->failed = false;
-    if (!s->attempts[k].F || s->findings.generalised != s->attempts[k].F) /* which is handed on */
+    if (s->attempts[k].reasons & SEMIDEFINITE)
+        s->handed_on = s->attempts[k].F;
+    else
         release(s, k);
 }
 
@@ -59,7 +59,9 @@ static bool is_eligible(strategy *s, const route *r)
                                                       : BY_PRECOND;
     if (s->only)
         return is_listed(r->name, s->only);
-    if (!(r->serves & choice) || (s->is_nested && (r->serves & BY_PRECOND)) || !r->applies(f, &s->findings))
+    if (!(r->serves & choice) || (s->is_nested && (r->serves & BY_PRECOND)) || (s->reasons & r->ruled_out_by))
+        return false;
+    if (!(s->reasons & r->called_by) && !(r->applies && r->applies(f)))
         return false;
     return !r->cost || f->is_dense || choice != BY_DEFAULT || r->cost(f) < cost_of_dense_copy(f) ||
            cost_of_dense_copy(f) == INFINITY;
@@ -68,6 +70,7 @@ static bool is_eligible(strategy *s, const route *r)
 /* The first error that a route met, in case no route gives an answer. */
 typedef struct first_error {
     int status;
+    bool is_allocation; /* and not a refusal at memory-limit, so the same call might succeed again */
     char message[MESSAGE_LENGTH];
 } first_error;
 
@@ -76,6 +79,7 @@ static void remember(first_error *error, int status)
     if (status >= 0 || error->status != KRYLSQ_OK)
         return;
     error->status = status;
+    error->is_allocation = last_was_allocation();
     snprintf(error->message, sizeof error->message, "%s", krylsq_last_error());
 }
 
@@ -86,7 +90,8 @@ static int make_ready(strategy *s, int k, first_error *error)
         return s->state[k] == READY ? KRYLSQ_OK : DECLINED;
     attempt *a = &s->attempts[k];
     *a = (attempt){.facts = &s->facts,
-                   .findings = &s->findings,
+                   .earlier = s->reasons,
+                   .inherited = s->handed_on,
                    .known = {.precond_name = "none", .rank = -1, .condition = NAN}};
     const double start = wall_seconds(), before = *s->seconds_setup;
     const int status = routes[k].prepare(a);
@@ -97,6 +102,7 @@ static int make_ready(strategy *s, int k, first_error *error)
     if (status == KRYLSQ_OK)
         return KRYLSQ_OK;
     remember(error, status);
+    s->reasons |= a->reasons;
     refuse(s, k);
     team *t = s->facts.A->domain.team;
     return team_failed(t) ? team_agree(t, KRYLSQ_OK) : DECLINED;
@@ -105,7 +111,7 @@ static int make_ready(strategy *s, int k, first_error *error)
 static int no_route(const strategy *s, const first_error *error)
 {
     if (error->status != KRYLSQ_OK)
-        return FAIL(error->status, "%s", error->message);
+        return error->is_allocation ? OUT_OF_MEMORY() : FAIL(error->status, "%s", error->message);
     return s->is_nested ? DECLINE("no dense route accepts it")
                         : FAIL(KRYLSQ_ERROR_UNSUPPORTED, "method auto has no route for this matrix");
 }
@@ -130,7 +136,7 @@ static int run_route(strategy *s, int k, const task *t, answer *out)
     *out = a->known;
     out->certificate = (certificate){.backward = INFINITY};
     out->backward_error = INFINITY;
-    out->error_estimate = NAN;
+    out->error_estimate = out->corrected_error = NAN;
     for (int64_t j = 0; t->residuals && j < t->B.columns; j++)
         t->residuals[j] = NAN;
     const int status = (a->solve ? a->solve : solve_by_refinement)(a, t, out);
@@ -139,26 +145,47 @@ static int run_route(strategy *s, int k, const task *t, answer *out)
     return status;
 }
 
-/* The best answer that was not certified. */
+/* The best answer of a route that has declined. */
 typedef struct fallback {
     answer answer;
     block X;
+    double *errors;
 } fallback;
 
 static void keep_if_better(fallback *best, const task *t, const answer *out)
 {
-    if ((best->X.at && !(out->backward_error < best->answer.backward_error)) ||
-        !isfinite(weighted_norm(t->X, NULL)))
+    const bool is_better = out->is_accepted != best->answer.is_accepted ? out->is_accepted
+                           : out->is_accepted ? out->corrected_error < best->answer.corrected_error
+                                              : out->backward_error < best->answer.backward_error;
+    if ((best->X.at && !is_better) || !isfinite(weighted_norm(t->X, NULL)))
         return;
     arena_slot *mark = t->work->mark;
+    best->errors = best->X.at ? best->errors : TAKE(t->work, double, t->X.columns);
     best->X = best->X.at ? best->X : take_block(t->work, t->X.rows, t->X.columns);
     if (!best->X.at) {
         arena_rewind(t->work, mark);
         return;
     }
     copy_block(t->X, false, best->X);
+    for (int64_t j = 0; t->errors && j < t->X.columns;
+         j++) /* nothing vouches for an x that was not accepted */
+        best->errors[j] = out->is_accepted ? t->errors[j] : weighted_norm(some_columns(t->X, j, 1), NULL);
     best->answer = *out;
     best->answer.K = NULL;
+    best->answer.factored = NULL; /* which may be released */
+    best->answer.certificate.has_norms = false;
+}
+
+static void restore(const fallback *best, const task *t, answer *out)
+{
+    copy_block(best->X, false, t->X);
+    *out = best->answer;
+    for (int64_t j = 0; j < t->X.columns; j++) {
+        if (t->errors)
+            t->errors[j] = best->errors[j];
+        if (t->residuals)
+            t->residuals[j] = NAN;
+    }
 }
 
 int strategy_solve(strategy *s, const task *t, answer *out)
@@ -167,11 +194,16 @@ int strategy_solve(strategy *s, const task *t, answer *out)
     fallback best = {0};
     error.status = KRYLSQ_OK;
     for (int k = 0; routes[k].name; k++) {
-        int status = t->wants_factor && (routes[k].serves & ITERATES) ? DECLINED : make_ready(s, k, &error);
+        const bool needs_factor =
+            t->wants_factor || best.answer.is_accepted; /* to do better than a factor did */
+        int status = needs_factor && (routes[k].serves & ITERATES) ? DECLINED : make_ready(s, k, &error);
         if (status == DECLINED)
             continue;
         TRY(status);
         status = run_route(s, k, t, out);
+        if (status == KRYLSQ_OK && best.answer.is_accepted && !t->wants_factor &&
+            best.answer.corrected_error < out->corrected_error)
+            restore(&best, t, out);
         if (status != DECLINED && (status != KRYLSQ_ERROR_MEMORY || team_failed(t->meter->team)))
             return status;
         remember(&error, status);
@@ -179,14 +211,15 @@ int strategy_solve(strategy *s, const task *t, answer *out)
             keep_if_better(&best, t, out);
         /* A route that declined because of b stays, for the next b, unless the next factor needs its room. */
         const attempt *a = &s->attempts[k];
+        s->reasons |= a->reasons;
         if (a->is_spent || (a->F && a->F->bytes > s->facts.memory_limit / 4))
             refuse(s, k);
     }
-    if (!best.X.at || (error.status == KRYLSQ_ERROR_MEMORY && strstr(error.message, "out of memory")))
+    if (!best.X.at || (error.status != KRYLSQ_OK && error.is_allocation))
         return no_route(s, &error);
-    copy_block(best.X, false, t->X);
-    *out = best.answer;
-    out->certificate.has_norms = false;
+    restore(&best, t, out);
+    if (out->is_accepted)
+        return KRYLSQ_OK;
     if (s->is_nested)
         return DECLINE("no dense route certifies its answer");
     return FAIL(KRYLSQ_STAGNATED, "no route reached full accuracy%s; x is the best that one gave",
@@ -213,6 +246,11 @@ int solve_each_column(attempt *a, const task *t, column_fn solve, answer *out)
         arena_rewind(t->work, mark);
         if (t->residuals)
             t->residuals[j] = out->certificate.residual;
+        if (t->errors) { /* an x of 0 has no relative error to go by */
+            const double length = norm(&a->facts->A->domain, column_of(t->X, j));
+            t->errors[j] = length > 0 ? out->error_estimate * length
+                                      : absolute_error(&out->certificate, a->inverse_norm, 0);
+        }
         out->backward_error = backward = fmax(backward, out->backward_error);
         out->error_estimate = error = fmax(error, out->error_estimate);
     }

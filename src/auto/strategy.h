@@ -9,7 +9,8 @@ typedef enum attempt_state { UNTRIED, READY, REFUSED } attempt_state;
 
 typedef struct strategy {
     facts facts;
-    findings findings;
+    int reasons;       /* for which routes have declined */
+    factor *handed_on; /* by one of them; may be NULL */
     trail *trail;
     const char *only; /* the routes that a test allows, whether or not they apply; or NULL */
     bool is_nested;   /* on a dense copy, with the iterations left to the strategy that made it */

@@ -1,14 +1,9 @@
 /* The view Aᴴ. */
 #include "backend/operator.h"
 
-typedef struct adjoint_operator {
-    linop base;
-    linop *of;
-} adjoint_operator;
-
 static linop *inner(linop *view)
 {
-    return ((adjoint_operator *)view)->of;
+    return view->viewed;
 }
 
 static void flipped_apply(linop *view, bool adjoint, double alpha, const scalar *x, double beta, scalar *y)
@@ -26,7 +21,7 @@ static bool flipped_twice(linop *view, bool adjoint, double alpha, const scalar 
 static void flipped_twofold(linop *view, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
                             scalar *y_low)
 {
-    inner(view)->table->add_twofold(inner(view), !adjoint, x, x_low, y, y_low);
+    add_twofold(inner(view), !adjoint, x, x_low, y, y_low);
 }
 
 static void flipped_multiply(linop *view, bool adjoint, double alpha, block X, double beta, block Y)
@@ -67,6 +62,13 @@ static int flipped_tune(linop *view, double memory_limit)
     return A->table->tune ? A->table->tune(A, memory_limit) : KRYLSQ_OK;
 }
 
+static int flipped_view_of(linop *view, linop *other, linop **out)
+{
+    (void)view;
+    *out = adjoint_view(other);
+    return *out ? KRYLSQ_OK : OUT_OF_MEMORY();
+}
+
 static const linop_table table = {
     .apply = flipped_apply,
     .apply_twice = flipped_twice,
@@ -78,6 +80,7 @@ static const linop_table table = {
     .compress = flipped_compress,
     .diagonal = flipped_diagonal,
     .tune = flipped_tune,
+    .view_of = flipped_view_of,
 };
 
 linop *adjoint_view(linop *A)
@@ -86,12 +89,11 @@ linop *adjoint_view(linop *A)
         return NULL;
     if (A->table == &table)
         return inner(A);
-    adjoint_operator *view = TAKE(A->pool, adjoint_operator, 1);
+    linop *view = TAKE(A->pool, linop, 1);
     if (!view)
         return NULL;
-    *view = (adjoint_operator){*A, A};
-    view->base.table = &table;
-    view->base.domain = A->range;
-    view->base.range = A->domain;
-    return &view->base;
+    *view = view_base(A, &table);
+    view->domain = A->range;
+    view->range = A->domain;
+    return view;
 }

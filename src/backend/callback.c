@@ -6,7 +6,12 @@ static void call(callback_operator *self, bool adjoint, const scalar *x, int64_t
     const char *which = adjoint ? "adjoint " : "";
     /* A callback may be collective, so calls go on until every process knows of a failure. */
     if (!team_failed(t)) {
+        for (int64_t i = 0; self->weights && adjoint && i < rows_of(&self->base); i++)
+            self->present[i] = self->weights[i] > 0 ? x[i] : 0;
+        x = self->weights && adjoint ? self->present : x;
         const int code = self->function[adjoint](self->context, x, y);
+        for (int64_t i = 0; self->weights && !adjoint && i < n; i++)
+            y[i] = self->weights[i] > 0 ? y[i] : 0;
         const int64_t bad = code == 0 ? first_not_finite(n, y) : -1;
         const space *from = adjoint ? &self->base.range : &self->base.domain;
         if (code != 0)
@@ -36,10 +41,25 @@ static void callback_apply(linop *A, bool adjoint, double alpha, const scalar *x
         y[i] = beta == 0 ? alpha * self->result[i] : alpha * self->result[i] + beta * y[i];
 }
 
+/* The caller's product has only working precision. */
+static void callback_twofold(linop *A, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
+                             scalar *y_low)
+{
+    (void)x_low, (void)y_low;
+    callback_apply(A, adjoint, 1, x, 1, y);
+}
+
+int callback_ignore_rows(callback_operator *self, const double *weights)
+{
+    self->present = TAKE(self->base.pool, scalar, rows_of(&self->base));
+    self->weights = self->present ? weights : NULL;
+    return arena_status(self->base.pool);
+}
+
 callback_operator *callback_new(arena *pool, space range, space domain, const char *role, apply_fn plain,
                                 apply_fn adjoint, void *context)
 {
-    static const linop_table table = {.apply = callback_apply};
+    static const linop_table table = {.apply = callback_apply, .add_twofold = callback_twofold};
     callback_operator *self = TAKE(pool, callback_operator, 1);
     scalar *result = TAKE(pool, scalar, max64(range.length, domain.length));
     if (!self || !result)

@@ -44,7 +44,7 @@ static void damped_twofold(linop *view, bool adjoint, const scalar *x, const sca
 {
     const damped_operator *self = (damped_operator *)view;
     const int64_t from = adjoint ? rows_of(self->A) : 0, to = rows_of(self->A) - from;
-    self->A->table->add_twofold(self->A, adjoint, x, x_low, y, y_low);
+    add_twofold(self->A, adjoint, x, x_low, y, y_low);
     for (int64_t j = 0; j < columns_of(self->A); j++) {
         twofold_add_multiple(self->damp, x[from + j], &y[to + j], &y_low[to + j]);
         if (x_low)
@@ -132,6 +132,12 @@ static int damped_compress(linop *view, bool adjoint, const csr **rows)
     return KRYLSQ_OK;
 }
 
+static int damped_view_of(linop *view, linop *other, linop **out)
+{
+    *out = damped_view(other, ((damped_operator *)view)->damp);
+    return *out ? KRYLSQ_OK : OUT_OF_MEMORY();
+}
+
 linop *damped_view(linop *A, double damp)
 {
     static const linop_table table = {
@@ -143,12 +149,12 @@ linop *damped_view(linop *A, double damp)
         .column_squares = damped_squares,
         .gram = damped_gram,
         .compress = damped_compress,
+        .view_of = damped_view_of,
     };
     damped_operator *view = A ? TAKE(A->pool, damped_operator, 1) : NULL;
     if (!view)
         return NULL;
-    *view = (damped_operator){.base = *A, .A = A, .damp = damp};
-    view->base.table = &table;
+    *view = (damped_operator){.base = view_base(A, &table), .A = A, .damp = damp};
     view->base.is_definite = false;
     view->base.can &= ~(CAN_DIAGONAL | CAN_RELAX);
     view->base.entries += columns_of(A);

@@ -15,8 +15,19 @@ typedef struct units {
 /* Columns that a factor's scratch space has room for; wider blocks go through in pieces. */
 enum { FACTOR_WIDTH = 256 };
 
-/* Each entry may be NULL, but a factor has one of the first two. A deferred column is one that looked
- * dependent and was left out; the others are basic. */
+/* What a factor is, which decides its corrector and which entries of its table are set. */
+typedef enum factor_kind {
+    FACTOR_LU,         /* of a square T: solve */
+    FACTOR_HERMITIAN,  /* Cholesky of T itself: solve */
+    FACTOR_GRAM,       /* a triangle R with RᴴR = TᴴT, from Cholesky or from QR without Q: solve_gram */
+    FACTOR_SKETCH,     /* the same within a small factor, so that each digit costs steps: solve_gram */
+    FACTOR_ORTHOGONAL, /* with Q, and stable in norm: solve_gram, solve and keep_outside */
+    FACTOR_ROW_STABLE, /* the same, and stable row by row */
+    FACTOR_KINDS
+} factor_kind;
+
+/* The last four entries are optional for any kind. A deferred column is one that looked dependent and was
+ * left out; the others are basic. */
 typedef struct factor_table {
     /* G = (TᴴT)⁻¹ G on the basic columns, and 0 in the others. */
     void (*solve_gram)(factor *F, block G);
@@ -36,6 +47,7 @@ typedef struct factor_table {
 } factor_table;
 
 struct factor {
+    factor_kind kind;
     const factor_table *table;
     linop *T;    /* no wider than tall, unless the factor is U R D Vᴴ */
     units units; /* in which rank and errors are judged */
@@ -56,9 +68,7 @@ struct factor {
     double left_out;      /* the norm of what counts as zero, in those units */
     bool has_no_gap; /* at the cut-off, which then moves x far more than rounding: there is nothing to refine
                       */
-    bool is_rough;   /* only within a small factor of the inverse, so that each digit costs steps */
-    bool is_row_stable; /* its errors are small in each row, and not only in norm */
-    block live;         /* combinations of deferred columns that are not null, with T live orthonormal */
+    block live;      /* combinations of deferred columns that are not null, with T live orthonormal */
     block live_work;
     struct null_space *null; /* NULL if no rank is lost, or if the solves already avoid it */
 };
@@ -104,7 +114,7 @@ struct backend_table {
 };
 
 /* diag(row) A diag(column). It borrows the scales. */
-int weighted_view(linop *A, units scale, linop **view) TYPED(weighted_view);
+int weighted_view(arena *pool, linop *A, units scale, linop **view) TYPED(weighted_view);
 
 static inline double unit_at(const double *scale, int64_t i)
 {
@@ -116,9 +126,27 @@ static inline units adjoint_units(units u)
     return (units){u.column, u.row};
 }
 
-static inline factor new_factor(const factor_table *table, linop *T, units scaling)
+/* Whether it solves through the seminormal equations RᴴR x = Tᴴb. */
+static inline bool is_seminormal(const factor *F)
 {
-    return (factor){.table = table,
+    return F->kind == FACTOR_GRAM || F->kind == FACTOR_SKETCH;
+}
+
+static inline bool has_q(const factor *F)
+{
+    return F->kind == FACTOR_ORTHOGONAL || F->kind == FACTOR_ROW_STABLE;
+}
+
+/* Whether it inverts a square T, and so has no Gram matrix to solve with. */
+static inline bool is_inverse(const factor *F)
+{
+    return F->kind == FACTOR_LU || F->kind == FACTOR_HERMITIAN;
+}
+
+static inline factor new_factor(factor_kind kind, const factor_table *table, linop *T, units scaling)
+{
+    return (factor){.kind = kind,
+                    .table = table,
                     .T = T,
                     .units = scaling,
                     .rank = min64(rows_of(T), columns_of(T)),

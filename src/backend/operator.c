@@ -26,7 +26,7 @@ void accurate_residual(linop *A, const scalar *b, const scalar *x, scalar *r, sc
         r[i] = b ? -b[i] : 0;
         r_low[i] = 0;
     }
-    A->table->add_twofold(A, false, x, NULL, r, r_low);
+    add_twofold(A, false, x, NULL, r, r_low);
     for (int64_t i = 0; i < rows_of(A); i++) {
         scalar high = -r[i], low = 0;
         twofold_add(-r_low[i], &high, &low);
@@ -39,7 +39,7 @@ void accurate_adjoint(linop *A, const scalar *r, const scalar *r_low, scalar *s,
 {
     zero_scalars(columns_of(A), s);
     zero_scalars(columns_of(A), s_low);
-    A->table->add_twofold(A, true, r, r_low, s, s_low);
+    add_twofold(A, true, r, r_low, s, s_low);
     for (int64_t j = 0; j < columns_of(A); j++)
         s[j] += s_low[j];
 }

@@ -27,7 +27,7 @@ typedef struct linop_table {
                         scalar *z);
     /* y = A x, and this process's share of xᴴ y. Optional; false declines. */
     bool (*apply_dot)(linop *A, const scalar *x, scalar *y, scalar *dot);
-    /* y + y_low += A (x + x_low) in doubled precision; x_low may be NULL. */
+    /* y + y_low += A (x + x_low) in doubled precision, as far as A allows; x_low may be NULL. */
     void (*add_twofold)(linop *A, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
                         scalar *y_low);
     /* Y = alpha A X + beta Y. Optional. */
@@ -45,6 +45,8 @@ typedef struct linop_table {
     void (*relax)(linop *A, const relaxation *plan, const scalar *v, scalar *z);
     /* Readies the operator for many products. Optional. */
     int (*tune)(linop *A, double memory_limit);
+    /* For a view: the same view of another operator. */
+    int (*view_of)(linop *view, linop *other, linop **out);
 } linop_table;
 
 struct linop {
@@ -57,7 +59,19 @@ struct linop {
     int64_t entries;  /* touched by one product */
     space domain, range;
     arena *pool;
+    linop *viewed; /* what a view is of; else NULL */
+    linop *exact;  /* if the entries are rounded products, what doubled precision multiplies by; else NULL */
 };
+
+/* The base of a view of A. */
+static inline linop view_base(linop *A, const linop_table *table)
+{
+    linop base = *A;
+    base.table = table;
+    base.viewed = A;
+    base.exact = NULL;
+    return base;
+}
 
 static inline int64_t rows_of(const linop *A)
 {
@@ -109,6 +123,14 @@ static inline int compressed_rows(linop *A, const csr **rows)
 static inline int compressed_adjoint(linop *A, const csr **rows)
 {
     return A->table->compress(A, true, rows);
+}
+
+static inline void add_twofold(linop *A, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
+                               scalar *y_low)
+{
+    while (A->exact)
+        A = A->exact;
+    A->table->add_twofold(A, adjoint, x, x_low, y, y_low);
 }
 
 /* y = alpha A x + beta y and z = Aᴴ y, fused where the operator can. */

@@ -6,9 +6,14 @@
 /* A column that keeps less of its length beside the free ones depends on them. */
 static const double DEPENDENT = 200 * EPS;
 
+/* Unknowns that start between their bounds are freed in passes, as by pivoting, so that neighbours in a
+ * smooth kernel do not fill the basis. The steps free those that remain, if they lower the residual. */
+static const double STARTING_SHARES[] = {1e-1, 1e-3, 1e-6};
+
 /* The free columns are Q T, and y = Qᵀr. */
 typedef struct active_set {
     const reduced *problem;
+    box bounds;
     const dense_kernel_table *kernels;
     const double *c;
     double *x;
@@ -19,18 +24,18 @@ typedef struct active_set {
     double *r, *y, *d, *slope;
 } active_set;
 
-int reduce_for_bounds(arena *pool, block M, reduced *out)
+int reduce_for_bounds(arena *pool, block M, const double *length, reduced *out)
 {
-    out->M = M;
-    out->Q = (reflectors){0};
-    if (4 * M.rows <= 5 * M.columns)
-        return KRYLSQ_OK;
-    TRY(householder_qr(pool, M, &out->Q));
-    out->M = take_block(pool, M.columns, M.columns);
-    TRY(arena_status(pool));
-    zero_block(out->M);
-    for (int64_t j = 0; j < M.columns; j++)
-        copy_scalars(j + 1, column_of(M, j), column_of(out->M, j));
+    reduced made = {.M = M, .length = length};
+    if (4 * M.rows > 5 * M.columns) {
+        TRY(householder_qr(pool, M, &made.Q));
+        made.M = take_block(pool, M.columns, M.columns);
+        TRY(arena_status(pool));
+        zero_block(made.M);
+        for (int64_t j = 0; j < M.columns; j++)
+            copy_scalars(j + 1, column_of(M, j), column_of(made.M, j));
+    }
+    *out = made;
     return KRYLSQ_OK;
 }
 
@@ -51,16 +56,17 @@ static double orthogonalize(const active_set *a, double *v, double length, doubl
     return length;
 }
 
-static bool release(active_set *a, int32_t j)
+/* Column j is refused if it keeps no more than `least_share` of its length beside the free ones. */
+static bool release(active_set *a, int32_t j, double least_share)
 {
-    const double length = a->problem->bounds.length[j];
+    const double length = a->problem->length[j];
     a->is_tried[j] = true;
     if (a->count == a->Q.columns)
         return false;
     double *q = column_of(a->Q, a->count), *t = column_of(a->T, a->count);
     copy_scalars(a->Q.rows, column_of(a->problem->M, j), q);
     t[a->count] = orthogonalize(a, q, length, t);
-    if (!(t[a->count] > DEPENDENT * length))
+    if (!(t[a->count] > least_share * length))
         return false;
     a->kernels->linear(a->Q.rows, 1 / t[a->count], q, 0, q, q);
     a->y[a->count] = a->kernels->dot(a->Q.rows, q, a->r);
@@ -98,7 +104,7 @@ static void fix(active_set *a, int64_t k)
 /* Towards the minimum over the free variables, fixing each that meets its bound on the way. */
 static void descend_freely(active_set *a)
 {
-    const box *b = &a->problem->bounds;
+    const box b = a->bounds;
     for (int64_t first = 0; first >= 0;) {
         double share = 1;
         copy_scalars(a->count, a->y, a->d);
@@ -106,7 +112,7 @@ static void descend_freely(active_set *a)
         first = -1;
         for (int64_t k = 0; k < a->count; k++) {
             const int32_t j = a->free[k];
-            const double room = (a->d[k] > 0 ? b->upper[j] : b->lower[j]) - a->x[j];
+            const double room = (a->d[k] > 0 ? b.upper[j] : b.lower[j]) - a->x[j];
             if (fabs(room) < share * fabs(a->d[k]))
                 share = room / a->d[k], first = k;
         }
@@ -135,14 +141,14 @@ static double find_residual(active_set *a)
 static int64_t release_steepest(active_set *a, int64_t wanted, double least)
 {
     const block M = a->problem->M;
-    const box *b = &a->problem->bounds;
+    const double *length = a->problem->length;
     int64_t released = 0;
     zero_scalars(M.columns, a->slope);
     add_product_with(M, true, 1, a->r, a->slope);
     for (int64_t j = 0; j < M.columns; j++)
-        a->slope[j] = a->is_free[j] || a->is_tried[j] || b->length[j] == 0
+        a->slope[j] = a->is_free[j] || a->is_tried[j] || length[j] == 0
                           ? 0
-                          : fabs(allowed_slope(b, j, a->x[j], a->slope[j])) / b->length[j];
+                          : fabs(allowed_slope(a->bounds, j, a->x[j], a->slope[j])) / length[j];
     while (released < wanted) {
         int32_t best = 0;
         for (int32_t j = 1; j < M.columns; j++)
@@ -150,7 +156,7 @@ static int64_t release_steepest(active_set *a, int64_t wanted, double least)
         if (!(a->slope[best] > least))
             break;
         a->slope[best] = 0;
-        released += release(a, best);
+        released += release(a, best, DEPENDENT);
     }
     return released;
 }
@@ -175,14 +181,17 @@ static int iterate(active_set *a, int64_t limit, int64_t *steps)
             return KRYLSQ_OK;
         wanted = max64(1, 2 * (most - a->count) <= released ? 2 * released : released / 2);
     }
-    return KRYLSQ_ITERATION_LIMIT;
+    return FAIL(KRYLSQ_ITERATION_LIMIT,
+                "x is within its bounds, but %" PRId64 " steps did not find the active set", limit);
 }
 
-int solve_active_set(const reduced *problem, arena *work, double *b, double *x, int64_t limit, int64_t *steps)
+int solve_active_set(const reduced *problem, box bounds, arena *work, double *b, double *x, int64_t limit,
+                     int64_t *steps)
 {
     const int64_t m = problem->M.rows, n = problem->M.columns, most = min64(m, n);
     arena_slot *mark = work->mark;
     active_set a = {problem,
+                    bounds,
                     dense_kernels(),
                     b,
                     x,
@@ -199,9 +208,10 @@ int solve_active_set(const reduced *problem, arena *work, double *b, double *x, 
     TRY(arena_status(work));
     apply_reflectors(&problem->Q, true, as_column(b, problem->Q.V.rows));
     find_residual(&a);
-    for (int32_t j = 0; j < n; j++)
-        if (x[j] > problem->bounds.lower[j] && x[j] < problem->bounds.upper[j])
-            release(&a, j);
+    for (int64_t pass = 0; pass < COUNT_OF(STARTING_SHARES); pass++)
+        for (int32_t j = 0; j < n; j++)
+            if (!a.is_free[j] && x[j] > bounds.lower[j] && x[j] < bounds.upper[j])
+                release(&a, j, STARTING_SHARES[pass]);
     descend_freely(&a);
     const int status = iterate(&a, limit, steps);
     arena_rewind(work, mark);

@@ -1,166 +1,309 @@
 #include "constrain/bounded.h"
 
+#include <stdio.h>
+
+#include "constrain/finish.h"
+#include "constrain/infeasible.h"
 #include "constrain/projected.h"
+#include "constrain/proposal.h"
 #include "core/parallel.h"
 #include "dense/dense.h"
 #include "dense/vector.h"
-#include "refine/certificate.h"
 
-/* Householder's QR would lose this much of the light rows. */
-static const double MOST_ROW_SPREAD = 1e5;
+/* A solve without the bounds goes first if it takes no more multiplications than this. */
+static const double CHEAP_FREE_SOLVE = 1e6;
+/* The active-set method takes over from gradient steps that stall, up to this many. */
+static const double MOST_DENSE_WORK = 1e12;
 
-typedef struct bounded {
-    reduced dense; /* its matrix is set once it is needed */
-    bool has_heavy_rows;
-} bounded;
+/* What one thread needs to solve columns. Its face keeps its factor while the active set stays. */
+typedef struct worker {
+    arena pool, work;
+    team team;
+    fit_system system;
+    face face;
+    trail trail;
+    double seconds;
+    int64_t failed; /* the first column that did not succeed, or -1 */
+    int status;
+    char message[MESSAGE_LENGTH];
+} worker;
 
-bool is_quickly_bounded(const stack *s)
+struct bounded {
+    constrained *engine;
+    bool is_dense;
+    proposer proposer;
+    face relaxed; /* of the proposer's system, if that has equalities among its rows */
+    worker *workers[MAX_PARTS];
+    /* Of the present solve: */
+    fit_request *request;
+    const verdict *verdicts; /* on the solutions without bounds */
+};
+
+static bool fits_densely(const fit_system *s)
 {
-    return s->n <= 500 &&
-           (s->outer->A->info.storage == KRYLSQ_DENSE || (double)s->rows * (double)s->n <= 4e6);
+    return 3 * scalar_bytes(rows_of(s->M) + s->C.rows, columns_of(s->M)) <= option_memory_limit(s->options);
 }
 
-static bool has_heavy_rows(const stack *s, double *squares)
+static int add_worker(bounded *self, int part)
 {
-    double sum = 0, count = 0, most = 0;
-    s->S->table->column_squares(s->S, true, NULL, squares);
-    for (int64_t i = 0; i < s->m; i++) {
-        sum += squares[i] > 0 ? exponent_of(squares[i]) : 0;
-        count += squares[i] > 0;
-        most = fmax(most, squares[i]);
-    }
-    return count > 0 && most > square(MOST_ROW_SPREAD) * exp2(sum / count);
+    constrained *c = self->engine;
+    if (self->workers[part])
+        return KRYLSQ_OK;
+    worker *w = ZEROS(&c->pool, worker, 1);
+    TRY(arena_status(&c->pool));
+    w->system = c->system;
+    w->face = (face){&w->system, &w->trail, &w->seconds, 1, .limit = INT64_MAX};
+    const int status = part == 0 ? KRYLSQ_OK : share_system(&w->pool, &w->team, &c->system, &w->system);
+    self->workers[part] = status == KRYLSQ_OK ? w : NULL;
+    return status == KRYLSQ_OK ? status : arena_finish(&w->pool, status);
 }
 
-/* A matrix-free operator shows its columns' lengths in a few random products. */
-static int measure_system(stack *s, bounded *self)
+static int open_bounded(constrained *c)
 {
-    enum { PRODUCTS = 16 };
-    const double *limits = s->outer->fit.lower.values;
-    double *length = ZEROS(&s->weighed, double, s->n), *v = TAKE(&s->weighed, double, s->rows),
-           *w = TAKE(&s->weighed, double, s->n);
-    const bool is_stored = s->S->can & CAN_ENTRIES;
-    TRY(arena_status(&s->weighed));
-    self->dense.bounds = (box){limits, limits + s->n, length};
-    self->has_heavy_rows = is_stored && has_heavy_rows(s, v);
-    if (is_stored)
-        column_squares(s->S, length);
-    for (uint64_t k = 0; k < PRODUCTS && !is_stored; k++) {
-        randomize(&s->S->range, k + 1, v);
-        apply_adjoint(s->S, v, w);
-        for (int64_t j = 0; j < s->n; j++)
-            length[j] += square(w[j]) / PRODUCTS;
+    if (!c->bounded) {
+        c->bounded = ZEROS(&c->pool, bounded, 1);
+        TRY(arena_status(&c->pool));
+        c->bounded->engine = c;
+        c->bounded->is_dense =
+            (c->system.M->can & CAN_ENTRIES) && !c->system.M->is_sparse && fits_densely(&c->system);
     }
-    for (int64_t j = 0; j < s->n; j++)
-        length[j] = sqrt(length[j]);
-    return team_agree(&s->team, KRYLSQ_OK);
+    return add_worker(c->bounded, 0);
 }
 
-typedef struct columns_job {
-    const stack *s;
-    const reduced *dense;
-    block B, X;
-    int64_t limit, steps[MAX_PARTS];
-    int status[MAX_PARTS];
-} columns_job;
-
-static void solve_columns(void *context, int part, int parts)
+void free_bounded(bounded *self)
 {
-    columns_job *job = context;
-    arena work = {0};
-    double *b = TAKE(&work, double, job->B.rows);
-    int status = arena_status(&work);
-    for (int64_t c = part; c < job->B.columns && status >= 0; c += parts) {
-        for (int64_t i = 0; i < job->B.rows; i++)
-            b[i] = job->s->roots[i] * *entry(job->B, i, c);
-        const int own =
-            solve_active_set(job->dense, &work, b, column_of(job->X, c), job->limit, &job->steps[part]);
-        status = own == KRYLSQ_OK ? status : own;
-    }
-    job->status[part] = arena_finish(&work, status);
+    if (!self)
+        return;
+    face_free(&self->relaxed);
+    for (int part = 0; part < MAX_PARTS; part++)
+        if (self->workers[part]) {
+            face_free(&self->workers[part]->face);
+            arena_free(&self->workers[part]->pool);
+            arena_free(&self->workers[part]->work);
+        }
 }
 
-static int solve_densely(stack *s, reduced *dense, block B, block X, int64_t limit)
+static int set_up_proposer(bounded *self, bool with_active_set)
 {
-    block M;
-    if (!dense->M.at) {
-        TRY(copy_dense_of(&s->weighed, s->S, option_memory_limit(&s->outer->options) / 3, &M));
-        TRY(reduce_for_bounds(&s->weighed, M, dense));
+    constrained *c = self->engine;
+    const double start = wall_seconds();
+    if (self->proposer.is_ready && (!with_active_set || self->proposer.dense.M.at))
+        return KRYLSQ_OK;
+    if (!self->proposer.is_ready) {
+        TRY(prepare_proposer(&c->pool, &c->system, self->is_dense, &self->proposer));
+        self->relaxed = (face){&self->proposer.relaxed, &self->workers[0]->trail, &self->workers[0]->seconds,
+                               1, .limit = INT64_MAX};
     }
-    columns_job job = {s, dense, B, X, .limit = limit};
-    const int parts = (int)min64(B.columns, parts_for(B.columns * s->rows * s->n));
-    int status = KRYLSQ_OK;
-    run_parts(parts, solve_columns, &job);
-    for (int part = 0; part < parts; part++) {
-        s->steps += job.steps[part];
-        status = job.status[part] < 0 ? OUT_OF_MEMORY() : status == KRYLSQ_OK ? job.status[part] : status;
-    }
-    return status;
-}
-
-static int check_optimality(const stack *s, const box *bounds, arena *work, block B, block X,
-                            bounded_result *out)
-{
-    const block R = take_block(work, B.rows, B.columns), G = take_block(work, X.rows, X.columns);
-    double *size = TAKE(work, double, B.columns);
-    TRY(arena_status(work));
-    copy_block(B, false, R);
-    scale_block(R, s->roots, NULL);
-    for (int64_t c = 0; c < B.columns; c++)
-        size[c] = norm(&s->S->range, column_of(R, c));
-    apply_block_add(s->S, false, -1, X, 1, R);
-    apply_block(s->S, true, R, G);
-    out->violation = out->slope = 0;
-    for (int64_t c = 0; c < B.columns; c++) {
-        const double own = violation_of(bounds, s->n, column_of(X, c), column_of(G, c), size[c]);
-        out->violation = own > out->violation || isnan(own) ? own : out->violation;
-        for (int64_t j = 0; j < s->n; j++)
-            out->slope += square(allowed_slope(bounds, j, *entry(X, j, c), *entry(G, j, c)));
-    }
-    out->slope = sqrt(out->slope);
+    if (with_active_set)
+        TRY(prepare_active_set(&c->pool, &self->proposer));
+    *c->seconds_setup += wall_seconds() - start;
     return KRYLSQ_OK;
 }
 
-static int solve_and_check(stack *s, bounded *self, arena *work, block B, block X, double tol,
-                           bounded_result *out)
+/* Also where most bounds are far from the start, since the active-set method would free those one by one. */
+static bool tries_free_first(const bounded *self, box bounds)
 {
-    const int64_t limit = option_integer(&s->outer->options, OPT_MAX_ITER, 10000 + 100 * s->n);
-    const bool fits = 3 * scalar_bytes(s->rows, s->n) <= option_memory_limit(&s->outer->options),
-               is_dense = (s->outer->A->info.storage == KRYLSQ_DENSE || is_quickly_bounded(s)) && fits;
-    int status = is_dense ? solve_densely(s, &self->dense, B, X, limit) : KRYLSQ_OK;
-    out->method = is_dense ? "active-set" : "projected";
-    /* Method auto gives the light rows their due, from where the dense method ends. */
-    for (int64_t c = 0;
-         c < B.columns && (!is_dense || self->has_heavy_rows) && status >= 0 && status != KRYLSQ_STOPPED;
-         c++) {
-        int own = solve_projected(s, &self->dense.bounds, work, column_of(B, c), column_of(X, c), tol, limit);
-        if (own == KRYLSQ_STAGNATED && !is_dense && fits && (double)s->rows * square((double)s->n) < 1e12) {
-            own = solve_densely(s, &self->dense, some_columns(B, c, 1), some_columns(X, c, 1), limit);
-            out->method = "active-set";
-        }
-        status = own == KRYLSQ_OK ? status : own;
+    const linop *M = self->engine->system.M;
+    const double m = (double)rows_of(M), n = (double)columns_of(M);
+    int64_t inside = 0;
+    for (int64_t j = 0; j < columns_of(M); j++) {
+        if (bounds.lower[j] == bounds.upper[j])
+            return false;
+        inside += bounds.lower[j] < 0 && bounds.upper[j] > 0;
     }
-    if (status < 0)
-        return status;
-    TRY(check_optimality(s, &self->dense.bounds, work, B, X, out));
-    if (status == KRYLSQ_STOPPED ||
-        (status == KRYLSQ_OK && out->violation <= fmax(tol, 4 * rounding_level(s->S))))
-        return status;
-    return FAIL(status == KRYLSQ_OK ? KRYLSQ_INACCURATE : status,
-                "x is within its bounds, but is optimal only to %.1e%s", out->violation,
-                self->has_heavy_rows ? " of its heaviest rows; give those as equalities instead" : "");
+    return self->is_dense && (m * n * fmin(m, n) <= CHEAP_FREE_SOLVE || 2 * inside > columns_of(M));
 }
 
-int solve_bounded(stack *s, void **kept, block B, block X, double tol, bounded_result *out)
+int prepare_bounded(constrained *c, box bounds)
 {
-    arena work = {0};
-    bounded *self = *kept ? *kept : ZEROS(&s->weighed, bounded, 1);
-    TRY(arena_status(&s->weighed));
-    if (!*kept)
-        TRY(measure_system(s, self));
-    *kept = self;
-    for (int64_t c = 0; c < X.columns; c++)
-        for (int64_t j = 0; j < s->n; j++)
-            *entry(X, j, c) = clamped(&self->dense.bounds, j, *entry(X, j, c));
-    return arena_finish(&work, solve_and_check(s, self, &work, B, X, tol, out));
+    TRY(open_bounded(c));
+    if (!tries_free_first(c->bounded, bounds))
+        return set_up_proposer(c->bounded, c->bounded->is_dense);
+    const int status = face_select(&c->whole, NULL);
+    return status > 0 ? KRYLSQ_OK : status;
+}
+
+static box box_of(const fit_request *r, int64_t k)
+{
+    return (box){column_of(r->lower, k), column_of(r->upper, k)};
+}
+
+/* Moves x to a point that satisfies the equalities, or proves that there is none. */
+static int find_feasible(worker *w, box bounds, fit_columns c, feasibility *f)
+{
+    const fit_columns own = feasibility_columns(f, c);
+    proposer p;
+    fit_outcome unused;
+    TRY(start_feasibility(&w->system, w->face.limit, f));
+    if (fits_densely(&f->system) && (double)w->system.C.rows * square((double)c.X.rows) < MOST_DENSE_WORK) {
+        TRY(prepare_proposer(&f->pool, &f->system, true, &p));
+        TRY(prepare_active_set(&f->pool, &p));
+        TRY(propose_by_active_set(&p, &w->work, bounds, own, w->face.limit, &(int64_t){0}));
+    }
+    TRY(finish_in_box(&f->face, &w->work, bounds, own, NEAREST_TO_X, &unused));
+    TRY(select_interior(&f->face, &w->work, bounds, own.X.at));
+    return refute_equalities(f, &w->system, own, true);
+}
+
+static int finish_column(worker *w, box bounds, fit_columns c, fit_outcome *out)
+{
+    int status = finish_in_box(&w->face, &w->work, bounds, c, SHORTEST, out);
+    if (status != KRYLSQ_PRIMAL_INFEASIBLE && (status != KRYLSQ_STAGNATED || w->system.C.rows == 0))
+        return status;
+    feasibility f = {0};
+    status = find_feasible(w, bounds, c, &f);
+    free_feasibility(&f);
+    TRY(status);
+    status = finish_in_box(&w->face, &w->work, bounds, c, SHORTEST, out);
+    return status == KRYLSQ_PRIMAL_INFEASIBLE ? KRYLSQ_STAGNATED : status;
+}
+
+/* Rank, condition and error for an x that has met a tolerance: those of its face, and its distance from the
+ * minimum there. */
+static int estimate_on_face(worker *w, box bounds, fit_columns c, const double *r, double tol,
+                            fit_outcome *out)
+{
+    face *f = &w->face;
+    double *dx = TAKE(&w->work, double, c.X.rows);
+    answer found;
+    TRY(arena_status(&w->work));
+    TRY(select_interior(f, &w->work, bounds, c.X.at));
+    const block step = as_column(dx, f->free.count);
+    TRY(face_fit(f, as_column((double *)r, c.B.rows), step, sqrt(tol), c.error, &found));
+    out->rank = found.rank;
+    out->condition = found.condition;
+    *c.error += weighted_norm(step, NULL) + EPS * weighted_norm(c.X, NULL) +
+                (f->norm > 0 ? out->slope * square(found.condition / f->norm) : 0);
+    return KRYLSQ_OK;
+}
+
+/* The caller's tolerance is for the steepest slope, beside b. Declines if x does not meet it. */
+static int check_tolerance(worker *w, const fit_request *r, box bounds, fit_columns c, fit_outcome *out)
+{
+    const fit_system *s = &w->system;
+    const block R = take_block(&w->work, c.B.rows, 1), G = take_block(&w->work, c.X.rows, 1);
+    TRY(arena_status(&w->work));
+    copy_block(c.B, false, R);
+    scale_block(R, s->roots, NULL);
+    const double size = weighted_norm(R, NULL);
+    apply_twice(s->S, -1, c.X.at, 1, R.at, G.at);
+    const double steepest = steepest_slope(s, bounds, c.X.at, G.at);
+    if (!judge_accepts(steepest, r->tol * size))
+        return DECLINED;
+    for (int64_t j = 0; j < G.rows; j++)
+        G.at[j] = allowed_slope(bounds, j, c.X.at[j], G.at[j]);
+    out->backward_error = steepest == 0 ? 0 : steepest / size;
+    out->slope = weighted_norm(G, NULL);
+    return r->effort == TO_THE_END ? estimate_on_face(w, bounds, c, R.at, r->tol, out) : KRYLSQ_OK;
+}
+
+static int solve_by_projection(bounded *self, worker *w, box bounds, fit_columns c, fit_outcome *out)
+{
+    fit_request *r = self->request;
+    const fit_system *s = &w->system;
+    face *f = self->proposer.is_exact ? &w->face : &self->relaxed;
+    f->limit = w->face.limit;
+    f->watcher = w->face.watcher = r->meter;
+    int status = propose_by_projection(&self->proposer, s, f, &w->work, bounds, c, r->tol);
+    if (status == KRYLSQ_STAGNATED && fits_densely(s) &&
+        (double)rows_of(s->M) * square((double)c.X.rows) < MOST_DENSE_WORK) {
+        TRY(set_up_proposer(self, true));
+        r->method = "active-set";
+        status = propose_by_active_set(&self->proposer, &w->work, bounds, c, f->limit, &r->meter->steps);
+    }
+    if (status == KRYLSQ_OK && r->tol > 0 && s->C.rows == 0)
+        status = check_tolerance(w, r, bounds, c, out);
+    else if (status == KRYLSQ_OK)
+        status = DECLINED;
+    return status == DECLINED ? finish_column(w, bounds, c, out) : status;
+}
+
+static int solve_column(bounded *self, worker *w, int64_t k)
+{
+    const fit_request *r = self->request;
+    const fit_columns c = one_column(r->columns, k);
+    const box bounds = box_of(r, k);
+    int64_t steps = 0;
+    arena_rewind(&w->work, NULL);
+    w->trail.count = 0;
+    r->each[k] = UNKNOWN_OUTCOME;
+    *c.error = NAN;
+    if (!self->is_dense)
+        return solve_by_projection(self, w, bounds, c, &r->each[k]);
+    int status = propose_by_active_set(&self->proposer, &w->work, bounds, c, w->face.limit, &steps);
+    if (status == KRYLSQ_OK && !(r->effort == ROUGHLY && self->proposer.is_exact))
+        status = finish_column(w, bounds, c, &r->each[k]);
+    r->each[k].steps += steps;
+    return status;
+}
+
+static void solve_part(void *context, int part, int parts)
+{
+    bounded *self = context;
+    worker *w = self->workers[part];
+    w->failed = -1;
+    w->status = KRYLSQ_OK;
+    for (int64_t k = part; k < self->request->columns.X.columns; k += parts) {
+        const int status = self->verdicts[k] == ACCEPTED ? KRYLSQ_OK : solve_column(self, w, k);
+        const bool ends = status < 0 || status == KRYLSQ_STOPPED || status == KRYLSQ_PRIMAL_INFEASIBLE;
+        if (status != KRYLSQ_OK && (w->failed < 0 || ends)) {
+            w->failed = k;
+            w->status = status;
+            snprintf(w->message, sizeof w->message, "%s", krylsq_last_error());
+        }
+        if (ends)
+            return;
+    }
+}
+
+static int solve_columns(bounded *self, int64_t count)
+{
+    fit_request *r = self->request;
+    const linop *M = self->engine->system.M;
+    const int parts = self->is_dense ? (int)min64(count, parts_for(count * M->entries)) : 1;
+    TRY(set_up_proposer(self, self->is_dense));
+    for (int part = 0; part < parts; part++) {
+        TRY(add_worker(self, part));
+        self->workers[part]->face.limit = r->meter->limit - r->meter->steps;
+    }
+    r->method = self->is_dense ? "active-set" : "projected";
+    r->precond = "none";
+    run_parts(parts, solve_part, self);
+    const worker *first = NULL;
+    for (int part = 0; part < parts; part++) {
+        const worker *w = self->workers[part];
+        if (w->failed >= 0 && (!first || (first->status > 0 && (w->status < 0 || w->failed < first->failed))))
+            first = w;
+    }
+    return first ? FAIL(first->status, "%s", first->message) : KRYLSQ_OK;
+}
+
+int solve_bounded(constrained *c, fit_request *r)
+{
+    const block X = r->columns.X, starts = take_block(r->work, X.rows, X.columns);
+    verdict *verdicts = TAKE(r->work, verdict, X.columns);
+    TRY(arena_status(r->work));
+    TRY(open_bounded(c));
+    c->bounded->request = r;
+    c->bounded->verdicts = verdicts;
+    copy_block(X, false, starts);
+    int status = r->effort != ROUGHLY && tries_free_first(c->bounded, box_of(r, 0))
+                     ? solve_whole_face(&c->whole, r, verdicts)
+                     : DECLINED;
+    int64_t left = 0;
+    for (int64_t k = 0; k < X.columns; k++) {
+        verdicts[k] = status == KRYLSQ_OK ? verdicts[k] : BREAKS_BOUND;
+        left += verdicts[k] != ACCEPTED;
+        for (int64_t j = 0; j < X.rows && verdicts[k] != ACCEPTED; j++)
+            *entry(X, j, k) = clamped(box_of(r, k), j, *entry(starts, j, k));
+    }
+    if (left == 0 || status < 0 || status == KRYLSQ_STOPPED)
+        return status;
+    if (status == KRYLSQ_OK && left == X.columns && c->trail->count > 0)
+        trail_note(c->trail, c->trail->step[c->trail->count - 1].name, DECLINE("its x breaks a bound"), 0);
+    const double start = wall_seconds();
+    status = solve_columns(c->bounded, left);
+    if (status >= 0)
+        trail_note(c->trail, r->method, status, wall_seconds() - start);
+    return status;
 }

@@ -3,15 +3,16 @@
 #ifndef KRYLSQ_CONSTRAIN_PROJECTED_H
 #define KRYLSQ_CONSTRAIN_PROJECTED_H
 
-#include "constrain/active_set.h"
-#include "constrain/stack.h"
+#include "constrain/face.h"
 
-/* The largest slope that the bounds allow, over what a relative change of 1 in the data could cause. g = Sᵀr.
- */
-double violation_of(const box *bounds, int64_t n, const double *x, const double *g, double size_of_b)
-    INTERNAL(violation_of);
-/* b is unweighted, and x within the bounds. */
-int solve_projected(stack *s, const box *bounds, arena *work, const double *b, double *x, double tol,
-                    int64_t limit) INTERNAL(solve_projected);
+/* The largest slope that the bounds allow along a column of unit length, for g = Sᵀr. */
+double steepest_slope(const fit_system *s, box bounds, const double *x, const double *g)
+    INTERNAL(steepest_slope);
+/* Frees the unknowns that are at neither bound. */
+int select_interior(face *f, arena *work, box bounds, const double *x) INTERNAL(select_interior);
+/* For the system of `f`, which has no equalities, and has a watcher. b is weighted, and x within the bounds.
+ * It ends when the steepest slope is tol ‖b‖ or, for a tol of 0, rounding. */
+int solve_projected(face *f, arena *work, box bounds, const double *b, double *x, double tol)
+    INTERNAL(solve_projected);
 
 #endif

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 static _Thread_local char last_message[MESSAGE_LENGTH];
+static _Thread_local bool is_allocation;
 
 void set_message(const char *format, ...)
 {
@@ -13,6 +14,18 @@ void set_message(const char *format, ...)
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     memcpy(last_message, text, strlen(text) + 1);
+    is_allocation = false;
+}
+
+void note_failed_allocation(void)
+{
+    set_message("out of memory");
+    is_allocation = true;
+}
+
+bool last_was_allocation(void)
+{
+    return is_allocation;
 }
 
 const char *krylsq_last_error(void)

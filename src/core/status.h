@@ -8,9 +8,13 @@ enum { MESSAGE_LENGTH = 640 };
 
 __attribute__((format(printf, 1, 2))) void set_message(const char *format, ...) INTERNAL(set_message);
 
+void note_failed_allocation(void) INTERNAL(note_failed_allocation);
+/* Whether the last message is that of a failed allocation. */
+bool last_was_allocation(void) INTERNAL(last_was_allocation);
+
 /* Records the message and evaluates to the status. */
 #define FAIL(status, ...) (set_message(__VA_ARGS__), (status))
-#define OUT_OF_MEMORY() FAIL(KRYLSQ_ERROR_MEMORY, "out of memory")
+#define OUT_OF_MEMORY() (note_failed_allocation(), KRYLSQ_ERROR_MEMORY)
 
 /* Passes on any status but success. */
 #define TRY(call)                                                                                            \

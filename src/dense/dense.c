@@ -301,3 +301,25 @@ int copy_dense_of(arena *pool, linop *S, double memory_limit, block *M)
     }
     return team_agree(S->domain.team, KRYLSQ_OK);
 }
+
+int dense_form(arena *pool, team *t, linop *A,
+               linop **out) /* NOLINT(misc-no-recursion): once for each view */
+{
+    if (A->table->view_of) {
+        TRY(dense_form(pool, t, A->viewed, out));
+        return A->table->view_of(A, *out, out);
+    }
+    if (A->table->apply == dense_apply) {
+        *out = dense_operator(pool, t, ((dense *)A)->M);
+        return arena_status(pool);
+    }
+    block M;
+    linop *T = A->can & CAN_ADJOINT ? tall_view(A) : A;
+    TRY(T ? copy_dense_of(pool, T, INFINITY, &M) : OUT_OF_MEMORY());
+    linop *stored = dense_operator(pool, t, M);
+    if (!stored)
+        return OUT_OF_MEMORY();
+    stored->exact = A->exact ? T : NULL;
+    *out = T == A ? stored : adjoint_view(stored);
+    return arena_status(pool);
+}

@@ -11,6 +11,10 @@ linop *dense_operator(arena *pool, team *t, block M) TYPED(dense_operator);
 /* Any operator as a dense block. */
 int copy_dense_of(arena *pool, linop *S, double memory_limit, block *M) TYPED(copy_dense_of);
 
+/* A with dense storage beneath its views, so that no product with a weight is rounded. It has scratch space
+ * of its own, and shares the entries of an A that is dense. */
+int dense_form(arena *pool, team *t, linop *A, linop **out) TYPED(dense_form);
+
 /* y += alpha M x, or alpha Mᴴ x, by our threaded kernels. */
 void add_product_with(block M, bool adjoint, double alpha, const scalar *x, scalar *y)
     TYPED(add_product_with);

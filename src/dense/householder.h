@@ -72,9 +72,9 @@ int sketched_qr_factor(arena *pool, linop *M, pivoting how, pivoted_qr *out) TYP
 
 /* Before step k on rows of very different size: exchanges row k for the one with the largest entry in that
  * column among rows k to end - 1, in W, `name` and `size`. size[i] is the norm that row i had at first, and
- * an entry below `rounding` times that counts as 0. Returns by how much the step amplifies the rounding of
- * its rows. */
-double choose_pivot_row(block W, int64_t k, int64_t end, int32_t *name, double *size, double rounding)
-    TYPED(choose_pivot_row);
+ * `length` that of the column. Only what is below `rounding` times both can be rounding, and counts as 0.
+ * Returns by how much the step amplifies the rounding of its rows. */
+double choose_pivot_row(block W, int64_t k, int64_t end, int32_t *name, double *size, double length,
+                        double rounding) TYPED(choose_pivot_row);
 
 #endif

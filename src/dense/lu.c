@@ -80,8 +80,8 @@ int dense_lu(linop *T, const factor_request *request, factor **F)
     const int64_t n = rows_of(T);
     TRY(check_memory("dense LU", scalar_bytes(n, n), request->memory_limit));
     dense_inverse *self = TAKE(request->pool, dense_inverse, 1);
-    const dense_inverse made = {new_factor(&table, T, request->units), take_block(request->pool, n, n),
-                                TAKE(request->pool, int32_t, n)};
+    const dense_inverse made = {new_factor(FACTOR_LU, &table, T, request->units),
+                                take_block(request->pool, n, n), TAKE(request->pool, int32_t, n)};
     int32_t *pivots = TAKE(request->pool, int32_t, n);
     TRY(arena_status(request->pool));
     *self = made;

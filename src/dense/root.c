@@ -96,7 +96,7 @@ int dense_root_new(linop *T, const factor_request *request, size_t size, factor 
         TRY(arena_status(pool));
         *root = made;
     }
-    root->base = new_factor(&table, T, request->units);
+    root->base = new_factor(FACTOR_GRAM, &table, T, request->units);
     root->base.shift = request->shift;
     root->base.bytes = scalar_bytes(n, n);
     root->scale = request->units.column;

@@ -35,17 +35,18 @@ static int heaviest_first(const void *a, const void *b)
 /* A light row above a heavy one would be lost in the heavy one's rounding (Powell and Reid 1969). So would
  * all the light rows beside what rounding leaves of a heavy row that depends on others; that is made 0 first.
  */
-double choose_pivot_row(block W, int64_t k, int64_t end, int32_t *name, double *size, double rounding)
+double choose_pivot_row(block W, int64_t k, int64_t end, int32_t *name, double *size, double length,
+                        double rounding)
 {
     scalar *column = column_of(W, k);
     int64_t largest = k;
     double pivot = 0, growth = 0;
     for (int64_t i = k; i < end; i++)
-        if (magnitude(column[i]) > rounding * size[i] && magnitude(column[i]) > pivot)
+        if (magnitude(column[i]) > rounding * fmin(size[i], length) && magnitude(column[i]) > pivot)
             pivot = magnitude(column[largest = i]);
     for (int64_t i = k; i < end; i++) {
-        const double share = magnitude(column[i]) / pivot, weight = size[i] / pivot;
-        const bool is_rounding = magnitude(column[i]) <= rounding * size[i];
+        const double share = magnitude(column[i]) / pivot, weight = fmin(size[i], length) / pivot;
+        const bool is_rounding = magnitude(column[i]) <= rounding * fmin(size[i], length);
         /* What a heavy row truly keeps of the light ones is at most 1 / weight of them. */
         if (pivot > 0 && column[i] != 0)
             growth = fmax(growth, is_rounding ? fmin(share, 1 / weight) / EPS : share * weight);
@@ -82,12 +83,15 @@ static void sort_rows(block M, sized_row *rows, scalar *column, int32_t *order, 
 
 /* Pivoting is not blocked, so in a large matrix it ends once no row remains that is far heavier than the last
  * one that a square part needs. Returns the steps taken. */
-static int64_t pivot_while_uneven(sorted_qr *QR, double *size, double *squares, double rounding)
+static int64_t pivot_while_uneven(sorted_qr *QR, double *size, double *squares, double *length,
+                                  double rounding)
 {
     enum { ALWAYS_PIVOTED = 64 };
     const block M = QR->Q.V;
     const double heavy = M.columns > 0 ? BALANCED * size[M.columns - 1] : 0;
     dense_kernels()->column_squares(M, NULL, squares);
+    for (int64_t j = 0; j < M.columns; j++)
+        length[j] = sqrt(squares[j]);
     for (int64_t k = 0; k < M.columns; k++) {
         bool is_uneven = k < ALWAYS_PIVOTED;
         for (int64_t i = k; i < M.rows && !is_uneven; i++)
@@ -95,7 +99,8 @@ static int64_t pivot_while_uneven(sorted_qr *QR, double *size, double *squares, 
         if (!is_uneven)
             return k;
         choose_pivot_column(M, k, QR->column, squares);
-        QR->growth = fmax(QR->growth, choose_pivot_row(M, k, M.rows, QR->row, size, rounding));
+        QR->growth =
+            fmax(QR->growth, choose_pivot_row(M, k, M.rows, QR->row, size, length[QR->column[k]], rounding));
         QR->Q.tau[k] = reflect_column(M, k, squares);
     }
     return M.columns;
@@ -109,12 +114,13 @@ static int sorted_qr_factor(arena *pool, block M, double rounding, sorted_qr *ou
     arena_slot *mark = pool->mark;
     sized_row *rows = TAKE(pool, sized_row, M.rows);
     scalar *column = TAKE(pool, scalar, M.rows);
-    double *squares = TAKE(pool, double, M.columns + 1), *size = TAKE(pool, double, M.rows);
+    double *squares = TAKE(pool, double, M.columns + 1), *size = TAKE(pool, double, M.rows),
+           *length = TAKE(pool, double, M.columns);
     TRY(arena_status(pool));
     for (int32_t j = 0; j < M.columns; j++)
         out->column[j] = j;
     sort_rows(M, rows, column, out->row, size);
-    const int64_t done = pivot_while_uneven(out, size, squares, rounding);
+    const int64_t done = pivot_while_uneven(out, size, squares, length, rounding);
     reflectors rest;
     TRY(householder_qr(pool, sub_block(M, done, done, M.rows - done, M.columns - done), &rest));
     copy_scalars(M.columns - done, rest.tau, out->Q.tau + done);
@@ -209,7 +215,7 @@ int dense_stable_qr(linop *T, const factor_request *request, factor **F)
     stable_factor *self = TAKE(pool, stable_factor, 1);
     int32_t *source = TAKE(pool, int32_t, n);
     block M = take_block(pool, m, n);
-    const stable_factor made = {.base = new_factor(&table, T, request->units),
+    const stable_factor made = {.base = new_factor(FACTOR_ROW_STABLE, &table, T, request->units),
                                 .kept = TAKE(pool, int32_t, n),
                                 .work = take_block(pool, m, 32)};
     TRY(arena_status(pool));

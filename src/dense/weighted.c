@@ -1,6 +1,7 @@
 /* The view diag(row) A diag(column). */
 #include "backend/factor.h"
 #include "core/twofold.h"
+#include "dense/block.h"
 #include "dense/vector.h"
 
 typedef struct weighted {
@@ -29,6 +30,27 @@ static void weighted_apply(linop *view, bool adjoint, double alpha, const scalar
         y[i] = unit_at(u.row, i) * out[i] + (beta == 0 ? 0 : beta * y[i]);
 }
 
+static void weighted_multiply(linop *view, bool adjoint, double alpha, block X, double beta, block Y)
+{
+    const weighted *self = (weighted *)view;
+    const units u = sides_of(self, adjoint);
+    arena scratch = {0};
+    const block in = take_block(&scratch, X.rows, u.column ? X.columns : 0),
+                out = take_block(&scratch, Y.rows, Y.columns);
+    for (int64_t j = 0; scratch.failed && j < X.columns; j++) /* which needs no room */
+        weighted_apply(view, adjoint, alpha, column_of(X, j), beta, column_of(Y, j));
+    if (!scratch.failed) {
+        copy_block(some_columns(X, 0, in.columns), false, in);
+        scale_block(in, u.column, NULL);
+        apply_block_add(self->of, adjoint, alpha, u.column ? in : X, 0, out);
+        for (int64_t j = 0; j < Y.columns; j++)
+            for (int64_t i = 0; i < Y.rows; i++)
+                *entry(Y, i, j) =
+                    unit_at(u.row, i) * *entry(out, i, j) + (beta == 0 ? 0 : beta * *entry(Y, i, j));
+    }
+    arena_free(&scratch);
+}
+
 static void weighted_twofold(linop *view, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
                              scalar *y_low)
 {
@@ -43,7 +65,7 @@ static void weighted_twofold(linop *view, bool adjoint, const scalar *x, const s
     }
     zero_scalars(rows, out[0]);
     zero_scalars(rows, out[1]);
-    self->of->table->add_twofold(self->of, adjoint, in[0], in[1], out[0], out[1]);
+    add_twofold(self->of, adjoint, in[0], in[1], out[0], out[1]);
     for (int64_t i = 0; i < rows; i++) {
         twofold_add_multiple(unit_at(u.row, i), out[0][i], &y[i], &y_low[i]);
         y_low[i] += unit_at(u.row, i) * out[1][i];
@@ -92,21 +114,24 @@ static void weighted_diagonal(linop *view, scalar *diagonal)
         diagonal[i] *= unit_at(self->scale.row, i) * unit_at(self->scale.column, i);
 }
 
-int weighted_view(linop *A, units scale, linop **view)
+static int weighted_view_of(linop *view, linop *other, linop **out)
+{
+    return weighted_view(other->pool, other, ((weighted *)view)->scale, out);
+}
+
+int weighted_view(arena *pool, linop *A, units scale, linop **view)
 {
     static const linop_table table = {.apply = weighted_apply,
                                       .add_twofold = weighted_twofold,
+                                      .multiply = weighted_multiply,
                                       .copy_window = weighted_window,
                                       .column_squares = weighted_squares,
                                       .gram = weighted_gram,
                                       .compress = weighted_compress,
-                                      .diagonal = weighted_diagonal};
-    arena *pool = A->pool;
-    /* The sparse routes all want the scaled values in a row; the indices are shared. */
-    if (A->backend && !A->backend->gram_by_panels)
-        return A->backend->scaled_copy(pool, A, scale, view);
+                                      .diagonal = weighted_diagonal,
+                                      .view_of = weighted_view_of};
     weighted *self = TAKE(pool, weighted, 1);
-    const weighted made = {*A,
+    const weighted made = {view_base(A, &table),
                            A,
                            NULL,
                            scale,
@@ -115,9 +140,14 @@ int weighted_view(linop *A, units scale, linop **view)
                            TAKE(pool, double, max64(rows_of(A), columns_of(A)))};
     TRY(arena_status(pool));
     *self = made;
-    self->base.table = &table;
+    self->base.pool = pool;
     self->base.is_definite = false;
     self->base.can &= A->backend ? CAN_STORED : ~CAN_RELAX;
     *view = &self->base;
+    if (!A->backend || A->backend->gram_by_panels)
+        return KRYLSQ_OK;
+    /* The sparse routes all want the scaled values in a row; the indices are shared. */
+    TRY(A->backend->scaled_copy(pool, A, scale, view));
+    (*view)->exact = &self->base;
     return KRYLSQ_OK;
 }

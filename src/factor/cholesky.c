@@ -10,6 +10,8 @@
 static const double GENEROUS_FLOOR = 1e-12, LOWEST_FLOOR = 4 * EPS;
 /* A factor whose least eigenvalue is this far above its rounding has seen every direction. */
 static const double CLEAR_OF_ROUNDING = 30;
+/* A probe's least singular value is too large by less than this. */
+static const double PROBE_MARGIN = 4;
 
 /* Shows that the basic columns hide no direction that rounding made up. */
 static int check_basic(const factoring *how, factor *F)
@@ -24,6 +26,8 @@ static int check_basic(const factoring *how, factor *F)
                   &found));
     if (found.verdict != RANK_FULL)
         return DECLINE("the Gram matrix hides a small singular value");
+    if (how->cut_is_given && !(found.least > PROBE_MARGIN * how->cut * how->sizes->frobenius))
+        return DECLINE("rank-tol may cut what the Gram matrix hides");
     F->least = fmin(F->least, found.least_scaled);
     return KRYLSQ_OK;
 }
@@ -106,7 +110,7 @@ int hermitian_factor(const factoring *how, const double *scale, factor **F)
      * an indefinite matrix from a singular one. */
     request.pivot_floor = how->analysis->structure ? fmax(null_level(how) / 64, 32 * EPS) : 0;
     TRY(T->backend->cholesky(T, &request, &self->root));
-    self->base = new_factor(&table, T, (units){scale, scale});
+    self->base = new_factor(FACTOR_HERMITIAN, &table, T, (units){scale, scale});
     self->base.bytes = self->root->bytes;
     self->base.deferred = self->root->deferred;
     *F = &self->base;

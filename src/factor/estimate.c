@@ -103,7 +103,7 @@ int estimate_norm(linop *A, factor *F, units u, int steps, uint64_t seed, double
 int estimate_least(factor *F, units u, bool of_all, int steps, uint64_t seed, double *estimate)
 {
     const scaled_gram G = {.A = F->T, .F = F, .u = u, .of_all = of_all};
-    const bool has_gram = F->table->solve_gram != NULL;
+    const bool has_gram = !is_inverse(F);
     TRY(find_growth(G, has_gram ? inverse_gram_product : inverse_product, has_gram ? steps : 2 * steps - 1,
                     seed, estimate));
     *estimate = 1 / (has_gram ? sqrt(*estimate) : *estimate);

@@ -7,7 +7,7 @@
 
 /* Shortening x in the caller's units can lengthen it in even ones, and the fit then loses as many digits. It
  * may lose these. */
-static const double MOST_GROWTH = 0x1p16;
+static const double MOST_GROWTH = 0x1p22;
 
 enum { PIECE = 64 };
 
@@ -32,7 +32,9 @@ void null_part(factor *F, block X, const block *fit, block P)
     for (int64_t first = 0; first < X.columns; first += F->null->width) {
         const int64_t width = min64(F->null->width, X.columns - first);
         for (int64_t c = 0; fit && c < width; c++)
-            allowed[c] = MOST_GROWTH * norm_in_units(some_columns(*fit, first + c, 1), F->units.column);
+            allowed[c] = MOST_GROWTH *
+                         fmax(norm_in_units(some_columns(X, first + c, 1), F->units.column),
+                              fit->at ? norm_in_units(some_columns(*fit, first + c, 1), F->units.column) : 0);
         F->null->project(F, some_columns(X, first, width), fit ? allowed : NULL,
                          some_columns(P, first, width));
     }
@@ -49,10 +51,10 @@ static void find_null_correction(factor *F, block V, bool doubled, block room, b
         apply_block_add(T, false, -1, V, 0, image);
     for (int64_t c = 0; doubled && c < V.columns; c++) {
         accurate_residual(T, NULL, column_of(V, c), column_of(image, c), low);
-        if (!F->table->solve)
+        if (is_seminormal(F))
             accurate_adjoint(T, column_of(image, c), low, column_of(G, c), spare);
     }
-    if (F->table->solve) {
+    if (!is_seminormal(F)) {
         F->table->solve(F, false, image, G);
         return;
     }
@@ -79,12 +81,13 @@ static int nullify_piece(factor *F, block V, bool doubled, block room, block G, 
         }
         *first_change = fmax(*first_change, round == 0 ? change : 0);
         /* The first error is about the factor's own, which is also the rate. */
-        if (change * fmin(1, round == 0 ? fmax(100 * change, F->contraction / 100) : 10 * change / last) <=
+        if (change * fmin(1, isinf(last) ? fmax(100 * change, F->contraction / 100) : 10 * change / last) <=
             goal)
             return KRYLSQ_OK;
         if (!(change < 0.5 * last))
             return change <= settled ? KRYLSQ_OK : DECLINE("its null vectors do not converge");
-        last = change;
+        /* The first correction is as long as the vector, and its rounding can be longer in a short column. */
+        last = round == 0 && F->kind == FACTOR_ROW_STABLE ? INFINITY : change;
     }
     return last <= settled ? KRYLSQ_OK : DECLINE("its null vectors converge slowly");
 }
@@ -238,29 +241,62 @@ static bool is_null_by_rows(linop *T, const scalar *z, double level, double *wei
     return true;
 }
 
+typedef struct cleaning {
+    factor *F;
+    double level; /* of a null vector's image in a row, beside its terms */
+    double *weight, *terms;
+    scalar *trial, *image;
+} cleaning;
+
+/* trial = z without its entries below `noise`, in the factor's scaling. */
+static void drop_small_entries(const cleaning *c, const scalar *z, double noise)
+{
+    for (int64_t i = 0; i < columns_of(c->F->T); i++)
+        c->trial[i] = magnitude(z[i]) <= noise * c->F->units.column[i] ? 0 : z[i];
+}
+
+/* Makes as much of z 0 as leaves it null in every row and, if `strictly`, its image no longer than it was. */
+static bool clean_vector(const cleaning *c, block z, bool strictly)
+{
+    enum { ATTEMPTS = 5, BITS_AN_ATTEMPT = 14, ROUNDINGS = 4 };
+    linop *T = c->F->T;
+    const block image = as_column(c->image, rows_of(T));
+    const double length = norm_in_units(z, c->F->units.column);
+    apply(T, z.at, image.at);
+    const double most_image = fmax(ROUNDINGS * EPS * length, 2 * weighted_norm(image, c->F->units.row));
+    for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
+        drop_small_entries(c, z.at, ldexp(c->level * length, -BITS_AN_ATTEMPT * attempt));
+        if (is_null_by_rows(T, c->trial, c->level, c->weight, c->terms, c->image) &&
+            (!strictly || weighted_norm(image, c->F->units.row) <= most_image)) {
+            copy_scalars(z.rows, c->trial, z.at);
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Rounding in the entry of a short column is huge in the caller's units, and would turn the vector towards
- * that column. So as much is made 0 as leaves the vector null in every row. */
+ * that column. A trace of another null vector lengthens the image as it goes, and that counts as left out. */
 static int clean_vectors(arena *scratch, const factoring *how, factor *F, block N)
 {
-    enum { ATTEMPTS = 5, BITS_AN_ATTEMPT = 14 };
     linop *T = F->T;
-    double *weight = TAKE(scratch, double, N.rows), *terms = TAKE(scratch, double, rows_of(T));
-    scalar *trial = take_vector(scratch, &T->domain), *image = take_vector(scratch, &T->range);
-    const double level = BALANCED * null_level(how);
+    const cleaning c = {F,
+                        BALANCED * null_level(how),
+                        TAKE(scratch, double, N.rows),
+                        TAKE(scratch, double, rows_of(T)),
+                        take_vector(scratch, &T->domain),
+                        take_vector(scratch, &T->range)};
     TRY(arena_status(scratch));
     F->is_null_by_rows = true;
     for (int64_t j = 0; j < N.columns; j++) {
-        const double length = norm_in_units(some_columns(N, j, 1), F->units.column);
-        bool is_null = false;
-        for (int attempt = 0; attempt < ATTEMPTS && !is_null; attempt++) {
-            const double noise = ldexp(level * length, -BITS_AN_ATTEMPT * attempt);
-            for (int64_t i = 0; i < N.rows; i++)
-                trial[i] = magnitude(*entry(N, i, j)) <= noise * F->units.column[i] ? 0 : *entry(N, i, j);
-            is_null = is_null_by_rows(T, trial, level, weight, terms, image);
-        }
-        if (is_null)
-            copy_scalars(N.rows, trial, column_of(N, j));
-        F->is_null_by_rows &= is_null;
+        const block z = some_columns(N, j, 1);
+        if (clean_vector(&c, z, true))
+            continue;
+        if (clean_vector(&c, z, false))
+            F->left_out = fmax(F->left_out, weighted_norm(as_column(c.image, rows_of(T)), F->units.row) /
+                                                norm_in_units(z, F->units.column));
+        else
+            F->is_null_by_rows = false;
     }
     return KRYLSQ_OK;
 }

@@ -17,7 +17,8 @@ struct null_space {
 
 /* G = (TᴴT)⁻¹ G on all that the factor keeps: the basic columns, and the live combinations. */
 void solve_gram(factor *F, block G) TYPED(solve_gram);
-/* P = the null part of X. With `fit`, it leaves out what would spoil the fit if it were taken from that. */
+/* P = the null part of X. With `fit`, it leaves out what would spoil the fit if it were taken from that, or
+ * from X if that is the longer or `fit` is empty. */
 void null_part(factor *F, block X, const block *fit, block P) TYPED(null_part);
 
 /* Makes the columns of V null vectors by corrections from the factor. *change is the first one's relative

@@ -115,7 +115,8 @@ static int new_orthogonal(arena *pool, linop *T, bool for_blocks, orthogonal **s
     const block coordinates =
         take_block(pool, min64(rows_of(T), columns_of(T)), for_blocks ? FACTOR_WIDTH : 4);
     TRY(arena_status(pool));
-    **self = (orthogonal){.base = new_factor(&table, T, (units){0}), .coordinates = coordinates};
+    **self = (orthogonal){.base = new_factor(FACTOR_ORTHOGONAL, &table, T, (units){0}),
+                          .coordinates = coordinates};
     return KRYLSQ_OK;
 }
 

@@ -12,6 +12,7 @@ typedef struct descent {
     int64_t known;
     scalar *coefficients;
     probe_result result;
+    double left_out; /* the longest image of a vector that was kept */
 } descent;
 
 void precondition_by_factor(void *context, const scalar *v, scalar *z)
@@ -19,6 +20,17 @@ void precondition_by_factor(void *context, const scalar *v, scalar *z)
     factor *F = context;
     copy(&F->T->domain, v, z);
     solve_gram(F, as_column(z, columns_of(F->T)));
+}
+
+int search_null_vectors(const null_search *s, int64_t known, scalar *v, rank_verdict *verdict)
+{
+    do {
+        randomize(s->space, s->seed + (uint64_t)known++, v);
+        *verdict = RANK_FULL;
+        if (s->deflate(s->context, v) > VANISHED)
+            TRY(s->descend(s->context, v, verdict));
+    } while (*verdict == RANK_DEFICIENT && s->deflate(s->context, v) > 0 && s->keep(s->context, v));
+    return KRYLSQ_OK;
 }
 
 static int take_descent(arena *scratch, const probe *p, descent *d)
@@ -69,11 +81,12 @@ static rank_verdict descend_to_null(descent *d)
             least = fmin(least, left / norm(&T->domain, d->v));
             least_scaled = fmin(least_scaled, left / length);
         }
-        if (length <= VANISHED) {
+        const rank_verdict verdict = verdict_of_descent(length, left, d->probe->cut);
+        if (verdict == RANK_FULL) {
             *result = (probe_result){RANK_FULL, least, least_scaled, 0, 0};
             return RANK_FULL;
         }
-        if (left <= d->probe->cut * length) {
+        if (verdict == RANK_DEFICIENT) {
             result->left_out = left / length;
             result->left_out_by_rows =
                 weighted_norm(as_column(d->image, rows_of(T)), d->probe->row_scale) / length;
@@ -141,40 +154,50 @@ static double polish(const descent *d)
     }
 }
 
-/* One more null vector of T D, orthogonal to those found, at the end of N. */
-static rank_verdict extend(descent *d, double *left_out)
+/* The search's vector is d->v, for T D. */
+static double deflate(void *context, scalar *v)
 {
+    descent *d = context;
+    return basis_orthogonalize(&d->N, d->known, v, d->coefficients);
+}
+
+/* By CGLS, twice: the second time from a start of the right size and direction. */
+static int descend_by_cgls(void *context, scalar *v, rank_verdict *verdict)
+{
+    descent *d = context;
+    scale_block(domain_block(d, v), d->probe->scale, NULL);
+    if ((*verdict = descend_to_null(d)) != RANK_DEFICIENT)
+        return KRYLSQ_OK;
+    into_units(domain_block(d, v), d->probe->scale);
+    const double length = deflate(d, v);
+    scale(&d->probe->T->domain, length > VANISHED ? 1 / length : 0, v);
+    scale_block(domain_block(d, v), d->probe->scale, NULL);
+    if ((*verdict = descend_to_null(d)) == RANK_DEFICIENT)
+        d->left_out = fmax(d->left_out, polish(d));
+    into_units(domain_block(d, v), d->probe->scale);
+    return KRYLSQ_OK;
+}
+
+static bool keep(void *context, scalar *v)
+{
+    descent *d = context;
     const space *s = &d->probe->T->domain;
-    randomize(s, d->probe->seed + (uint64_t)d->known, d->v);
-    for (int round = 0; round < 2; round++) { /* the second from a start of the right size and direction */
-        const double length = basis_orthogonalize(&d->N, d->known, d->v, d->coefficients);
-        if (length <= VANISHED)
-            return RANK_FULL;
-        scale(s, round == 0 ? 1 : 1 / length, d->v);
-        scale_block(domain_block(d, d->v), d->probe->scale, NULL);
-        const rank_verdict verdict = descend_to_null(d);
-        if (verdict != RANK_DEFICIENT)
-            return verdict;
-        if (round == 1)
-            *left_out = fmax(*left_out, polish(d));
-        into_units(domain_block(d, d->v), d->probe->scale);
-    }
-    const double length = basis_orthogonalize(&d->N, d->known, d->v, d->coefficients);
-    if (length == 0 || !basis_reserve(&d->N, d->known + 1))
-        return RANK_UNDECIDED;
-    scale_into(s, 1 / length, d->v, basis_vector(&d->N, d->known++));
-    return RANK_DEFICIENT;
+    if (!basis_reserve(&d->N, d->known + 1))
+        return false;
+    scale_into(s, 1 / norm(s, v), v, basis_vector(&d->N, d->known++));
+    return true;
 }
 
 static int collect_basis(arena *pool, arena *scratch, const probe *p, int64_t most, block *V,
                          double *left_out)
 {
     descent d;
+    rank_verdict verdict = RANK_UNDECIDED;
     TRY(take_descent(scratch, p, &d));
     d.N = empty_basis(scratch, &p->T->domain, min64(most, columns_of(p->T)));
-    rank_verdict verdict = RANK_DEFICIENT;
-    while (verdict == RANK_DEFICIENT)
-        verdict = extend(&d, left_out);
+    TRY(search_null_vectors(&(null_search){&p->T->domain, p->seed, &d, deflate, descend_by_cgls, keep}, 0,
+                            d.v, &verdict));
+    *left_out = d.left_out;
     TRY(arena_status(scratch));
     if (verdict != RANK_FULL)
         return DECLINE("the null space is too large, or has no gap beside it");

@@ -31,6 +31,31 @@ typedef struct probe_result {
     double left_out_by_rows;    /* the same with the rows scaled */
 } probe_result;
 
+/* The one search for null vectors. A random start, orthogonal to the vectors that are known, is taken towards
+ * the null space by whatever iteration suits the matrix. What survives is a null vector, and the search goes
+ * on until a start vanishes. */
+typedef struct null_search {
+    const space *space;
+    uint64_t seed;
+    void *context;
+    /* Takes the known vectors out of v, and returns the length that is left. */
+    double (*deflate)(void *context, scalar *v);
+    /* Takes v towards the null space, and sets what verdict_of_descent makes of it in the end. */
+    int (*descend)(void *context, scalar *v, rank_verdict *verdict);
+    /* Adds v to the known vectors; false if there is no room. */
+    bool (*keep)(void *context, scalar *v);
+} null_search;
+
+static inline rank_verdict verdict_of_descent(double length, double image, double cut)
+{
+    return length <= VANISHED ? RANK_FULL : image <= cut * length ? RANK_DEFICIENT : RANK_UNDECIDED;
+}
+
+/* `known` counts the vectors at the start, and v is scratch. The verdict is RANK_FULL if none is missing in
+ * the end, and RANK_DEFICIENT if one could not be kept. Collective. */
+int search_null_vectors(const null_search *s, int64_t known, scalar *v, rank_verdict *verdict)
+    TYPED(search_null_vectors);
+
 int run_probe(const probe *p, probe_result *result) TYPED(run_probe);
 /* An orthonormal basis of the null space of T D. Declines if it has more than `most` vectors. */
 int find_null_basis(arena *pool, const probe *p, int64_t most, block *V, double *left_out)

@@ -47,7 +47,7 @@ int qr_factor(const factoring *how, bool sketched, int64_t most_null, factor **F
     if (V.columns > 0)
         TRY(leave_out_dependent(how, factorize, request, V, F));
     TRY(estimate_least(*F, u, false, 2, how->seed, &(*F)->least));
-    (*F)->is_rough = sketched;
+    (*F)->kind = sketched ? FACTOR_SKETCH : FACTOR_GRAM;
     (*F)->contraction = sketched ? 1 : 100 * EPS / (*F)->least + request.shift / square((*F)->least);
     return V.columns > 0 ? adopt_null_basis(how, *F, V) : KRYLSQ_OK;
 }

@@ -118,6 +118,6 @@ int sketch_factor(const factoring *how, factor **F)
     const factor_request request = request_for(how, (units){.column = how->sizes->scale});
     TRY(sketch_triangle(how->sizes->T, &request, F));
     (*F)->contraction = 1;
-    (*F)->is_rough = true;
+    (*F)->kind = FACTOR_SKETCH;
     return check_kept(how, *F);
 }

@@ -134,7 +134,6 @@ int weighted_factor(const factoring *how, factor **F)
     request.pivot_floor = fmin(256 * EPS, best.least / 1e3);
     TRY(factor_basic(how, request, F));
     (*F)->units = best.units;
-    (*F)->is_row_stable = true;
     (*F)->least = best.least;
     (*F)->left_out = best.nullity > 0 ? best.left_out : 0;
     (*F)->has_no_gap = !best.has_gap;

@@ -56,6 +56,11 @@ int krylsq_reader_set(krylsq_reader *reader, const char *name, const char *value
                    ? KRYLSQ_OK
                    : FAIL(KRYLSQ_ERROR_OPTION, "format takes auto, table or triplets, not '%.80s'", value);
     }
+    if (strcmp(name, "missing-rows") == 0) {
+        TRY(parse_count(name, value, 1, &count));
+        reader->may_miss_rows = count == 1;
+        return KRYLSQ_OK;
+    }
     const bool is_index = strcmp(name, "index-column") == 0, is_rows = strcmp(name, "rows") == 0;
     if (!is_index && !is_rows && strcmp(name, "header") != 0)
         return FAIL(KRYLSQ_ERROR_OPTION, "a reader has no setting '%.80s'", name);
@@ -88,6 +93,8 @@ int krylsq_reader_decode(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix
     int status = !bytes ? input_load(path, &in) : in.bytes ? KRYLSQ_OK : OUT_OF_MEMORY();
     if (status == KRYLSQ_OK)
         status = read_matrix(&in, reader, A, b);
+    if (status == KRYLSQ_OK)
+        (*A)->may_miss_rows = reader->may_miss_rows;
     free(in.bytes);
     return status;
 }

@@ -18,6 +18,7 @@ struct krylsq_reader {
     int index_column; /* 0, 1 or UNSAID */
     int64_t rows;     /* that right-hand sides should have, or UNSAID */
     bool as_columns, as_triplets, as_table;
+    bool may_miss_rows;
     const char *variable, *response, *columns;
 
     /* Results. */

@@ -2,6 +2,8 @@
  */
 #include "krylov/convergence.h"
 
+#include "core/judge.h"
+
 quality assess_iterate(run *run, const scalar *x, bool is_zero)
 {
     linop *A = run->A;
@@ -41,7 +43,7 @@ void finish_run(run *run, int status)
 
 bool meets_tolerance(const run *run, quality q)
 {
-    return q.measure <= run->tol * run->reference && !team_failed(run->A->range.team);
+    return judge_accepts(q.measure, run->tol * run->reference) && !team_failed(run->A->range.team);
 }
 
 quality examine_iterate(run *run, const scalar *x)

@@ -4,9 +4,9 @@
 #include "krylov/golub_kahan.h"
 #include "refine/correction.h"
 
-static int verdict(const certificate *c, double allowed)
+static int conclude(const certificate *c, double allowed)
 {
-    return c->backward <= allowed
+    return judge_accepts(c->backward, allowed)
                ? KRYLSQ_OK
                : FAIL(KRYLSQ_INACCURATE, "the recomputed residual shows a backward error of %.1e",
                       c->backward);
@@ -26,7 +26,7 @@ int certify(factor *F, linop *A, arena *work, const scalar *b, const scalar *x, 
     *out = (certificate){found.backward,       found.change,   found.noise,
                          !isnan(found.normal), found.residual, found.normal};
     arena_rewind(work, mark);
-    return verdict(out, allowed);
+    return conclude(out, allowed);
 }
 
 static double summed_norm(const space *s, double local)
@@ -107,5 +107,5 @@ int certify_by_products(const product_check *check, arena *work, const scalar *b
     TRY(bound_by_products(check, work, b, x, out));
     arena_rewind(work, mark);
     TRY(team_agree(check->A->domain.team, KRYLSQ_OK));
-    return verdict(out, check->allowed);
+    return conclude(out, check->allowed);
 }

@@ -8,7 +8,10 @@
 #define KRYLSQ_REFINE_CERTIFICATE_H
 
 #include "backend/factor.h"
+#include "core/judge.h"
+#include "refine/decision.h"
 
+/* Of one column. */
 typedef struct certificate {
     double backward; /* over ‖A‖, and without what the factor left out */
     double error;    /* of x, relative, as far as the corrections show it */
@@ -16,10 +19,6 @@ typedef struct certificate {
     bool has_norms;  /* the next two are those of the returned x */
     double residual, normal;
 } certificate;
-
-/* Doubled precision is paid for where working precision could cost x more than its last two or three digits.
- */
-static const double WORKING_SUFFICES = 0x1p-44;
 
 /* The largest backward error that rounding explains, from the sum of the sides. */
 static inline double rounding_for(int64_t sides)
@@ -37,6 +36,12 @@ static inline double rounding_level(const linop *A)
 static inline double error_estimate(const certificate *c, double inverse_norm, double length)
 {
     return EPS + c->error + (c->noise == 0 ? 0 : c->noise * inverse_norm / length);
+}
+
+/* That of ‖x - x*‖. */
+static inline double absolute_error(const certificate *c, double inverse_norm, double length)
+{
+    return (length > 0 ? (EPS + c->error) * length : 0) + (c->noise == 0 ? 0 : c->noise * inverse_norm);
 }
 
 /* For A = F->T, or its adjoint: the certificate of a given x, which stays as it is. Fails with

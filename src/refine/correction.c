@@ -64,7 +64,8 @@ static double accelerate(corrector *c, double size, correction *out)
     factor *F = c->F;
     const space *inner = &F->T->domain, *outer = &F->T->range;
     scalar *image = c->adjoint ? c->spare_domain : c->spare_range;
-    const double reduction = F->is_rough ? 1e-7 : 1e-4;
+    const bool is_sketch = F->kind == FACTOR_SKETCH;
+    const double reduction = is_sketch ? 1e-7 : 1e-4;
     double first = 0, curvature = 0, energy = 0;
     zero(inner, c->y);
     for (int64_t step = 0;; step++) {
@@ -74,11 +75,11 @@ static double accelerate(corrector *c, double size, correction *out)
         first = step == 0 ? left : first;
         if (step > 0 && c->meter)
             meter_step(c->meter, left / fmax(size, first), current_iterate, c);
-        out->noise = F->is_rough ? left : 0;
+        out->noise = is_sketch ? left : 0;
         out->rate = first > 0 ? left / first : 0;
-        /* With each digit costing steps, a rough factor stops where rounding A and b would hide the rest. */
+        /* With each digit costing steps, a sketch stops where rounding A and b would hide the rest. */
         const double reached = c->adjoint ? sqrt(energy) : norm_in_units(in_domain(c, c->y), c->units.column);
-        out->is_final = F->is_rough && left <= EPS / 16 * fmax(size, reached);
+        out->is_final = is_sketch && left <= EPS / 16 * fmax(size, reached);
         if (out->is_final || !(out->rate > reduction) || step == MOST_STEPS ||
             (c->meter && !meter_allows_step(c->meter)))
             return hypot(sqrt(energy), left);
@@ -113,24 +114,38 @@ static double fit_by_rows(const corrector *c)
                 weighted_norm(in_range(c, c->spare_range), c->units.row) / slack);
 }
 
-/* These two return ‖P r‖, the part of the residual that a correction could remove; or NaN. */
-static double correct_by_gram(corrector *c, bool doubled, double size, correction *out)
+/* What a kind's corrector is given. It leaves dx, and returns ‖P r‖, the part of the residual that a
+ * correction could remove; or NaN if that takes another product. */
+typedef struct round_data {
+    bool doubled;
+    double size;     /* of x */
+    double residual; /* in the factor's scaling */
+    correction *out;
+} round_data;
+
+static double correct_by_inverse(corrector *c, round_data now)
+{
+    c->F->table->solve(c->F, c->adjoint, in_range(c, c->r), in_domain(c, c->dx));
+    return now.residual;
+}
+
+static double correct_by_gram(corrector *c, round_data now)
 {
     const space *inner = &c->F->T->domain;
     double fit = 0;
     if (c->adjoint)
         copy(inner, c->r, c->g);
     if (needs_acceleration(c->F)) {
-        fit = accelerate(c, size, out);
+        fit = accelerate(c, now.size, now.out);
     } else {
         copy(inner, c->g, c->y);
         solve_gram(c->F, as_column(c->y, inner->length));
         fit = sqrt(fabs(real_dot(inner, c->g, c->y)));
         if (fit > 0 && c->meter)
-            meter_step(c->meter, fit / fmax(size, fit), current_iterate, c);
+            meter_step(c->meter, fit / fmax(now.size, fit), current_iterate, c);
     }
-    correction_from_y(c, doubled);
-    return c->adjoint ? NAN : fit;
+    correction_from_y(c, now.doubled);
+    return c->F->rank == rows_of(c->A) ? now.residual : c->adjoint ? NAN : fit;
 }
 
 /* Brings s nearer to the least residual, and leaves r - s in r. */
@@ -155,16 +170,16 @@ static void update_least_residual(corrector *c)
 /* Q is that of a nearby matrix, so doubled precision also refines the least residual s. A⁺ r = A⁺ (r - s) +
  * (AᴴA)⁺ Aᴴs holds for any s, and both terms then are small (Björck, "Iterative refinement of linear least
  * squares solutions I", 1967). */
-static double correct_by_solve(corrector *c, bool doubled)
+static double correct_by_q(corrector *c, round_data now)
 {
     factor *F = c->F;
-    const bool splits = doubled && !c->adjoint && F->table->keep_outside && F->rank < rows_of(c->A);
+    const bool is_consistent = F->rank == rows_of(c->A),
+               splits = now.doubled && c->x && !c->adjoint && !is_consistent;
     if (splits)
         update_least_residual(c);
-    const double by_rows = F->is_row_stable && !c->adjoint && c->x ? fit_by_rows(c) : NAN,
-                 fit = F->table->solve(F, c->adjoint, in_range(c, c->r), in_domain(c, c->dx));
+    const double fit = F->table->solve(F, c->adjoint, in_range(c, c->r), in_domain(c, c->dx));
     if (!splits)
-        return isnan(by_rows) ? fit : by_rows;
+        return is_consistent ? now.residual : fit;
     accurate_adjoint(c->A, c->s, NULL, c->y, c->spare_domain);
     copy(&c->A->domain, c->y, c->g);
     solve_gram(F, in_domain(c, c->g));
@@ -172,13 +187,24 @@ static double correct_by_solve(corrector *c, bool doubled)
     return fmin(fit, fit_of_correction(c));
 }
 
+static double correct_by_rows(corrector *c, round_data now)
+{
+    const double by_rows = !c->adjoint && c->x ? fit_by_rows(c) : NAN, fit = correct_by_q(c, now);
+    return isnan(by_rows) ? fit : by_rows;
+}
+
+static double (*const correctors[FACTOR_KINDS])(corrector *c, round_data now) = {
+    [FACTOR_LU] = correct_by_inverse,   [FACTOR_HERMITIAN] = correct_by_inverse,
+    [FACTOR_GRAM] = correct_by_gram,    [FACTOR_SKETCH] = correct_by_gram,
+    [FACTOR_ORTHOGONAL] = correct_by_q, [FACTOR_ROW_STABLE] = correct_by_rows};
+
 /* Sets r, and for a tall A without Q also g = Aᴴr. */
 static void find_residual(corrector *c, const scalar *b, bool doubled, correction *out)
 {
     linop *A = c->A;
     /* The rounding of heavy rows would swamp the light ones, which a row-stable factor keeps apart. */
-    const bool needs_gradient = !c->adjoint && !c->F->table->solve,
-               is_accurate = (doubled || (c->F->is_row_stable && !c->adjoint)) && c->x;
+    const bool needs_gradient = !c->adjoint && is_seminormal(c->F),
+               is_accurate = (doubled || (c->F->kind == FACTOR_ROW_STABLE && !c->adjoint)) && c->x;
     if (is_accurate) {
         accurate_residual(A, b, c->x, c->r, c->r_low);
         if (needs_gradient)
@@ -200,10 +226,15 @@ static void find_residual(corrector *c, const scalar *b, bool doubled, correctio
                       : NAN;
 }
 
-/* The size of v in the factor's units. Light rows need not fit, so their entries count only up to `most`. */
-static double size_in_range(const corrector *c, const scalar *v, double most)
+double size_of_solution(const corrector *c, block x)
 {
-    if (!c->F->is_row_stable || c->adjoint)
+    return fmin(norm_in_units(x, c->units.column),
+                weighted_norm(x, NULL) / extremes_of(x.rows, c->units.column).most);
+}
+
+double size_in_range(const corrector *c, const scalar *v, double most)
+{
+    if (c->F->kind != FACTOR_ROW_STABLE || c->adjoint)
         return weighted_norm(in_range(c, v), c->units.row);
     double squares = 0;
     for (int64_t i = 0; i < rows_of(c->A); i++)
@@ -226,21 +257,19 @@ static void measure_correction(const corrector *c, double unfitted, bool doubled
     out->change = isnan(out->length) ? INFINITY : out->change;
     /* Wedin's bound, for changes of eps in each column of A. */
     const double noise = EPS * (out->size + unfitted / c->F->least);
-    out->floor = ratio(noise / c->F->least,
-                       fmin(out->size, whole / extremes_of(domain->length, c->units.column).most));
+    out->floor = ratio(noise / c->F->least, size_of_solution(c, in_domain(c, c->spare_domain)));
     out->noise += doubled ? EPS * noise : noise;
 }
 
-/* If most of D was null, the rounding of that part is large beside the rest, and goes in another pass. X is
- * what D corrects, or empty; D may grow in the factor's units as far as that may. */
-static void shorten_correction(const corrector *c, block X, block D, block P)
+/* If most of a column of D was null, the rounding of that part is large beside the rest, and goes in another
+ * pass. X is what D corrects, or empty; a column may grow in the factor's scaling as far as that of X may. */
+static void remove_null_part(const corrector *c, block X, block D, block P)
 {
     enum { MOST_PASSES = 4, CANCELLED = 16 };
     factor *F = c->F;
     bool again = F->null && !F->null->is_avoided && !c->adjoint && !c->keeps_null;
     for (int pass = 0; again && pass < MOST_PASSES; pass++) {
-        null_part(F, D,
-                  X.at && norm_in_units(X, c->units.column) > norm_in_units(D, c->units.column) ? &X : &D, P);
+        null_part(F, D, &X, P);
         add_block(-1, P, D);
         again = false;
         for (int64_t j = 0; j < D.columns; j++)
@@ -259,25 +288,35 @@ correction find_correction(corrector *c, const scalar *b, const scalar *x, bool 
                  residual = !x             ? 0
                             : c->units.row ? size_in_range(c, c->r, size)
                                            : out.residual;
-    double fit =
-        F->table->solve ? correct_by_solve(c, doubled && x) : correct_by_gram(c, doubled, size, &out);
+    double fit = correctors[F->kind](c, (round_data){doubled, size, residual, &out});
     if (x) {
-        fit = is_consistent && !(F->is_row_stable && !c->adjoint) ? residual
-              : isnan(fit)                                        ? fit_of_correction(c)
-                                                                  : fit;
+        fit = isnan(fit) ? fit_of_correction(c) : fit;
         /* ‖b‖ ≤ ‖A‖ ‖x‖ + ‖r‖ stands in for both, and the columns have unit length. */
         out.backward = ratio(fit, fit <= EPS * size || !b ? size : fmax(size, size_in_range(c, b, size)));
     }
     out.backward = x && !isnan(out.backward) ? out.backward : INFINITY;
-    shorten_correction(c, in_domain(c, x), in_domain(c, c->dx), in_domain(c, c->spare_domain));
+    remove_null_part(c, in_domain(c, x), in_domain(c, c->dx), in_domain(c, c->spare_domain));
     measure_correction(c, is_consistent ? 0 : residual, doubled, &out);
     return out;
+}
+
+double backward_in_norm(corrector *c, const scalar *b, const scalar *x)
+{
+    double *lengths = (double *)c->spare_domain;
+    accurate_residual(c->A, b, x, c->r, c->r_low);
+    copy(&c->A->range, c->r, c->spare_range);
+    c->F->table->keep_outside(c->F, c->spare_range);
+    const double fit = sqrt(axpy(&c->A->range, -1, c->r, c->spare_range));
+    column_squares(c->A, lengths);
+    for (int64_t j = 0; j < columns_of(c->A); j++)
+        lengths[j] = sqrt(lengths[j]);
+    return ratio(fit, fmax(weighted_norm(in_domain(c, x), lengths), norm(&c->A->range, b)));
 }
 
 void correct_block(const corrector *c, block X, block R, block G, block D)
 {
     factor *F = c->F;
-    if (F->table->solve) {
+    if (!is_seminormal(F)) {
         F->table->solve(F, c->adjoint, R, D);
     } else if (c->adjoint) {
         solve_gram(F, R);
@@ -286,5 +325,5 @@ void correct_block(const corrector *c, block X, block R, block G, block D)
         apply_block(c->A, true, R, D);
         solve_gram(F, D);
     }
-    shorten_correction(c, X, D, G);
+    remove_null_part(c, X, D, G);
 }

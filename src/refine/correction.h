@@ -5,6 +5,7 @@
 
 #include "factor/units.h"
 #include "krylov/meter.h"
+#include "refine/decision.h"
 
 typedef struct corrector {
     factor *F;
@@ -21,19 +22,6 @@ typedef struct corrector {
     bool has_s;
 } corrector;
 
-typedef struct correction {
-    double backward; /* of x */
-    double change;   /* dx over x + dx: the larger in the factor's units and in the caller's */
-    double length;   /* of dx in the factor's units */
-    double size;     /* of x + dx there */
-    double rate;     /* the error of x + dx over that of x, as far as is known */
-    double floor;    /* the relative error of x that rounding in working precision can hide */
-    double noise;    /* the change of b that causes it */
-    double residual;
-    double normal; /* ‖Aᴴr‖, if that came for free; else NaN */
-    bool is_final; /* a rough factor has brought the fit down to rounding */
-} correction;
-
 /* Test the arena before using it. */
 corrector take_corrector(factor *F, linop *A, arena *work, meter *m) TYPED(take_corrector);
 /* Leaves the correction in c->dx. b or x may be NULL for 0. */
@@ -43,17 +31,35 @@ correction find_correction(corrector *c, const scalar *b, const scalar *x, bool 
  * is destroyed, and G is scratch with a row for each column of T. */
 void correct_block(const corrector *c, block X, block R, block G, block D) TYPED(correct_block);
 
+/* For a tall A with Q: the backward error with the rows as they are, and columns of unit length. */
+double backward_in_norm(corrector *c, const scalar *b, const scalar *x) TYPED(backward_in_norm);
+/* What the errors of x, in the factor's scaling, count against: its norm there, or less if the caller's norm
+ * would magnify them. */
+double size_of_solution(const corrector *c, block x) TYPED(size_of_solution);
+/* The size of v in the factor's scaling. Light rows need not fit, so their entries count only up to `most`.
+ */
+double size_in_range(const corrector *c, const scalar *v, double most) TYPED(size_in_range);
+
 /* Without a gap there is no solution to converge to. Beside heavy rows, even doubled precision would round
  * away the light rows' share of Aᴴr. */
 static inline bool gains_from_doubling(const factor *F)
 {
-    return !F->has_no_gap && !F->is_row_stable;
+    return !F->has_no_gap && F->kind != FACTOR_ROW_STABLE;
 }
 
-/* Slower corrections are accelerated by conjugate gradients. */
+/* Corrections that contract by less are accelerated by conjugate gradients. */
+static const double SLOWEST_PLAIN_CONTRACTION = 0.1;
+
 static inline bool needs_acceleration(const factor *F)
 {
-    return !F->table->solve && F->contraction > 0.1;
+    return is_seminormal(F) && F->contraction > SLOWEST_PLAIN_CONTRACTION;
+}
+
+static inline correction_source source_of(const factor *F)
+{
+    if (F->kind == FACTOR_SKETCH)
+        return BY_CG_ON_SKETCH;
+    return F->kind != FACTOR_GRAM ? BY_STABLE_SOLVE : needs_acceleration(F) ? BY_CG : BY_SEMINORMAL_SOLVE;
 }
 
 #endif

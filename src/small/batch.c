@@ -110,7 +110,7 @@ static bool is_certified(const lstsq_call *call, const lane_problem *p, const la
            r->b[k] > LEAST_PLAIN_SQUARES &&
            inverse * (even + inverse * r->residual[k]) <= square(WORKING_SUFFICES / EPS) * size &&
            inverse * (call->cut_is_given ? sum / least : (double)p->n) * square(2 * call->cut) < 1 &&
-           r->fit[k] <= square(rounding_for(p->m + p->n)) * (even + r->residual[k]);
+           judge_accepts(r->fit[k], square(rounding_for(p->m + p->n)) * (even + r->residual[k]));
 }
 
 static unsigned fit_lanes(const lstsq_call *call, int64_t stride_a, int64_t stride_b)
@@ -125,6 +125,10 @@ static unsigned fit_lanes(const lstsq_call *call, int64_t stride_a, int64_t stri
     result.b = squares_of(p.m, r);
     result.inverse = factor_lanes(&p);
     solve_lanes(&p, p.n, r, result.x);
+    for (int64_t j = 0; call->candidate && j < p.n; j++)
+        result.x[j] =
+            alternating(real_part(call->candidate[j]),
+                        IS_COMPLEX ? imaginary_part(call->candidate[j]) : real_part(call->candidate[j]));
     for (int64_t j = 0; j < p.n; j++)
         add_multiple(p.m, -result.x[j], p.entries + j * p.m, r);
     result.residual = squares_of(p.m, r);

@@ -13,6 +13,7 @@ typedef struct lstsq_call {
     int64_t ldb;
     double cut;
     bool cut_is_given;
+    const scalar *candidate; /* for tests: an x that the kernels judge as it is, in place of their own */
 } lstsq_call;
 
 /* Sizes whose squares, and the inverses of those, can be multiplied without leaving the range. */

@@ -88,6 +88,7 @@ static bool fit_tall(small_problem *p, block gradients, block X)
 {
     const int64_t n = p->T.columns;
     scalar dx[SMALL_ORDER];
+    const scalar *candidate = p->T.call->candidate;
     bool doubled = false, is_done = false;
     for (int64_t c = 0; c < X.columns; c++) {
         const double squares = real_part(*entry(gradients, n, c));
@@ -95,9 +96,10 @@ static bool fit_tall(small_problem *p, block gradients, block X)
             return false;
         const double fit = solve_gram_small(p, column_of(gradients, c), column_of(X, c));
         remove_null_part(p, column_of(X, c));
+        copy_scalars(candidate ? n : 0, candidate, column_of(X, c));
         doubled |= needs_doubling(p, column_of(X, c), sqrt(fabs(squares - square(fit))));
     }
-    for (int round = 0; round < MOST_ROUNDS && !is_done; round++) {
+    for (int round = 0; round < (candidate ? 1 : MOST_ROUNDS) && !is_done; round++) {
         sum_moments(&p->T, &X, doubled, (moments){.gradients = gradients});
         is_done = true;
         for (int64_t c = 0; c < X.columns; c++) {
@@ -110,8 +112,8 @@ static bool fit_tall(small_problem *p, block gradients, block X)
             const two_norms size = norms_of(p, x), step = norms_of(p, dx);
             p->residuals[c] = sqrt(fmax(0, squares - square(fit)));
             is_done &=
-                fit == 0 || (fit <= p->allowed * fmax(size.even, p->residuals[c]) &&
-                             is_last(p, fmax(step.even / size.even, step.plain / size.plain), doubled));
+                judge_accepts(fit, p->allowed * fmax(size.even, p->residuals[c])) &&
+                (fit == 0 || is_last(p, fmax(step.even / size.even, step.plain / size.plain), doubled));
         }
     }
     return is_done;
@@ -157,6 +159,7 @@ static bool fit_wide(const small_problem *p, int64_t c, scalar *x)
     scalar b[SMALL_ORDER], r[SMALL_ORDER], y[SMALL_ORDER];
     const int64_t n = p->T.columns;
     const bool doubled = EPS * p->F.inverse_norm > WORKING_SUFFICES;
+    const scalar *candidate = p->T.call->candidate;
     double norms[2];
     for (int64_t j = 0; j < n; j++)
         b[j] = *b_entry(p->T.call, j, c);
@@ -165,17 +168,19 @@ static bool fit_wide(const small_problem *p, int64_t c, scalar *x)
     remove_null_part(p, b);
     copy_scalars(n, b, r);
     zero_scalars(p->T.rows, x);
-    for (int round = 0; round < MOST_ROUNDS; round++) {
+    copy_scalars(candidate ? p->T.rows : 0, candidate, x);
+    zero_scalars(n, y);
+    for (int round = 0; round < (candidate ? 1 : MOST_ROUNDS); round++) {
         double unfitted = 0;
-        solve_gram_small(p, r, y);
+        if (!candidate)
+            solve_gram_small(p, r, y);
         copy_scalars(n, b, r);
         step_wide(p, y, doubled, x, r, norms);
         remove_null_part(p, r);
         for (int64_t j = 0; j < n; j++)
             unfitted += squared(r[j] / p->F.length[j]);
-        if (norms[1] == 0
-                ? unfitted == 0
-                : sqrt(unfitted) <= p->allowed * norms[0] && is_last(p, norms[1] / norms[0], doubled))
+        if ((norms[1] == 0 || is_last(p, norms[1] / norms[0], doubled)) &&
+            judge_accepts(sqrt(unfitted), p->allowed * norms[0]))
             return true;
     }
     return false;

@@ -1,5 +1,6 @@
 /* Method auto, and method qr on a sparse matrix: from the engine to the strategy, and back. */
 #include "dense/vector.h"
+#include "factor/estimate.h"
 #include "solver/job.h"
 
 int automatic_setup(engine *e)
@@ -11,17 +12,11 @@ int automatic_setup(engine *e)
     linop *system = sideways ? adjoint_view(damped_view(adjoint_view(e->original), e->damp)) : e->damped;
     strategy *s = e->strategy = ZEROS(&e->setup, strategy, 1);
     TRY(team_agree(&e->team, arena_status(&e->setup)));
-    const int64_t expected = max64(1, e->solver->expected_columns);
-    s->facts = (facts){.A = system,
-                       .options = e->options,
-                       .precond = e->plan.method == METHOD_QR ? PRECOND_QR : e->plan.precond,
-                       .cut = option_rank_tol(e->options, A->range.dimension, A->domain.dimension),
-                       .memory_limit = option_memory_limit(e->options),
-                       .cut_is_given = option_given(e->options, OPT_RANK_TOL),
-                       .seed = option_seed(e->options),
-                       .for_blocks = expected > 4,
-                       .expected_columns = expected,
-                       .pattern = &e->pattern};
+    s->facts = facts_from_options(e->options, system, A, e->solver->expected_columns, &e->pattern);
+    s->facts.precond = e->plan.method == METHOD_QR ? PRECOND_QR : e->plan.precond;
+    if (!s->facts.cut_is_given && !e->team.sum)
+        s->facts.cut =
+            option_rank_tol(e->options, rows_of(A) - e->solver->problem.absent_rows, columns_of(A));
     s->trail = &e->solver->trail;
     s->only = e->solver->only_route;
     s->seconds_setup = &e->seconds_setup;
@@ -44,11 +39,11 @@ static int check_tolerance(job *j, double tol, int64_t rank, bool *meets)
     for (int64_t c = 0; c < j->B.columns && *meets; c++) {
         const scalar *b = column_of(j->B, c);
         const double residual = hypot(j->norms.residual[c], e->damp * norm(&A->domain, column_of(j->X, c)));
-        if (stop != STOP_NORMAL && residual <= tol * norm(&A->range, b))
+        if (stop != STOP_NORMAL && judge_accepts(residual, tol * norm(&A->range, b)))
             continue;
         if (by_normal)
             apply_adjoint(A, b, s);
-        *meets = by_normal && j->norms.normal[c] <= tol * norm(&A->domain, s);
+        *meets = by_normal && judge_accepts(j->norms.normal[c], tol * norm(&A->domain, s));
     }
     return KRYLSQ_OK;
 }
@@ -66,6 +61,7 @@ static int run_strategy(job *j, double tol, answer *out)
                     .tol = tol,
                     .stops_on_normal = stops_on_normal,
                     .wants_estimates = j->wants_report,
+                    .b_is_rounded = e->solver->problem.root_errors != NULL,
                     .residuals =
                         j->wants_residuals && is_plain && !j->wants_report ? j->norms.residual : NULL,
                     .meter = &j->meter,
@@ -104,6 +100,27 @@ int automatic_factor(engine *e)
                               "one within memory-limit");
 }
 
+/* The answer was for [A, damp I] (x, y) = b, and the report is for [A; damp I] x. As x = Aᴴy / damp, an error
+ * in y is a small one in x where damp is large. */
+static int turn_upright(const job *j, answer *out)
+{
+    const facts *f = &j->e->strategy->facts;
+    const int64_t m = j->e->original->range.dimension;
+    const double share =
+        f->is_stored ? fmin(1, sqrt(square(f->sizes.frobenius / j->e->damp) - (1 - 4 * EPS) * (double)m)) : 1;
+    double most = 1, size = sqrt(f->sizes.largest * f->sizes.frobenius);
+    if (f->cut_is_given && !f->is_stored)
+        TRY(estimate_norm(f->A, NULL, (units){0}, 2, f->seed, &size));
+    for (int64_t c = 0; c < j->X.columns; c++) {
+        const double of_x = norm(&j->e->original->domain, column_of(j->X, c));
+        most = of_x > 0 ? fmax(most, share * norm(&f->A->domain, column_of(j->X, c)) / of_x) : most;
+    }
+    out->error_estimate *= most;
+    const bool is_cut = f->cut_is_given && j->e->damp < f->cut * size;
+    out->rank = out->rank == m && !is_cut ? j->e->original->domain.dimension : out->rank;
+    return KRYLSQ_OK;
+}
+
 int automatic_solve(job *j)
 {
     engine *e = j->e;
@@ -118,6 +135,8 @@ int automatic_solve(job *j)
         TRY(check_tolerance(j, tol, out.rank, &meets));
     if (status < 0)
         return status;
+    if (e->strategy->facts.A != e->damped)
+        TRY(turn_upright(j, &out));
     report->method = e->plan.method == METHOD_QR ? methods[METHOD_QR].name : out.method;
     report_precond(report, e->plan.method == METHOD_QR ? "none" : out.precond_name, out.K);
     report->rank = out.rank;

@@ -9,6 +9,9 @@
 /* Up to this many terms, each column is refined by itself, in doubled precision where that helps. */
 static const double FEW_TERMS = 4e6;
 static const double ENOUGH_DIGITS = 1e-8;
+/* An entry of a null vector that is below this many roundings, over the least singular value, is noise; but
+ * none above the share that follows. */
+static const double NULL_ROUNDINGS = 4, MOST_NOISE = 1e-3;
 
 typedef struct spread {
     engine *e;
@@ -23,9 +26,9 @@ typedef struct spread {
 
 static int solve_side(const spread *s, bool adjoint, block B, block X)
 {
-    certificate unused;
+    certificate each[FACTOR_WIDTH];
     const fitting how = {.F = s->F, .A = adjoint ? s->f->adjoint : s->f->A, .work = &s->e->work};
-    const int status = refine(&how, adjoint ? s->f->A : s->f->adjoint, B, X, &unused);
+    const int status = refine(&how, adjoint ? s->f->A : s->f->adjoint, B, X, each);
     return status == DECLINED ? FAIL(KRYLSQ_ERROR_NUMERICAL, "A is too ill-conditioned for standard errors")
                               : status;
 }
@@ -36,18 +39,25 @@ static int find_undetermined(spread *s)
     const int64_t n = s->E.rows;
     const block v = take_block(&s->e->work, n, 1), image = some_columns(s->U, 0, 1),
                 x = some_columns(s->E, 0, 1);
-    double *squares = TAKE(&s->e->work, double, n);
+    double *lengths = TAKE(&s->e->work, double, n);
+    scalar *low = TAKE(&s->e->work, scalar, image.rows);
     TRY(arena_status(&s->e->work));
-    column_squares(s->f->A, squares);
+    column_squares(s->f->A, lengths);
+    for (int64_t j = 0; j < n; j++)
+        lengths[j] = sqrt(lengths[j]);
     for (uint64_t probe = 0; probe < 2 && s->F->rank < n; probe++) {
         randomize(&s->f->A->domain, s->f->seed + probe, v.at);
         for (int64_t j = 0; j < n; j++)
-            v.at[j] = squares[j] > 0 ? v.at[j] / sqrt(squares[j]) : 0;
-        apply(s->f->A, v.at, image.at);
-        TRY(solve_side(s, false, image, x));
+            v.at[j] = lengths[j] > 0 ? v.at[j] / lengths[j] : 0;
+        for (int pass = 0; pass < 2; pass++) { /* the second from a null vector, whose image hardly rounds */
+            accurate_residual(s->f->A, NULL, v.at, image.at, low);
+            TRY(solve_side(s, false, image, x));
+            add_block(1, x, v);
+        }
+        const double noise = fmin(MOST_NOISE, NULL_ROUNDINGS * fmax(EPS, s->F->left_out) / s->F->least) *
+                             fmax(1, weighted_norm(v, lengths));
         for (int64_t j = 0; j < n; j++)
-            s->is_undetermined[j] |= squares[j] == 0 || magnitude(v.at[j] - x.at[j]) * sqrt(squares[j]) >
-                                                            fmin(1e-3, fmax(1e-9, 1e3 * EPS / s->F->least));
+            s->is_undetermined[j] |= lengths[j] == 0 || magnitude(v.at[j]) * lengths[j] > noise;
     }
     return KRYLSQ_OK;
 }
@@ -58,7 +68,7 @@ static int test_factor(spread *s)
     linop *A = s->f->A;
     scalar *z = take_vector(&s->e->work, &A->domain);
     TRY(arena_status(&s->e->work));
-    s->trusts_factor = s->width > 1 && A == s->F->T && s->F->table->solve_gram && !s->F->is_rough;
+    s->trusts_factor = s->width > 1 && A == s->F->T && !is_inverse(s->F) && s->F->kind != FACTOR_SKETCH;
     for (uint64_t probe = 0; probe < 3 && s->trusts_factor; probe++) {
         randomize(&A->domain, s->f->seed + probe, z);
         into_units(as_column(z, s->E.rows), s->F->units.column);
@@ -75,18 +85,13 @@ static int prepare_spread(krylsq_solver *solver, spread *s)
 {
     engine *e = solver->table == &engines ? solver->engine : NULL;
     krylsq_report *report = &solver->report;
-    if (solver->fit.solve[0] || option_real(&solver->options, OPT_DAMP, 0) > 0 ||
-        strcmp(report->rule, "none") != 0)
-        return FAIL(KRYLSQ_ERROR_UNSUPPORTED,
-                    "standard errors and covariance do not combine with bounds, equalities, "
-                    "a penalty, damp or a rule");
-    if (!e || !e->is_ready || solver->stale || e->matrix_version != solver->A->version ||
-        e->fit_version != solver->fit.version || isnan(report->residual_norm))
+    TRY(check_features(solver_features(solver) | WANTS_COVARIANCE));
+    if (!e || !e->is_ready || solver->stale || e->version != problem_version(solver) ||
+        isnan(report->residual_norm))
         return FAIL(KRYLSQ_ERROR_ARGUMENT,
                     "standard errors and covariance need a solve first, of the same scalar type");
-    if (e->plan.method != METHOD_AUTO || e->team.sum)
-        return FAIL(KRYLSQ_ERROR_UNSUPPORTED,
-                    "standard errors and covariance need method auto, on one process");
+    if (e->plan.method != METHOD_AUTO) /* which a preconditioner or the last solve's rule has chosen */
+        return check_features(WANTS_COVARIANCE | HAS_OTHER_METHOD);
     const int64_t m = rows_of(e->original), n = columns_of(e->original);
     arena_rewind(&e->work, NULL);
     if (!e->is_trivial)
@@ -101,7 +106,7 @@ static int prepare_spread(krylsq_solver *solver, spread *s)
                   .width = width,
                   .E = take_block(&e->work, n, width),
                   .U = take_block(&e->work, m, width),
-                  .deviation = ldexp(solver->fit.has_sigma ? 1 : report->residual_sd, e->exponent)};
+                  .deviation = ldexp(solver->problem.has_sigma ? 1 : report->residual_sd, e->exponent)};
     TRY(arena_status(&e->work));
     memset(s->is_undetermined, report->rank == 0, (size_t)n);
     if (report->rank == 0)

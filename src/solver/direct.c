@@ -1,11 +1,14 @@
 /* The methods on a decomposition, and the two that penalise x. */
+#include "constrain/system.h"
+#include "dense/block.h"
 #include "factor/orthogonal.h"
-#include "refine/refine.h"
+#include "refine/hidden.h"
 #include "regularize/iterative.h"
 #include "solver/job.h"
 
 /* Where we chose `tikhonov` and the rank passes this, `hybrid` is far cheaper than the SVD of the core. */
 enum { MOST_RANK_FOR_SVD = 512 };
+static const double DEFAULT_TOL = 1e-8;
 
 static int publish_diagonal(engine *e)
 {
@@ -60,7 +63,7 @@ static int solve_by_hybrid(job *j)
     engine *e = j->e;
     run own = job_run(j);
     own.A = e->original;
-    own.tol = option_real(e->options, OPT_TOL, e->plan.rule == RULE_NONE ? 1e-8 : HYBRID_TOLERANCE);
+    own.tol = option_real(e->options, OPT_TOL, e->plan.rule == RULE_NONE ? DEFAULT_TOL : HYBRID_TOLERANCE);
     e->solver->report.method = methods[METHOD_HYBRID].name;
     TRY(solve_hybrid(&own, job_rule(j), option_seed(e->options), &e->solver->path, &j->chosen));
     return j->chosen.status;
@@ -93,7 +96,7 @@ static int confirm_discrepancy(job *j)
     const engine *e = j->e;
     TRY(job_measure(j));
     const double rounding = 4 * EPS * (1 + hypot(e->F.norm, e->damp) * norm(&e->original->domain, j->X.at));
-    return j->norms.residual[0] <= 1.001 * job_rule(j).noise + rounding
+    return judge_accepts(j->norms.residual[0], 1.001 * job_rule(j).noise + rounding)
                ? KRYLSQ_OK
                : FAIL(KRYLSQ_NOISE_UNREACHED, "the recomputed residual is larger than the given noise");
 }
@@ -123,6 +126,29 @@ static int certify_damped(job *j, certificate *c)
     return status;
 }
 
+/* The same for [A; damp L], whose least singular value is not at hand. */
+static int certify_penalised(job *j, certificate *c)
+{
+    enum { MOST_STEPS = 2000 };
+    engine *e = j->e;
+    linop *A = e->original, *S = NULL;
+    csr L;
+    TRY(difference_rows(&e->work, columns_of(A), e->tikhonov.order, &L));
+    scale_block(as_column(L.value, csr_entries(&L)), NULL, &e->damp);
+    TRY(stack_products(&e->work, A, (selection){.count = columns_of(A)}, &L, &S));
+    scalar *b = ZEROS(&e->work, scalar, rows_of(S));
+    TRY(arena_status(&e->work));
+    copy(&A->range, j->B.at, b);
+    const double size = hypot(e->F.largest, ldexp(e->damp, (int)e->tikhonov.order)),
+                 /* The standard form passes through the inverse of L. */
+        growth = pow((double)columns_of(A), (double)e->tikhonov.order);
+    const product_check check = {S,         {0}, size, 0, growth * (rounding_level(S) + e->F.left_out / size),
+                                 MOST_STEPS};
+    const int status = certify_by_products(&check, &e->work, b, j->X.at, c);
+    e->solver->report.backward_error = c->backward;
+    return status;
+}
+
 static int certify_truncated(job *j, certificate *c)
 {
     engine *e = j->e;
@@ -139,6 +165,23 @@ static int certify_truncated(job *j, certificate *c)
     return status;
 }
 
+/* The tolerance of hybrid is for the gradient, which its recurrence only estimates. */
+static int confirm_gradient(job *j)
+{
+    /* The estimate may be this much too low, and still have stopped at the right step. */
+    const double slack = 1.1;
+    engine *e = j->e;
+    linop *A = e->original;
+    scalar *first = take_vector(&e->work, &A->domain);
+    TRY(team_agree(&e->team, arena_status(&e->work)));
+    TRY(job_measure(j));
+    apply_adjoint(A, j->B.at, first);
+    const double tol = fmax(option_real(e->options, OPT_TOL, DEFAULT_TOL), rounding_level(A));
+    return judge_accepts(j->norms.normal[0], slack * tol * norm(&A->domain, first))
+               ? KRYLSQ_OK
+               : FAIL(KRYLSQ_INACCURATE, "the recomputed gradient does not meet tol %.2e", tol);
+}
+
 /* The recomputed residual must bear out what the small problem promised. */
 static int confirm(job *j)
 {
@@ -146,9 +189,13 @@ static int confirm(job *j)
     certificate c = {0};
     if (e->plan.rule == RULE_DISCREPANCY)
         return confirm_discrepancy(j);
-    if (e->plan.rule != RULE_NONE || !e->has_decomposition || e->tikhonov.order > 0 || e->F.rank == 0)
+    if (e->plan.rule == RULE_NONE && !e->has_decomposition)
+        return confirm_gradient(j);
+    if (e->plan.rule != RULE_NONE || e->F.rank == 0)
         return KRYLSQ_OK;
-    const int status = e->factor ? certify_truncated(j, &c) : certify_damped(j, &c);
+    const int status = e->tikhonov.order > 0 ? certify_penalised(j, &c)
+                       : e->factor           ? certify_truncated(j, &c)
+                                             : certify_damped(j, &c);
     return status == KRYLSQ_INACCURATE ? FAIL(status, "%s; use method svd or auto", krylsq_last_error())
                                        : status;
 }

@@ -12,7 +12,7 @@
 typedef struct engine {
     krylsq_solver *solver;
     const options *options;
-    uint64_t matrix_version, fit_version;
+    uint64_t version; /* of the problem */
     plan plan;
     team team;
     arena setup, work;
@@ -22,7 +22,7 @@ typedef struct engine {
     double damp;
     double *roots; /* of the weights, times 2 to `weight_exponent`; may be NULL */
     int weight_exponent;
-    linop *original, *damped;
+    linop *unweighted, *original, *damped;
 
     /* Of a named Krylov method: */
     linop *system; /* `damped`, or its normal view */
@@ -36,9 +36,20 @@ typedef struct engine {
     strategy *strategy;
     pattern_memory pattern;
     attempt *factored; /* the route of the last solve, if it has a factor */
+    /* Of bounds, equalities or a penalty: */
+    struct constrained_fit *constrained;
 
     struct job *monitored; /* while the monitor runs */
 } engine;
+
+/* What scales a matrix of this size: 0 within 2^±60, where fourth powers of its norm and of the inverse of
+ * that stay far from the ends of the range. */
+static inline int safe_exponent(double size)
+{
+    enum { SAFE_EXPONENT = 60 };
+    const int exponent = exponent_of(size);
+    return exponent > SAFE_EXPONENT || exponent < -SAFE_EXPONENT ? -exponent : 0;
+}
 
 /* Brings the solver's engine up to date with its settings. */
 int engine_setup(krylsq_solver *solver, engine **result) TYPED(engine_setup);
@@ -55,5 +66,9 @@ int automatic_factor(engine *e) TYPED(automatic_factor);
 int krylov_setup(engine *e) TYPED(krylov_setup);
 int direct_setup(engine *e) TYPED(direct_setup);
 int automatic_setup(engine *e) TYPED(automatic_setup);
+int constrained_setup(engine *e) TYPED(constrained_setup);
+void constrained_release(engine *e) TYPED(constrained_release);
+/* The size that the bounds and equalities force on some entry of x, about. */
+double implied_size(const engine *e) TYPED(implied_size);
 
 #endif

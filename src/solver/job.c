@@ -76,7 +76,7 @@ rule_request job_rule(const job *j)
     const engine *e = j->e;
     return (rule_request){
         e->plan.rule, ldexp(option_real(e->options, OPT_NOISE, NAN), j->b_exponent[0]),
-        (double)(e->original->range.dimension - (e->team.sum ? 0 : e->solver->fit.absent_rows))};
+        (double)(e->original->range.dimension - (e->team.sum ? 0 : e->solver->problem.absent_rows))};
 }
 
 void report_precond(krylsq_report *report, const char *name, const precond *K)

@@ -1,4 +1,5 @@
-/* One solve, for a panel of right-hand sides in the engine's units. Only auto takes more than one at a time.
+/* One solve, for a panel of right-hand sides in the engine's units. Only auto and the constrained engines
+ * take more than one at a time.
  */
 #ifndef KRYLSQ_SOLVER_JOB_H
 #define KRYLSQ_SOLVER_JOB_H
@@ -15,11 +16,12 @@ typedef struct norms {
 typedef struct job {
     engine *e;
     meter meter;
-    block B;         /* with the rows of e->damped */
-    block X;         /* with room for the unknowns of [A, damp I] */
-    int *b_exponent; /* each column of B is the caller's times 2 to this */
-    scalar *guess;   /* or NULL */
-    scalar *spare;   /* for the iterate that a monitor asks for */
+    block B;          /* with the rows of e->damped */
+    block X;          /* with room for the unknowns of [A, damp I] */
+    block unweighted; /* the caller's columns, for a constrained fit with weights */
+    int *b_exponent;  /* each column of B is the caller's times 2 to this */
+    scalar *guess;    /* or NULL */
+    scalar *spare;    /* for the iterate that a monitor asks for */
     block augmentation;
     bool wants_report; /* else only the rank, and the residuals if those are wanted */
     bool wants_residuals;
@@ -45,6 +47,7 @@ void report_precond(krylsq_report *report, const char *name, const precond *K) T
 int krylov_solve(job *j) TYPED(krylov_solve);
 int direct_solve(job *j) TYPED(direct_solve);
 int automatic_solve(job *j) TYPED(automatic_solve);
+int constrained_family_solve(job *j) TYPED(constrained_family_solve);
 
 /* Entry (i, c) of the caller's right-hand sides or solutions is at[i * down + c * across]. */
 typedef struct strided {

@@ -59,6 +59,19 @@ int matrix_check_finite(const krylsq_matrix *A)
                 A->bad_row + 1, A->bad_column + 1);
 }
 
+int matrix_check_usable(const krylsq_matrix *A)
+{
+    return A->may_miss_rows && A->bad_row >= 0 ? KRYLSQ_OK : matrix_check_finite(A);
+}
+
+/* Takes the flag off a layout or an index base. */
+static bool take_missing_rows(int *argument)
+{
+    const bool has_flag = *argument >= KRYLSQ_MISSING_ROWS && *argument < 2 * KRYLSQ_MISSING_ROWS;
+    *argument -= has_flag ? KRYLSQ_MISSING_ROWS : 0;
+    return has_flag;
+}
+
 int matrix_prepare(krylsq_matrix *A)
 {
     A->version++;
@@ -74,7 +87,7 @@ int krylsq_matrix_changed(krylsq_matrix *A)
 {
     REQUIRE(A);
     TRY(matrix_prepare(A));
-    return matrix_check_finite(A);
+    return matrix_check_usable(A);
 }
 
 int check_dense(int layout, int64_t m, int64_t n, const void *a, int64_t lda)
@@ -109,6 +122,7 @@ static int new_dense(krylsq_matrix **A, int layout, int64_t m, int64_t n, bool i
                      int64_t lda)
 {
     TRY(matrix_new(A, m, n, KRYLSQ_DENSE, is_complex));
+    (*A)->may_miss_rows = take_missing_rows(&layout);
     const int status = describe_dense(*A, layout, a, lda);
     return matrix_finish(A, status == KRYLSQ_OK ? krylsq_matrix_changed(*A) : status);
 }
@@ -147,6 +161,7 @@ static int new_compressed(krylsq_matrix **A, int64_t m, int64_t n, bool is_compl
     TRY(matrix_new(A, m, n, KRYLSQ_SPARSE, is_complex));
     given.lines = given.transposed ? n : m;
     given.line_length = given.transposed ? m : n;
+    (*A)->may_miss_rows = take_missing_rows(&given.base);
     (*A)->given = given;
     const int status = check_base(given.base);
     return matrix_finish(A, status == KRYLSQ_OK ? krylsq_matrix_changed(*A) : status);

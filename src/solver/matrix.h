@@ -27,8 +27,10 @@ struct krylsq_matrix {
     arrays given, stored; /* `stored` is sorted, and transposed only if real */
     arena owned;          /* given arrays that are ours */
     arena derived;        /* a copy, if `stored` needs one */
-    double largest;       /* NaN if an entry is not finite, which only a matrix from a file may keep */
+    double largest; /* NaN if an entry is not finite, which only a matrix from a file or with missing rows may
+                       keep */
     int64_t bad_row, bad_column;
+    bool may_miss_rows; /* so only a solve, which knows the weights, refuses what is not finite */
     uint64_t version;
     callback_pair callback;
     krylsq_sum_fn sum;
@@ -45,6 +47,11 @@ int check_dense(int layout, int64_t m, int64_t n, const void *a, int64_t lda) IN
 int matrix_finish(krylsq_matrix **A, int status) INTERNAL(matrix_finish);
 /* An error that names the first entry that is not finite. */
 int matrix_check_finite(const krylsq_matrix *A) INTERNAL(matrix_check_finite);
+/* The same, but for entries of a matrix whose rows may be missing. */
+int matrix_check_usable(const krylsq_matrix *A) INTERNAL(matrix_check_usable);
+/* For a copy of a matrix's structure: makes what the rows of weight 0 hold harmless, in a copy of the values
+ * if need be, and describes the others. */
+int clear_absent_rows(arena *pool, const double *weights, krylsq_matrix *A) INTERNAL(clear_absent_rows);
 /* Checks `given`, and sets `stored`. */
 int matrix_prepare(krylsq_matrix *A) INTERNAL(matrix_prepare);
 /* For readers and generators: entries need not be finite. A dense matrix takes over the arena of its values

@@ -157,17 +157,31 @@ static int check_operator(const krylsq_solver *solver, const linop *A, const pla
                : KRYLSQ_OK;
 }
 
+static int plan_constrained(const krylsq_solver *solver, const linop *A, plan *p)
+{
+    const char *user = "a fit with bounds, equalities or a penalty";
+    const option_set used = ONLY(OPT_METHOD) | ONLY(OPT_PRECOND) | ONLY(OPT_TOL) | ONLY(OPT_MAX_ITER) |
+                            ONLY(OPT_DAMP) | ONLY(OPT_RANK_TOL) | ONLY(OPT_NOISE) | ONLY(OPT_RULE) |
+                            ONLY(OPT_PENALTY) | ONLY(OPT_THREADS) | ONLY(OPT_SEED) | ONLY(OPT_MEMORY_LIMIT);
+    p->method = METHOD_TIKHONOV; /* whose rules it has */
+    TRY(check_rule(solver, p));
+    p->method = METHOD_AUTO;
+    TRY(options_check_used(&solver->options, used, user));
+    return require_abilities(A, CAN_ADJOINT, user);
+}
+
 int make_plan(const krylsq_solver *solver, const linop *A, plan *p)
 {
     const options *set = &solver->options;
     p->method = (method_id)option_integer(set, OPT_METHOD, METHOD_AUTO);
     p->was_auto = p->method == METHOD_AUTO;
     p->precond = (precond_id)option_integer(set, OPT_PRECOND, p->was_auto ? PRECOND_AUTO : PRECOND_NONE);
-    const bool needs_lambda = methods[p->method].family == PENALISED && !option_given(set, OPT_DAMP);
-    p->rule = (rule_id)option_integer(set, OPT_RULE,
-                                      option_given(set, OPT_NOISE) ? RULE_DISCREPANCY
-                                      : needs_lambda               ? RULE_AUTO
-                                                                   : RULE_NONE);
+    p->rule = rule_of(set);
+    const int features = solver_features(solver);
+    TRY(check_features(features | (IS_COMPLEX ? IN_COMPLEX_NUMBERS : IN_REAL_NUMBERS)));
+    p->is_constrained = is_constrained(features);
+    if (p->is_constrained)
+        return plan_constrained(solver, A, p);
     /* The guide of rule auto needs the adjoint. */
     if (p->rule == RULE_AUTO && !(A->can & CAN_ADJOINT))
         p->rule = option_given(set, OPT_NOISE) ? RULE_DISCREPANCY : RULE_QUASI_OPTIMAL;

@@ -5,14 +5,6 @@
 #include "solver/engine.h"
 #include "solver/entries.h"
 
-/* Within 2^±60, fourth powers of ‖A‖ and of its inverse stay far from the ends of the range. */
-enum { SAFE_EXPONENT = 60 };
-
-static int exponent_for(double size)
-{
-    return abs(exponent_of(size)) > SAFE_EXPONENT ? -exponent_of(size) : 0;
-}
-
 /* The size of a matrix-free A, from one product. */
 static int scale_callback(engine *e, double damp)
 {
@@ -22,15 +14,16 @@ static int scale_callback(engine *e, double damp)
     randomize(&A->domain, option_seed(e->options), x);
     normalize(&A->domain, x);
     apply(A, x, y);
-    e->exponent = ((callback_operator *)A)->exponent = exponent_for(fmax(damp, safe_norm(&A->range, y)));
+    e->exponent = ((callback_operator *)A)->exponent = safe_exponent(fmax(damp, safe_norm(&A->range, y)));
     arena_rewind(&e->work, NULL);
     return team_agree(&e->team, KRYLSQ_OK);
 }
 
 static int apply_weights(engine *e)
 {
-    const fit_data *fit = &e->solver->fit;
+    const problem *fit = &e->solver->problem;
     const int64_t m = rows_of(e->original);
+    e->unweighted = e->original;
     if (fit->roots.values) {
         e->roots = TAKE(&e->setup, double, m);
         TRY(team_agree(&e->team, arena_status(&e->setup)));
@@ -39,27 +32,36 @@ static int apply_weights(engine *e)
             e->roots[i] = fit->roots.values[i] * ldexp(1, e->weight_exponent);
         e->exponent += e->weight_exponent;
     }
-    return e->roots || fit->is_free
-               ? team_agree(&e->team,
-                            weighted_view(e->original, (units){e->roots, fit->is_free}, &e->original))
-               : KRYLSQ_OK;
+    return e->roots ? team_agree(&e->team, weighted_view(&e->setup, e->original, (units){.row = e->roots},
+                                                         &e->original))
+                    : KRYLSQ_OK;
 }
 
 static int open_matrix(engine *e)
 {
-    const krylsq_matrix *A = e->solver->A;
-    const double damp = option_real(e->options, OPT_DAMP, 0);
-    e->exponent = A->info.storage == KRYLSQ_MATRIX_FREE ? 0 : exponent_for(fmax(damp, A->largest));
+    const problem *p = &e->solver->problem;
+    krylsq_matrix present = *e->solver->A;
+    const krylsq_matrix *A = &present;
+    const double damp = option_real(e->options, OPT_DAMP, 0) * (p->penalty ? p->penalty->largest : 1);
+    const bool has_absent_rows = p->roots.values && p->absent_rows > 0;
+    if (has_absent_rows)
+        TRY(clear_absent_rows(&e->setup, p->roots.values, &present));
+    TRY(matrix_check_finite(A));
+    e->exponent = A->info.storage == KRYLSQ_MATRIX_FREE ? 0 : safe_exponent(fmax(damp, A->largest));
     TRY(open_operator(A, &e->setup, &e->team, e->exponent,
                       option_integer(e->options, OPT_KERNELS, KERNELS_TUNED) == KERNELS_CSPARSE,
                       &e->original));
     TRY(make_plan(e->solver, e->original, &e->plan));
-    if (A->callback.plain)
+    if (A->callback.plain) {
+        TRY(team_agree(&e->team, has_absent_rows
+                                     ? callback_ignore_rows((callback_operator *)e->original, p->roots.values)
+                                     : KRYLSQ_OK));
         TRY(scale_callback(e, damp));
+    }
     TRY(apply_weights(e));
-    e->damp = ldexp(damp, e->exponent);
+    e->damp = e->plan.is_constrained ? 0 : ldexp(damp, e->exponent);
     e->system = e->damped = e->damp > 0 ? damped_view(e->original, e->damp) : e->original;
-    e->is_trivial = (e->roots && !e->team.sum && e->solver->fit.absent_rows == A->info.rows) ||
+    e->is_trivial = (e->roots && !e->team.sum && e->solver->problem.absent_rows == A->info.rows) ||
                     min64(e->original->range.dimension, e->original->domain.dimension) == 0 ||
                     (A->info.storage != KRYLSQ_MATRIX_FREE && A->largest == 0 &&
                      methods[e->plan.method].family != SQUARE);
@@ -69,6 +71,8 @@ static int open_matrix(engine *e)
 static int set_up_family(engine *e)
 {
     const family kind = methods[e->plan.method].family;
+    if (e->plan.is_constrained)
+        return constrained_setup(e);
     if (e->is_trivial)
         return KRYLSQ_OK;
     return kind == AUTOMATIC                         ? automatic_setup(e)
@@ -81,6 +85,8 @@ static void destroy(void *self)
     engine *e = self;
     if (e->strategy)
         strategy_free(e->strategy);
+    if (e->constrained)
+        constrained_release(e);
     arena_free(&e->pattern.pool);
     arena_free(&e->setup);
     arena_free(&e->work);
@@ -92,13 +98,12 @@ static int build(krylsq_solver *solver)
     const krylsq_matrix *A = solver->A;
     const double start = wall_seconds();
     team everyone = {.sum = A->sum, .context = A->sum_context, .rank = A->rank, .ranks = A->ranks};
-    TRY(matrix_check_finite(A));
+    TRY(matrix_check_usable(A));
     engine *e = malloc(sizeof *e), *old = solver->table == &engines ? solver->engine : NULL;
     if (e)
         *e = (engine){.solver = solver,
                       .options = &solver->options,
-                      .matrix_version = A->version,
-                      .fit_version = solver->fit.version,
+                      .version = problem_version(solver),
                       .team = everyone};
     if (e && old && old->is_ready && !solver->stale) { /* only the values may have changed */
         e->pattern = old->pattern;
@@ -123,13 +128,14 @@ static int build(krylsq_solver *solver)
 int engine_setup(krylsq_solver *solver, engine **result)
 {
     engine *e = solver->table == &engines ? solver->engine : NULL;
-    bool current = e && e->is_ready && !solver->stale && e->matrix_version == solver->A->version &&
-                   e->fit_version == solver->fit.version;
+    bool current = e && e->is_ready && !solver->stale && e->version == problem_version(solver);
     if (current) {
         plan now;
         e->team.local = e->team.agreed = KRYLSQ_OK;
         TRY(make_plan(solver, e->original, &now));
-        current = now.method == e->plan.method && now.precond == e->plan.precond;
+        current = now.method == e->plan.method && now.precond == e->plan.precond &&
+                  now.is_constrained == e->plan.is_constrained &&
+                  (!now.is_constrained || (now.rule == RULE_NONE) == (e->plan.rule == RULE_NONE));
         e->plan = now;
     }
     const int status = current ? KRYLSQ_OK : build(solver);

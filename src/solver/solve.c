@@ -23,16 +23,14 @@ static void record_step(void *context, double estimate)
 
 static int load_vectors(engine *e, const kept_vectors *kept, int exponent, block *out)
 {
-    const int64_t n = columns_of(e->original), parts = kept->is_complex ? 2 : 1;
+    const int64_t n = columns_of(e->original);
     if (kept->is_complex && !IS_COMPLEX)
         return FAIL(KRYLSQ_ERROR_ARGUMENT, "the guess or the augmentation is complex: use krylsq_solve_z");
     *out = kept->values ? take_block(&e->work, n, kept->count) : (block){0};
     TRY(arena_status(&e->work));
     for (int64_t j = 0; kept->values && j < out->columns; j++)
-        for (int64_t i = 0; i < n; i++) {
-            const double *value = kept->values + parts * (i + j * n);
-            *entry(*out, i, j) = shifted(make_scalar(value[0], parts == 2 ? value[1] : 0), exponent);
-        }
+        for (int64_t i = 0; i < n; i++)
+            *entry(*out, i, j) = shifted(kept_entry(kept, i + j * n), exponent);
     return KRYLSQ_OK;
 }
 
@@ -55,14 +53,25 @@ typedef struct load_job {
     job *j;
     block from;
     double *size;
+    double implied; /* the size that constraints force on x; or 0 */
 } load_job;
+
+/* The exponent that brings b to unit size, unless constraints would then make x huge. */
+static int exponent_for(const load_job *load, double size)
+{
+    enum { MOST_EXPONENT_OF_X = 100 };
+    const engine *e = load->j->e;
+    const int own = isfinite(size) ? -exponent_of(size) : -DBL_MAX_EXP,
+              for_x = e->exponent - e->weight_exponent - exponent_of(load->implied);
+    return load->implied == 0 ? own : size == 0 ? for_x : (int)min64(own, for_x + MOST_EXPONENT_OF_X);
+}
 
 static void scale_column(const load_job *load, int64_t c)
 {
     const space *range = &load->j->e->original->range;
     scalar *b = column_of(load->j->B, c);
     const double size = load->size[c] = safe_norm(range, column_of(load->from, c));
-    const int exponent = load->j->b_exponent[c] = isfinite(size) ? -exponent_of(size) : -DBL_MAX_EXP;
+    const int exponent = load->j->b_exponent[c] = exponent_for(load, size);
     if (abs(exponent) < DBL_MAX_EXP - 2)
         scale_into(range, ldexp(1, exponent), column_of(load->from, c), b);
     else
@@ -89,20 +98,32 @@ static int check_finite(const engine *e, const request *r, int64_t column, const
                       row, column + 1);
 }
 
+/* A row of weight 0 holds no data, whatever is written there. */
+static void weigh_panel(job *j, block from)
+{
+    const double *roots = j->e->roots;
+    for (int64_t c = 0; c < from.columns; c++)
+        for (int64_t i = 0; i < from.rows; i++) {
+            const scalar value = roots[i] > 0 ? *entry(from, i, c) : 0;
+            *entry(j->B, i, c) = roots[i] * value;
+            if (j->e->constrained)
+                *entry(j->unweighted, i, c) = value;
+        }
+}
+
 /* Returns the norms of the caller's columns in `size`. */
 static int load_panel(job *j, const request *r, int64_t first, double *size)
 {
     engine *e = j->e;
     const int64_t m = rows_of(e->original), count = j->B.columns;
-    load_job load = {j, block_at(r->b, first, m, count), size};
+    load_job load = {j, block_at(r->b, first, m, count), size, e->constrained ? implied_size(e) : 0};
     if (r->b.down != 1) {
         transpose_block(load.from, some_rows(j->B, 0, m));
         load.from = some_rows(j->B, 0, m);
     }
     if (e->roots) {
-        copy_block(load.from, false, some_rows(j->B, 0, m));
+        weigh_panel(j, load.from);
         load.from = some_rows(j->B, 0, m);
-        scale_block(load.from, e->roots, NULL);
     }
     run_parts(count < 16 ? 1 : parts_for(m * count), load_part, &load);
     for (int64_t c = 0; c < count; c++) {
@@ -133,12 +154,14 @@ static int run_family(job *j, double size_of_b)
     engine *e = j->e;
     krylsq_report *report = &e->solver->report;
     const family kind = methods[e->plan.method].family;
+    if (e->constrained)
+        return constrained_family_solve(j);
     if (!e->is_trivial)
         return e->strategy                               ? automatic_solve(j)
                : kind == LEAST_SQUARES || kind == SQUARE ? krylov_solve(j)
                                                          : direct_solve(j);
     zero_block(j->X);
-    report->rank = 0;
+    report->rank = e->plan.method == METHOD_AUTO && e->damp > 0 ? e->original->domain.dimension : 0;
     report->backward_error = report->error_estimate = 0;
     report->method = e->plan.method == METHOD_AUTO ? "none" : report->method;
     return e->plan.rule == RULE_DISCREPANCY && size_of_b > option_real(e->options, OPT_NOISE, 0)
@@ -167,6 +190,14 @@ static void report_rule(const job *j)
     shift_series(&p->solution, e->exponent - j->b_exponent[0]);
 }
 
+/* A bound that is tiny beside b may have underflowed in the engine's units. */
+static void keep_within_bounds(const double *bounds, block x)
+{
+    for (int64_t j = 0; j < x.rows; j++)
+        if (real_part(x.at[j]) < bounds[j] || real_part(x.at[j]) > bounds[x.rows + j])
+            x.at[j] = bounds[real_part(x.at[j]) < bounds[j] ? j : x.rows + j];
+}
+
 /* Back to the caller's units. The report's norms are over all columns. */
 static int unload_panel(job *j, const request *r, int64_t first, block result, int status)
 {
@@ -183,6 +214,8 @@ static int unload_panel(job *j, const request *r, int64_t first, block result, i
         if (status == KRYLSQ_OK && length > 0 && solution < DBL_MIN)
             status = FAIL(KRYLSQ_INACCURATE, "the solution is too small for double precision");
         shift_scalars(domain->length, column_of(j->X, c), of_x, column_of(result, first + c));
+        if (e->solver->problem.bounds.values)
+            keep_within_bounds(e->solver->problem.bounds.values, some_columns(result, first + c, 1));
         if (r->residuals)
             r->residuals[first + c] = ldexp(j->norms.residual[c], of_b);
         if (!j->wants_report)
@@ -210,6 +243,7 @@ static int solve_panel(engine *e, const request *r, int64_t first, int64_t count
                   .observer = record_step},
         .B = take_block(work, rows_of(e->damped), count),
         .X = take_block(work, columns_of(A) + (e->damp > 0 ? rows_of(A) : 0), count),
+        .unweighted = take_block(work, rows_of(A), e->constrained && e->roots ? count : 0),
         .b_exponent = TAKE(work, int, count),
         .wants_report = r->wants_report,
         .wants_residuals = r->residuals != NULL,
@@ -229,7 +263,8 @@ static int solve_panel(engine *e, const request *r, int64_t first, int64_t count
 static int64_t panel_width(const engine *e, int64_t count)
 {
     enum { CACHE_BYTES = 1 << 20, MOST_BYTES = 1 << 26, WIDEST = 2048 };
-    if (!e->strategy || e->team.sum || e->solver->guess.values)
+    if (!(e->strategy || (e->constrained && e->plan.rule == RULE_NONE)) || e->team.sum ||
+        e->solver->guess.values)
         return 1;
     const double each = scalar_bytes(rows_of(e->damped) + columns_of(e->damped), 1),
                  wanted = fmax(CACHE_BYTES / each, fmin(FACTOR_WIDTH, fmax(8, MOST_BYTES / each)));
@@ -290,9 +325,8 @@ int solve_request(krylsq_solver *solver, const request *r)
     const int threads = engine_enter(solver);
     solver_clear_results(solver);
     solver->expected_columns = r->count;
-    int status =
-        solver->fit.solve[IS_COMPLEX] ? solver->fit.solve[IS_COMPLEX](solver, r) : engine_setup(solver, &e);
-    if (status == KRYLSQ_OK && e) {
+    int status = engine_setup(solver, &e);
+    if (status == KRYLSQ_OK) {
         const double start = wall_seconds(), before = e->seconds_setup;
         status = solve_panels(e, r);
         solver->report.seconds_solve = wall_seconds() - start - (e->seconds_setup - before);

@@ -54,7 +54,7 @@ int krylsq_solver_new(krylsq_solver **solver, const krylsq_matrix *A)
     REQUIRE(solver);
     *solver = NULL;
     REQUIRE(A);
-    TRY(matrix_check_finite(A));
+    TRY(matrix_check_usable(A));
     *solver = malloc(sizeof **solver);
     if (!*solver)
         return OUT_OF_MEMORY();
@@ -75,9 +75,7 @@ void solver_release(krylsq_solver *solver)
     solver_drop_engine(solver);
     arena_free(&solver->guess.pool);
     arena_free(&solver->augmentation.pool);
-    arena_free(&solver->fit.roots.pool);
-    arena_free(&solver->fit.lower.pool);
-    arena_free(&solver->fit.equal_rhs.pool);
+    problem_free(&solver->problem);
     series_free(&solver->estimates);
     series_free(&solver->diagonal);
     path_free(&solver->path);
@@ -225,18 +223,17 @@ int krylsq_set_monitor(krylsq_solver *solver, krylsq_monitor_fn monitor, void *c
 int krylsq_solver_setup(krylsq_solver *solver)
 {
     REQUIRE(solver);
-    if (solver->fit.solve[0]) /* whose set-up depends on the right-hand sides */
-        return KRYLSQ_OK;
-    return (solver->A->info.is_complex ? &complex_engine : &real_engine)->setup(solver);
+    const bool is_complex = solver->A->info.is_complex || (solver_features(solver) & HAS_COMPLEX_PART);
+    return (is_complex ? &complex_engine : &real_engine)->setup(solver);
 }
 
 void report_deviation(krylsq_solver *solver)
 {
     krylsq_report *report = &solver->report;
-    if (report->rank < 0 || solver->A->sum || option_real(&solver->options, OPT_DAMP, 0) > 0 ||
-        strcmp(report->rule, "none") != 0)
+    if (report->rank < 0 ||
+        (solver_features(solver) & (IS_DISTRIBUTED | IS_DAMPED | HAS_RULE | HAS_BOUNDS | HAS_EQUALITIES)))
         return;
-    report->degrees_of_freedom = solver->A->info.rows - solver->fit.absent_rows - report->rank;
+    report->degrees_of_freedom = solver->A->info.rows - solver->problem.absent_rows - report->rank;
     report->residual_sd = report->degrees_of_freedom > 0
                               ? report->residual_norm / sqrt((double)report->degrees_of_freedom *
                                                              (double)solver->expected_columns)

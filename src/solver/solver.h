@@ -4,29 +4,7 @@
 
 #include "core/trail.h"
 #include "regularize/rules.h"
-#include "solver/matrix.h"
-
-/* A copy of the caller's columns, packed. */
-typedef struct kept_vectors {
-    arena pool;
-    double *values; /* NULL if there are none */
-    int64_t count;
-    bool is_complex;
-} kept_vectors;
-
-/* What makes a whole fit of a least-squares problem. */
-typedef struct fit_data {
-    kept_vectors roots;  /* of the weights */
-    int64_t absent_rows; /* of weight 0 */
-    bool has_sigma;
-    const double *is_free; /* 0 for each column that is left out; may be NULL */
-    uint64_t version;      /* of all the above */
-    kept_vectors lower;    /* and then the upper bounds */
-    kept_vectors equal_rhs;
-    const krylsq_matrix *equal, *penalty;
-    /* With any of the last three, src/constrain solves each request: real, or complex. */
-    int (*solve[2])(krylsq_solver *solver, const void *request);
-} fit_data;
+#include "solver/features.h"
 
 typedef struct engine_table {
     int (*std_errors)(krylsq_solver *solver, double *errors);
@@ -41,7 +19,7 @@ struct krylsq_solver {
     krylsq_monitor_fn monitor;
     void *monitor_context;
     kept_vectors guess, augmentation;
-    fit_data fit;
+    problem problem;
 
     void *engine; /* real or complex, as its table */
     const engine_table *table;
@@ -71,9 +49,19 @@ void solver_release(krylsq_solver *solver) INTERNAL(solver_release);
 /* The degrees of freedom and the residual's deviation, from the report's rank and residual. */
 void report_deviation(krylsq_solver *solver) INTERNAL(report_deviation);
 
-static inline void solver_reweigh(krylsq_solver *solver)
+static inline int solver_features(const krylsq_solver *solver)
 {
-    solver->fit.version++;
+    return features_of(&solver->problem, solver->A, &solver->options,
+                       solver->mapping.plain || solver->augmentation.values ||
+                           solver->preconditioner[0].plain || solver->preconditioner[1].plain);
+}
+
+/* It grows with each change of the problem or of its matrices that the set-up depends on. */
+static inline uint64_t problem_version(const krylsq_solver *solver)
+{
+    const problem *p = &solver->problem;
+    return p->version + solver->A->version + (p->equal ? p->equal->version : 0) +
+           (p->penalty ? p->penalty->version : 0);
 }
 
 void solver_start_trail(krylsq_solver *solver) INTERNAL(solver_start_trail);

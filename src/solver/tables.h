@@ -33,7 +33,8 @@ typedef struct plan {
     method_id method;
     precond_id precond;
     rule_id rule;
-    bool was_auto; /* the method is our choice */
+    bool is_constrained; /* src/constrain solves it, with method auto on its faces */
+    bool was_auto;       /* the method is our choice */
 } plan;
 
 /* Resolves the defaults, and refuses settings that are invalid together or would be ignored. */

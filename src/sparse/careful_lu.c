@@ -82,7 +82,7 @@ int sparse_careful_lu(linop *T, const factor_request *request, factor **F)
     static const factor_table table = {.solve = careful_solve};
     arena *pool = request->pool, scratch = {0};
     careful_inverse *self = TAKE(pool, careful_inverse, 1);
-    const careful_inverse made = {.base = new_factor(&table, T, request->units),
+    const careful_inverse made = {.base = new_factor(FACTOR_LU, &table, T, request->units),
                                   .column_order = TAKE(pool, int32_t, rows_of(T)),
                                   .row_place = TAKE(pool, int32_t, rows_of(T)),
                                   .work = TAKE(pool, scalar, rows_of(T))};

@@ -27,9 +27,9 @@ typedef struct fronts {
     const csr *T;
     const factor_request *request;
     front_rotation *rotations;
-    csr starting;     /* index: the rows of T, by the column of L in which they start */
-    block *left;      /* what each front leaves to its parent: an upper trapezoid, from malloc */
-    double *row_size; /* if rows are pivoted */
+    csr starting; /* index: the rows of T, by the column of L in which they start */
+    block *left;  /* what each front leaves to its parent: an upper trapezoid, from malloc */
+    double *row_size, *column_squares; /* if rows are pivoted */
     atomic_llong bytes;
     worker workers[MAX_PARTS];
 } fronts;
@@ -109,7 +109,7 @@ static void add_child(fronts *f, const worker *w, int32_t child, block front, in
 
 /* A panel at a time, or all of a small front, by single reflectors; the rest by the panel's block. */
 static void reduce(const fronts *f, worker *w, block front, int64_t pivots, front_rotation rotation,
-                   double *size)
+                   const int32_t *columns, double *size)
 {
     const int64_t steps = min64(front.rows, front.columns),
                   panel = front.rows * front.columns <= LARGEST_UNBLOCKED ? front.columns : PANEL;
@@ -118,8 +118,11 @@ static void reduce(const fronts *f, worker *w, block front, int64_t pivots, fron
                       height = max64(w->stair[end - 1], end);
         for (int64_t k = first; k < end; k++) {
             const int64_t rows = max64(w->stair[k], k + 1);
+            const int32_t j = f->L->order[columns[k]];
             const double growth =
-                f->rotations ? choose_pivot_row(front, k, rows, rotation.slot, size, f->request->pivot_floor)
+                f->rotations ? choose_pivot_row(front, k, rows, rotation.slot, size,
+                                                unit_at(f->root->scale, j) * sqrt(f->column_squares[j]),
+                                                f->request->pivot_floor)
                              : 0;
             w->growth = k < pivots ? fmax(w->growth, growth) : w->growth; /* the later steps only compress */
             rotation.Q.tau[k] = reflect_column(sub_block(front, 0, 0, rows, last), k, w->squares);
@@ -172,7 +175,7 @@ static int visit(void *context, int part, int32_t s)
         add_child(f, w, child, front, rotation.slot);
     for (int64_t i = 0; f->rotations && i < rows; i++)
         size[i] = rotation.slot[i] < f->T->rows ? f->row_size[rotation.slot[i]] : 0;
-    reduce(f, w, front, panel.columns, rotation, size);
+    reduce(f, w, front, panel.columns, rotation, rows_of_panel(f->L, s), size);
     for (int64_t j = 0; j < panel.columns; j++) { /* a reflector leaves a real diagonal */
         for (int64_t i = j; i < panel.rows; i++)
             *entry(panel, i, j) = conjugate(*entry(front, j, i));
@@ -194,6 +197,7 @@ int reduce_fronts(sparse_root *root, const factor_request *request, front_rotati
     f.starting =
         (csr){.start = ZEROS(&scratch, int32_t, L->n + 2), .index = TAKE(&scratch, int32_t, f.T->rows)};
     f.left = ZEROS(&scratch, block, L->count);
+    f.column_squares = TAKE(&scratch, double, rotations ? L->n : 0);
     f.row_size = TAKE(&scratch, double, rotations ? f.T->rows : 0);
     for (int part = 0; part < L->parts; part++)
         f.workers[part] = (worker){.position = TAKE(&scratch, int32_t, L->n),
@@ -204,8 +208,10 @@ int reduce_fronts(sparse_root *root, const factor_request *request, front_rotati
     if (scratch.failed)
         return arena_finish(&scratch, OUT_OF_MEMORY());
     sort_rows(&f);
-    if (rotations)
+    if (rotations) {
         root->base.T->table->column_squares(root->base.T, true, root->scale, f.row_size);
+        column_squares(root->base.T, f.column_squares);
+    }
     for (int64_t i = 0; rotations && i < f.T->rows; i++)
         f.row_size[i] = sqrt(f.row_size[i]);
     const int status = supernodal_walk(L, visit, &f);

@@ -299,7 +299,8 @@ int sparse_lu(linop *T, const factor_request *request, factor **F)
     factorization f = {.F = TAKE(request->pool, sparse_inverse, 1), .L = L, .request = request};
     lu_front *fronts = TAKE(request->pool, lu_front, L->count);
     TRY(arena_status(request->pool));
-    *f.F = (sparse_inverse){.base = new_factor(&table, T, request->units), .L = L, .fronts = fronts};
+    *f.F =
+        (sparse_inverse){.base = new_factor(FACTOR_LU, &table, T, request->units), .L = L, .fronts = fronts};
     *F = &f.F->base;
     TRY(compressed_rows(T, &f.rows));
     TRY(compressed_adjoint(T, &f.columns));

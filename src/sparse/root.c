@@ -194,7 +194,7 @@ int sparse_root_new(linop *T, const factor_request *request, size_t size, factor
         *root = made;
         TRY(compressed_rows(T, &root->rows));
     }
-    root->base = new_factor(&table, T, request->units);
+    root->base = new_factor(FACTOR_GRAM, &table, T, request->units);
     root->base.dense_rows = dense_rows;
     root->base.shift = request->shift;
     root->base.bytes = request->analysis->bytes;

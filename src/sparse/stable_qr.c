@@ -140,6 +140,7 @@ int sparse_stable_qr(linop *T, const factor_request *request, factor **F)
     TRY(arena_status(pool));
     *table = (factor_table){
         .solve_gram = (*F)->table->solve_gram, .solve = stable_solve, .keep_outside = stable_keep_outside};
+    (*F)->kind = FACTOR_ROW_STABLE;
     (*F)->table = table;
     TRY(reduce_fronts(&self->root, request, self->rotations));
     (*F)->least_pivot = least_pivot(self);

@@ -45,8 +45,9 @@ static void check_estimates(planted p, backend how, const char *options)
                                  p.A.m, p.A.n, p.condition, residuals[c], report->route, error,
                                  report->error_estimate, bound, report->condition);
         ck_assert_msg(result.status == KRYLSQ_OK && report->backward_error < 1e-12, "%s", label);
-        ck_assert_msg(error <= 10 * report->error_estimate && report->error_estimate <= 1000 * bound, "%s",
-                      label);
+        ck_assert_msg(error <= fmin(10 * report->error_estimate, 100 * bound) &&
+                          report->error_estimate <= 1000 * bound,
+                      "%s", label);
         ck_assert_msg(report->condition <= 30 * p.condition && p.condition <= 30 * report->condition, "%s",
                       label);
     }
@@ -148,16 +149,18 @@ START_TEST(the_estimate_holds_beside_nearly_dependent_heavy_rows)
         if (result.report.error_estimate > 1e-3)
             warned++;
         else
-            assert_solves(result, exact_solution(A, b), fmax(1e-12, 10 * result.report.error_estimate),
-                          text("draw %d", draw));
+            assert_solves(result, exact_solution(A, b),
+                          fmin(1e-3, fmax(1e-12, 10 * result.report.error_estimate)), text("draw %d", draw));
     }
     ck_assert_int_le(warned, 20);
 }
 END_TEST
 
-/* A = L R has rank 2, and the minors of any three columns of R are a null vector. */
+/* A = L R has rank 2, and the minors of any three columns of R are a null vector. Where the shortest x would
+ * spoil the fit, it is not taken and the estimate says so; that must stay rare. */
 START_TEST(corrections_keep_the_minimum_norm_in_uneven_units)
 {
+    int warned = 0;
     for (int draw = 0; draw < 600; draw++) {
         const mat R = integers(2, 4, 1, false), z = zeros(4, 1);
         for (int j = 0; j < 4; j++) {
@@ -167,17 +170,22 @@ START_TEST(corrections_keep_the_minimum_norm_in_uneven_units)
         const mat A = product(integers(9, 2, 1, true), R);
         const outcome result =
             solve(A, _i ? CSR : DENSE, combined(1, product(A, ones(4)), 1e-3, random_mat(9, 1, false)), "");
-        ck_assert(result.status == KRYLSQ_OK && result.report.rank == 2);
+        ck_assert_msg(result.status == KRYLSQ_OK && result.report.rank == 2, "draw %d: %s", draw,
+                      result.report.route);
+        double null_part = 0;
         for (int without = 0; without < 4; without++) {
             z.a[without] = 0;
             for (int k = 0; k < 3; k++) {
                 const int p = (without + 1 + (k + 1) % 3) % 4, q = (without + 1 + (k + 2) % 3) % 4;
                 z.a[(without + 1 + k) % 4] = AT(R, 0, p) * AT(R, 1, q) - AT(R, 0, q) * AT(R, 1, p);
             }
-            ck_assert_double_le(norm(product(adjoint(z), result.x)),
-                                fmax(1e-10, 10 * result.report.error_estimate) * norm(z) * norm(result.x));
+            null_part = fmax(null_part,
+                             norm(product(adjoint(z), result.x)) / fmax(DBL_MIN, norm(z) * norm(result.x)));
         }
+        ck_assert_double_le(null_part, fmax(1e-10, 10 * result.report.error_estimate));
+        warned += null_part > 1e-6;
     }
+    ck_assert_int_le(warned, 600 / 20);
 }
 END_TEST
 

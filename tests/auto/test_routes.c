@@ -6,7 +6,9 @@ void force_route(krylsq_solver *solver, const char *name) __asm__("krylsq_i_solv
 typedef struct route_table_row {
     const char *name;
     int serves;
-    void *functions[3];
+    void *applies;
+    int reasons[2];
+    void *functions[2];
 } route_table_row;
 
 extern const route_table_row route_table[] __asm__("krylsq_d_routes");

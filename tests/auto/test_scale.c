@@ -211,8 +211,7 @@ START_TEST(columns_in_any_units)
             /* Where long columns outnumber the rows that they span, their last bits decide which x is the
              * shortest. */
             if (n - rank <= 6)
-                assert_solves(result, exact_solution(Y, y),
-                              n <= m ? 1e-10 : fmax(1e-10, 10 * result.report.error_estimate), label);
+                assert_solves(result, exact_solution(Y, y), 1e-10, label);
         }
 }
 END_TEST

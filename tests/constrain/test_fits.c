@@ -3,19 +3,6 @@
 
 static const backend forms[] = {DENSE, CSR, CALLBACK, ROW_MAJOR};
 
-static double *reals(mat M)
-{
-    double *values = scratch(sizeof(double) * M.m * M.n + 8);
-    for (int k = 0; k < M.m * M.n; k++)
-        values[k] = creal(M.a[k]);
-    return values;
-}
-
-static mat above(mat A, mat B)
-{
-    return adjoint(beside(adjoint(A), adjoint(B)));
-}
-
 static mat rows_times(const double *weights, mat M)
 {
     const mat result = scaled(1, M);
@@ -146,9 +133,17 @@ START_TEST(bounded_solutions_are_optimal)
         krylsq_solver *solver = solver_for(stored, "");
         ck_assert_int_eq(krylsq_set_bounds(solver, lower, upper), KRYLSQ_OK);
         const outcome result = solve_with(solver, stored, b);
-        if (kind == 8 && result.status > 0 &&
-            strstr(result.message, "heaviest rows")) /* a limit that it must name */
-            continue;
+        if (kind ==
+            8) { /* whose rounding hides the other rows from that test; in the limit it is an equality */
+            const mat light = scaled(1, A), row = adjoint(column_at(adjoint(A), 3));
+            for (int j = 0; j < n; j++)
+                AT(light, 3, j) = 0;
+            const krylsq_matrix *without = as_matrix(light, DENSE);
+            krylsq_solver *limit = solver_for(without, "");
+            krylsq_set_bounds(limit, lower, upper);
+            krylsq_set_equalities(limit, as_matrix(row, DENSE), (double[]){creal(b.a[3])});
+            assert_solves(result, solve_with(limit, without, b).x, 1e-10, kinds[kind]);
+        }
         assert_optimal(A, b, result, lower, upper, kinds[kind]);
         ck_assert(kind != 5 || _i >= 3 || norm(result.x) > 1e11);
         guess(solver, result.x);
@@ -207,6 +202,71 @@ START_TEST(abundances_sum_to_one)
 }
 END_TEST
 
+/* The set-up is what the report times as such, and for an operator also the products that store it. */
+static int products;
+
+static int counted(void *context, const double *x, double *y)
+{
+    products++;
+    return apply_mat(context, x, y);
+}
+
+START_TEST(a_second_solve_repeats_no_set_up)
+{
+    enum { M = 300, N = 100 };
+    const mat A = thinned(random_mat(M, N, false), 0.2), b = random_mat(M, 1, false),
+              C = random_mat(3, N, false);
+    krylsq_matrix *counting = NULL;
+    krylsq_matrix_callback(&counting, M, N, counted, apply_mat_adjoint, keep(A));
+    const krylsq_matrix *stored =
+        _i % 3 == 2 ? owned(counting) : (owned(counting), as_matrix(A, forms[_i % 3]));
+    const int parts = 1 + _i / 3;
+    krylsq_solver *solver = solver_for(stored, parts & 4 ? "damp=0.5 penalty=first-difference" : "");
+    krylsq_set_bounds(solver, parts & 1 ? reals(zeros(N, 1)) : NULL, NULL);
+    krylsq_set_equalities(solver, parts & 2 ? as_matrix(C, DENSE) : NULL, reals(product(C, ones(N))));
+    ck_assert_int_eq(krylsq_solver_setup(solver), KRYLSQ_OK);
+    const long before = allocations;
+    products = 0;
+    const outcome first = solve_with(solver, stored, b);
+    const long between = allocations;
+    const outcome second = solve_with(solver, stored, b);
+    assert_solves(second, first.x, 0, "again");
+    ck_assert(first.report.seconds_setup > 0 && second.report.seconds_setup == 0 && products <= 2);
+    ck_assert_int_lt(allocations - between, between - before);
+    /* Nor do other bounds. */
+    krylsq_set_bounds(solver, parts & 1 ? reals(scaled(0.01, ones(N))) : NULL, NULL);
+    const outcome third = solve_with(solver, stored, random_mat(M, 1, false));
+    ck_assert(third.status == KRYLSQ_OK && third.report.seconds_setup == 0);
+}
+END_TEST
+
+/* A = I, with sums over runs of unknowns held: too many equalities for dense columns. Each run
+ * of the answer is that of b, moved by a constant. */
+START_TEST(many_sparse_equalities_hold)
+{
+    enum { RUN = 3, N = 1500 };
+    const mat b = random_mat(N, 1, false), C = zeros(N / RUN, N), x = zeros(N, 1);
+    for (int j = 0; j < N; j++) {
+        const number *run = b.a + j - j % RUN;
+        AT(C, j / RUN, j) = 1;
+        x.a[j] = b.a[j] + (1 - run[0] - run[1] - run[2]) / RUN;
+    }
+    for (int first = 0; first < N && _i; first += RUN) /* or its projection on the simplex */
+        for (int pass = 0; pass < RUN; pass++) {
+            double excess = -1, positive = 0;
+            for (int j = first; j < first + RUN; j++)
+                excess += fmax(0, creal(x.a[j])), positive += creal(x.a[j]) > 0;
+            for (int j = first; j < first + RUN; j++)
+                x.a[j] = creal(x.a[j]) > 0 ? x.a[j] - excess / positive : 0;
+        }
+    const krylsq_matrix *A = as_matrix(identity(N), CSR);
+    krylsq_solver *solver = solver_for(A, "");
+    krylsq_set_bounds(solver, _i ? reals(zeros(N, 1)) : NULL, NULL);
+    krylsq_set_equalities(solver, as_matrix(C, CSR), reals(ones(N / RUN)));
+    assert_solves(solve_with(solver, A, b), x, 1e-13, "runs");
+}
+END_TEST
+
 START_TEST(rules_combine_with_bounds_and_a_penalty)
 {
     const int n = _i == 3 ? 520 : 64;
@@ -237,6 +297,8 @@ void register_tests(void)
     add_test(selected_inversion_agrees_with_the_inverse, 2);
     add_test(bounded_solutions_are_optimal, 6);
     add_test(equalities_hold_and_the_rest_is_fitted, 8);
+    add_test(a_second_solve_repeats_no_set_up, 21);
+    add_test(many_sparse_equalities_hold, 2);
     add_test(abundances_sum_to_one, 3);
     add_test(rules_combine_with_bounds_and_a_penalty, 4);
 }

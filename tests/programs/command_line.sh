@@ -67,6 +67,10 @@ interrupt() {
     kill -INT "$pid"
     wait "$pid"
 }
+printf '1 0\n0 2\n1 1\nnan 1\n' >gaps.txt && printf '%s\n' 1 2 3 nan >gaps-b.txt && printf '%s\n' 1 1 1 0 >gaps-w.txt
+expect 0 '"residual_norm": 0.66666666666666' "$krylsq" solve gaps.txt gaps-b.txt --weights gaps-w.txt --json
+expect 0 '"rank": 2,.*"error_estimate": [0-9]' "$krylsq" solve gaps.txt gaps-b.txt --weights gaps-w.txt --upper 1.2 --damp 1 --penalty first-difference --json
+
 expect 0 A.mtx "$krylsq" generate sparse --rows 3000 --cols 1000 --density 0.01 --cond 1e12 --noise-level 1 -o hard
 expect 1 'interrupted; x is the best so far.*stopped' \
     interrupt "$krylsq" solve hard/A.mtx hard/b.mtx --method cgls --tol 1e-15 --max-iter 1e7 -o best.mtx

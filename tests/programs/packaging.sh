@@ -98,10 +98,19 @@ released_examples() {
             run_built gfortran examples/$name.f90 -L"$lib" -Wl,-rpath,"$lib" -lkrylsq_fortran -lkrylsq || return
     done
 }
-for release in 492a96c; do
+for release in 492a96c e2476e6; do
     git -C "$root" cat-file -e $release 2>/dev/null || { echo "The history lacks $release, so its examples were skipped." && continue; }
     expect 0 '' in_subshell released_examples $release
 done
+
+# The tests of a released Python package pass on today's package, and on its own with today's library.
+released_python() {
+    git -C "$root" archive "$1" python | tar -x -C "$1" || return
+    export KRYLSQ_LIBRARY=$prefix/lib/libkrylsq.so PYTHONPATH=$root/python
+    /usr/bin/python3 -B -m pytest -q -p no:cacheprovider "$1/python/tests" &&
+        PYTHONPATH=$1/python /usr/bin/python3 -B -m pytest -q -p no:cacheprovider "$1/python/tests"
+}
+! git -C "$root" cat-file -e e2476e6 2>/dev/null || expect 0 'passed' in_subshell released_python e2476e6
 
 # The wheel carries the library.
 expect 0 '' /usr/bin/python3 -m venv --system-site-packages environment

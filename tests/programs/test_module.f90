@@ -81,6 +81,7 @@ program test_module
   integer :: status
 
   call stored_real()
+  call test_missing_rows()
   call stored_complex()
   call procedures()
   call regularised()
@@ -286,6 +287,20 @@ contains
     call krylsq_matrix_csr(a, 2, 2, start, column, z%re, status)
     if (status == KRYLSQ_OK) call krylsq_matrix_apply(a, [1.0_dp, 1.0_dp], y, status)
     call expect(status == KRYLSQ_ERROR_ARGUMENT .or. norm2(y - [2, 3]) < 1e-15_dp, 'z%re')
+    call finish()
+  end subroutine
+
+  subroutine test_missing_rows()
+    use, intrinsic :: ieee_arithmetic, only: ieee_value, ieee_quiet_nan
+    real(dp), target :: gaps(4, 2)
+    real(dp) :: y(2)
+    gaps = reshape([1, 0, 1, 0, 0, 2, 1, 0], [4, 2])
+    gaps(4, 1) = ieee_value(1.0_dp, ieee_quiet_nan)
+    call krylsq_matrix_dense(a, gaps, status, KRYLSQ_MISSING_ROWS)
+    if (status == KRYLSQ_OK) call krylsq_solver_new(solver, a, status)
+    if (status == KRYLSQ_OK) call krylsq_set_weights(solver, [1.0_dp, 1.0_dp, 1.0_dp, 0.0_dp], status)
+    if (status == KRYLSQ_OK) call krylsq_solve(solver, [1.0_dp, 2.0_dp, 3.0_dp, gaps(4, 1)], y, status)
+    call expect(status == KRYLSQ_OK .and. norm2(9*y - [13, 10]) < 1e-14_dp, 'missing rows')
     call finish()
   end subroutine
 end program

@@ -99,7 +99,37 @@ START_TEST(spoiled_answers_are_rejected)
 }
 END_TEST
 
+/* The square H Σ Hᵀ, by LU and by Cholesky. */
+START_TEST(spoiled_answers_of_square_systems_are_rejected)
+{
+    scalar a[N * N] = {0}, b[N] = {0}, x[N];
+    for (int k = 0; k < N * N * N; k++)
+        a[k / N] += hadamard(k / N % N, k % N) * ldexp(hadamard(k / N / N, k % N), k % N == N - 1 ? -20 : 0);
+    for (int k = 0; k < N * N; k++)
+        b[k % N] += a[k] * make_scalar(1 + k / N % 3, k / N % 2);
+    arena pool = {0};
+    team alone = {0};
+    sizes s;
+    factor *F = NULL;
+    certificate c;
+    double *scale = NULL;
+    linop *A = dense_operator(&pool, &alone, packed_block(a, N, N));
+    const analysis structure = dense_analysis(A, _i ? OF_HERMITIAN : OF_SQUARE);
+    const factoring how = {&pool, &s, &structure, N * EPS, .memory_limit = 1e9, .seed = 1};
+    ck_assert(measure_columns(&pool, A, &s) == KRYLSQ_OK && symmetric_scale(&pool, A, &scale) == KRYLSQ_OK);
+    ck_assert_int_eq(_i ? hermitian_factor(&how, scale, &F) : lu_factor(&how, false, &F), KRYLSQ_OK);
+    for (int k = 0; k < SOLUTIONS; k++) {
+        for (int j = 0; j < N; j++)
+            x[j] = make_scalar(1 + j % 3, j % 2) + (k == 0 ? 0 : pow(100, 1 - k)) * hadamard(j, N - 1);
+        ck_assert_int_eq(certify(F, A, &pool, b, x, rounding_level(A), &c),
+                         k == 0 ? KRYLSQ_OK : KRYLSQ_INACCURATE);
+    }
+    arena_free(&pool);
+}
+END_TEST
+
 void register_tests(void)
 {
+    add_test(spoiled_answers_of_square_systems_are_rejected, 2);
     add_test(spoiled_answers_are_rejected, 7);
 }

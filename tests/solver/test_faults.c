@@ -87,6 +87,105 @@ START_TEST(solves_survive_failed_allocations)
 }
 END_TEST
 
+enum {
+    FIT_ROWS = 14,
+    FIT_COLUMNS = 6,
+    WITH_WEIGHTS = 1,
+    WITH_BOUNDS = 2,
+    WITH_EQUALITIES = 4,
+    WITH_PENALTY = 8
+};
+
+typedef struct fit_task {
+    const krylsq_matrix *A, *C, *L;
+    const char *rule;
+    int parts;
+    double *b, *w, expected[3 * FIT_COLUMNS];
+} fit_task;
+
+/* Two right-hand sides, and the standard errors and covariance where they are defined. */
+static int fit_with(krylsq_solver *solver, const fit_task *t, double *x)
+{
+    double covariance[FIT_COLUMNS * FIT_COLUMNS];
+    const double lower[FIT_COLUMNS] = {0}, d[] = {1, 0, 1};
+    int status = krylsq_set_weights(solver, t->parts & WITH_WEIGHTS ? t->w : NULL);
+    status = status ? status : krylsq_set_bounds(solver, t->parts & WITH_BOUNDS ? lower : NULL, NULL);
+    status = status ? status : krylsq_set_equalities(solver, t->parts & WITH_EQUALITIES ? t->C : NULL, d);
+    status = status ? status : krylsq_set_penalty(solver, t->parts & WITH_PENALTY ? t->L : NULL);
+    if (status == KRYLSQ_OK && t->parts & WITH_PENALTY)
+        status = krylsq_set_string(solver, t->rule ? "rule" : "damp", t->rule ? t->rule : "0.1");
+    status =
+        status ? status : krylsq_solve_many(solver, KRYLSQ_COLUMN_MAJOR, 2, t->b, FIT_ROWS, x, FIT_COLUMNS);
+    if (status != KRYLSQ_OK || t->parts > WITH_WEIGHTS)
+        return status;
+    status = krylsq_solver_covariance(solver, FIT_COLUMNS, NULL, covariance, FIT_COLUMNS);
+    return status ? status : krylsq_solver_std_errors(solver, x + FIT_COLUMNS + FIT_COLUMNS);
+}
+
+static int fit_task_once(const void *context)
+{
+    fit_task *t = (fit_task *)context;
+    krylsq_solver *solver = NULL;
+    double x[3 * FIT_COLUMNS] = {0};
+    int status = krylsq_solver_new(&solver, t->A);
+    status = status ? status : fit_with(solver, t, x);
+    if (solver && status == KRYLSQ_ERROR_MEMORY) /* it must still work after a failure */
+        status = fit_with(solver, t, x);
+    if (failing_allocation == 0)
+        memcpy(t->expected, x, sizeof x);
+    for (int j = 0; j < LENGTH(x) && status == KRYLSQ_OK; j++)
+        if (isnan(x[j]) != isnan(t->expected[j]) || fabs(x[j] - t->expected[j]) > 1e-8)
+            status = krylsq_fail(KRYLSQ_INACCURATE, "a wrong x");
+    krylsq_solver_free(solver);
+    return status;
+}
+
+/* A has a repeated column, and C a dependent row, so that ties and elimination run too. */
+START_TEST(fits_survive_failed_allocations)
+{
+    const mat first = random_mat(FIT_ROWS, FIT_COLUMNS - 1, false), w = ones(FIT_ROWS),
+              C = by_rows(3, FIT_COLUMNS, NUMBERS(1, 1, 1, 1, 1, 1, 0, 1, -1, 0, 0, 0, 1, 2, 0, 1, 1, 1));
+    for (int i = 0; i < FIT_ROWS; i++)
+        w.a[i] = i % 4;
+    for (int parts = 0; parts < 20; parts++) {
+        fit_task t = {as_matrix(beside(first, column_at(first, 0)), _i),
+                      as_matrix(C, _i % 2),
+                      as_matrix(identity(FIT_COLUMNS), CSR),
+                      parts < 16  ? NULL
+                      : parts % 2 ? "auto"
+                                  : "gcv",
+                      parts < 16 ? parts : parts - 8,
+                      reals(product(first, random_mat(FIT_COLUMNS - 1, 2, false))),
+                      .w = reals(w)};
+        ck_assert_msg(fit_task_once(&t) == KRYLSQ_OK, "%d: %s", parts, krylsq_last_error());
+        fail_each_allocation(fit_task_once, &t, text("parts %d", parts));
+    }
+}
+END_TEST
+
+/* The columns of each problem differ so much in size that the small kernels leave it to method auto. */
+static int solve_batch(const void *context)
+{
+    const double a[] = {1, 1, 1, 1e9, 1e9, 1e9};
+    double b[] = {1, 2, 3, 2, 4, 6, 3, 6, 9};
+    int32_t ranks[3], statuses[3];
+    const int status =
+        krylsq_dlstsq_batch(KRYLSQ_COLUMN_MAJOR, 3, 2, 1, a, 3, 0, b, 3, 3, -1, 3, ranks, statuses);
+    (void)context;
+    for (size_t k = 0; k < 3; k++)
+        if (statuses[k] == KRYLSQ_OK
+                ? ranks[k] != 1 || fabs(1e9 * b[3 * k + 1] - 2.0 * (double)(k + 1)) > 1e-14
+                : ranks[k] != -1 || b[3 * k] != (double)(k + 1) || status == KRYLSQ_OK)
+            return krylsq_fail(KRYLSQ_INACCURATE, "a wrong x");
+    return status;
+}
+
+START_TEST(batches_survive_failed_allocations)
+{
+    fail_each_allocation(solve_batch, NULL, "batch");
+}
+END_TEST
+
 static int generate_and_write(const void *context)
 {
     const char *const *words = context;
@@ -377,6 +476,8 @@ END_TEST
 
 void register_tests(void)
 {
+    add_test(fits_survive_failed_allocations, 3);
+    add_test(batches_survive_failed_allocations, 1);
     add_test(solves_survive_failed_allocations, LENGTH(solves));
     add_test(the_other_calls_survive_failed_allocations, 1);
     add_test(matrices_refuse_bad_arguments, 1);

@@ -64,10 +64,9 @@ START_TEST(small_ill_conditioned_and_uneven_problems_are_exact)
                     AT(A, i, j) *= (kind == 1 ? i == 2 : j == 2) ? pow(10, 1.5 * digits) : 1;
             const mat b = combined(1, product(A, random_mat(5, 1, _i & 1)), 1e-9, random_mat(A.m, 1, _i & 1));
             const answer r = lstsq(A, b, false, -1);
-            ck_assert(r.status == KRYLSQ_OK && (r.rank == 5 || (kind == 0 && digits == 12)));
-            if (r.rank == 5)
-                assert_near(r.X, exact_solution(A, b), digits < 12 || kind > 0 ? 1e-10 : 1e-5,
-                            text("kind %d, 1e%d", kind, digits));
+            ck_assert(r.status == KRYLSQ_OK && r.rank == 5);
+            assert_near(r.X, exact_solution(A, b), digits < 12 || kind > 0 ? 1e-10 : 1e-5,
+                        text("kind %d, 1e%d", kind, digits));
         }
 }
 END_TEST

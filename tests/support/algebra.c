@@ -170,3 +170,16 @@ mat lapack_solution(mat A, mat b, int *rank)
         *rank = found;
     return x;
 }
+
+double *reals(mat M)
+{
+    double *values = scratch(sizeof(double) * M.m * M.n + 8);
+    for (int k = 0; k < M.m * M.n; k++)
+        values[k] = creal(M.a[k]);
+    return values;
+}
+
+mat above(mat A, mat B)
+{
+    return adjoint(beside(adjoint(A), adjoint(B)));
+}

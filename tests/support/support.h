@@ -59,6 +59,8 @@ double norm(mat M);
 /* ‖x - y‖ / ‖y‖, or ‖x‖ if y is 0. */
 double distance(mat x, mat y);
 bool is_real(mat M);
+double *reals(mat M);
+mat above(mat A, mat B);
 /* The independent solver: LAPACK's xGELSD with the cut-off eps max(m, n). */
 mat lapack_solution(mat A, mat b, int *rank);
 /* For A of full rank: the shortest least-squares solutions of the data as stored, from quadruple precision.

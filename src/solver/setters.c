@@ -1,8 +1,5 @@
-/* The data of a fit: weights, bounds, equalities and a penalty. */
+/* The setters of a problem's data: weights, bounds, equalities and a penalty. */
 #include "solver/solver.h"
-
-int constrained_real(krylsq_solver *solver, const void *request) LINK_NAME("krylsq_d_solve_constrained");
-int constrained_complex(krylsq_solver *solver, const void *request) LINK_NAME("krylsq_z_solve_constrained");
 
 static int keep(kept_vectors *kept, int64_t length, const double *values, bool is_complex)
 {
@@ -20,7 +17,7 @@ static int keep(kept_vectors *kept, int64_t length, const double *values, bool i
 static int set_roots(krylsq_solver *solver, const double *values, bool are_sigmas)
 {
     TRY(solver_check_idle(solver));
-    fit_data *fit = &solver->fit;
+    problem *p = &solver->problem;
     const int64_t m = solver->A->info.rows;
     for (int64_t i = 0; values && i < m; i++)
         if (!(are_sigmas ? values[i] > 0 && isfinite(1 / values[i]) : values[i] >= 0 && isfinite(values[i])))
@@ -28,14 +25,24 @@ static int set_roots(krylsq_solver *solver, const double *values, bool are_sigma
                         "the %s of row %" PRId64 " is %g (counting from 1); it must be %s",
                         are_sigmas ? "sigma" : "weight", i + 1, values[i],
                         are_sigmas ? "positive" : "finite and not negative");
-    TRY(keep(&fit->roots, m, values, false));
-    fit->absent_rows = 0;
-    for (int64_t i = 0; fit->roots.values && i < m; i++) {
-        fit->roots.values[i] = are_sigmas ? 1 / fit->roots.values[i] : sqrt(fit->roots.values[i]);
-        fit->absent_rows += fit->roots.values[i] == 0;
+    arena fresh = {0};
+    double *roots = values ? TAKE(&fresh, double, 2 * m) : NULL;
+    TRY(arena_status(&fresh));
+    arena_free(&p->roots.pool);
+    p->roots = (kept_vectors){fresh, roots, 1, false};
+    p->root_errors = NULL;
+    p->absent_rows = 0;
+    for (int64_t i = 0; roots && i < m; i++) {
+        const double root = roots[i] = are_sigmas ? 1 / values[i] : sqrt(values[i]);
+        int exponent = 0;
+        roots[m + i] = root == 0    ? 0
+                       : are_sigmas ? fma(-root, values[i], 1)
+                                    : fma(-root, root, values[i]) / values[i] / 2;
+        p->absent_rows += root == 0;
+        p->root_errors = !p->root_errors && frexp(root, &exponent) > 0.5 ? roots + m : p->root_errors;
     }
-    fit->has_sigma = values && are_sigmas;
-    solver_reweigh(solver);
+    p->has_sigma = values && are_sigmas;
+    p->version++;
     return KRYLSQ_OK;
 }
 
@@ -47,14 +54,6 @@ int krylsq_set_weights(krylsq_solver *solver, const double *weights)
 int krylsq_set_sigma(krylsq_solver *solver, const double *sigma)
 {
     return set_roots(solver, sigma, true);
-}
-
-static int choose_solve(fit_data *fit)
-{
-    const bool is_constrained = fit->lower.values || fit->equal || fit->penalty;
-    fit->solve[0] = is_constrained ? constrained_real : NULL;
-    fit->solve[1] = is_constrained ? constrained_complex : NULL;
-    return KRYLSQ_OK;
 }
 
 int krylsq_set_bounds(krylsq_solver *solver, const double *lower, const double *upper)
@@ -78,9 +77,11 @@ int krylsq_set_bounds(krylsq_solver *solver, const double *lower, const double *
         both[j] = lower ? lower[j] : -INFINITY;
         both[n + j] = upper ? upper[j] : INFINITY;
     }
-    arena_free(&solver->fit.lower.pool);
-    solver->fit.lower = (kept_vectors){fresh, both, 2, false};
-    return choose_solve(&solver->fit);
+    /* The set-up depends on whether there are bounds, and not on where they are. */
+    solver->problem.version += has_finite != (solver->problem.bounds.values != NULL);
+    arena_free(&solver->problem.bounds.pool);
+    solver->problem.bounds = (kept_vectors){fresh, both, 2, false};
+    return KRYLSQ_OK;
 }
 
 static int check_partner(const krylsq_solver *solver, const krylsq_matrix *M, const char *name)
@@ -104,9 +105,10 @@ static int set_equalities(krylsq_solver *solver, const krylsq_matrix *C, const d
         if (!isfinite(d[k]))
             return FAIL(KRYLSQ_ERROR_NOT_FINITE, "d(%" PRId64 ") is NaN or Inf (counting from 1)",
                         k / (1 + is_complex) + 1);
-    TRY(keep(&solver->fit.equal_rhs, C ? C->info.rows : 0, C ? d : NULL, is_complex));
-    solver->fit.equal = C;
-    return choose_solve(&solver->fit);
+    TRY(keep(&solver->problem.equal_rhs, C ? C->info.rows : 0, C ? d : NULL, is_complex));
+    solver->stale |= C || solver->problem.equal;
+    solver->problem.equal = C;
+    return KRYLSQ_OK;
 }
 
 int krylsq_set_equalities(krylsq_solver *solver, const krylsq_matrix *C, const double *d)
@@ -122,6 +124,7 @@ int krylsq_set_equalities_z(krylsq_solver *solver, const krylsq_matrix *C, const
 int krylsq_set_penalty(krylsq_solver *solver, const krylsq_matrix *L)
 {
     TRY(check_partner(solver, L, "penalty matrix"));
-    solver->fit.penalty = L;
-    return choose_solve(&solver->fit);
+    solver->stale |= L || solver->problem.penalty;
+    solver->problem.penalty = L;
+    return KRYLSQ_OK;
 }

@@ -1,0 +1,173 @@
+/* The solve that all routes with a factor share: the refiner, and the report's estimates. */
+#include "auto/route.h"
+#include "dense/dense.h"
+#include "factor/estimate.h"
+#include "factor/null_space.h"
+#include "refine/hidden.h"
+#include "refine/refine.h"
+
+/* The condition, and the inverse's norm, cost a few solves; they are made for the first report that shows
+ * them. */
+static int estimate_condition(attempt *a)
+{
+    /* Bounds this close are as good as an estimate. */
+    enum { CLOSE = 8 };
+    factor *F = a->F;
+    const sizes *s = &a->facts->sizes;
+    const extremes rows = extremes_of(rows_of(F->T), F->units.row),
+                   columns = extremes_of(columns_of(F->T), F->units.column);
+    double least = F->least / sqrt(rows.most * rows.least * columns.most * columns.least),
+           largest = sqrt(s->largest * s->frobenius);
+    if (F->rank == 0) {
+        a->inverse_norm = DBL_MIN;
+        return KRYLSQ_OK;
+    }
+    if (rows.most * columns.most > CLOSE * rows.least * columns.least || (F->null && !F->null->is_avoided)) {
+        double seen = F->least; /* by the factor, which rounding can blind to what a probe of T has found */
+        if (source_of(F) == BY_CG)
+            TRY(estimate_least(F, F->units, false, 2, a->facts->seed, &seen));
+        TRY(estimate_least(F, (units){0}, true, 2, a->facts->seed, &least));
+        least *= fmin(1, F->least / seen);
+    }
+    if (F->largest > 0)
+        largest = F->largest;
+    else if (s->frobenius > CLOSE * s->largest)
+        TRY(estimate_norm(F->T, F, (units){0}, 2, a->facts->seed, &largest));
+    a->known.condition = fmax(1, fmax(largest, s->largest) / least);
+    const bool adjoint = a->facts->A != F->T;
+    a->inverse_norm =
+        fmin((adjoint ? rows : columns).most / F->least, 1 / (least * (adjoint ? columns : rows).least));
+    return KRYLSQ_OK;
+}
+
+/* Whether some column of R, in this scaling of the rows, is more than rounding of b and of the terms of A x.
+ */
+static bool misfits(const task *t, const factor *F, block R, block P, const double *row,
+                    const double *lengths, double level)
+{
+    for (int64_t j = 0; j < R.columns; j++) {
+        const double terms = weighted_norm(some_columns(t->B, j, 1), row) +
+                             weighted_norm(some_columns(t->X, j, 1), lengths),
+                     turned = F->null ? (F->null->error + level / F->least) *
+                                            weighted_norm(some_columns(P, j, 1), row)
+                                      : 0;
+        if (!judge_accepts(weighted_norm(some_columns(R, j, 1), row), level * terms + turned))
+            return true;
+    }
+    return false;
+}
+
+/* The x of a wide A is accurate in norm. Its entries for long columns can be far smaller than that norm, and
+ * an error in them is then a large one in the fit. */
+static int long_columns_spoil_fit(facts *f, factor *F, const task *t, bool *spoils)
+{
+    const double level = fmax(rounding_level(f->A), t->tol);
+    bool may_spoil = false;
+    for (int64_t j = 0; j < t->X.columns && !may_spoil; j++) {
+        const block b = some_columns(t->B, j, 1);
+        const double rounding = EPS * weighted_norm(some_columns(t->X, j, 1), NULL);
+        may_spoil = rounding > level * weighted_norm(b, F->units.column) ||
+                    rounding * f->sizes.largest > level * weighted_norm(b, NULL);
+    }
+    if (!may_spoil || !is_uneven(f, false))
+        return KRYLSQ_OK;
+    double *lengths = TAKE(t->work, double, t->X.rows);
+    const block R = take_block(t->work, t->B.rows, t->B.columns), P = take_block(t->work, R.rows, R.columns);
+    TRY(arena_status(t->work));
+    copy_block(t->B, false, R);
+    apply_block_add(f->A, false, -1, t->X, 1, R);
+    if (F->null) {
+        null_part(F, R, NULL, P);
+        add_block(-1, P, R);
+    }
+    for (int64_t i = 0; i < R.rows; i++)
+        if (f->sizes.scale[i] == 0) /* no x can fit an empty row */
+            zero_block(some_rows(R, i, 1));
+    for (int is_scaled = 0; is_scaled < 2; is_scaled++) {
+        const double *row = is_scaled ? F->units.column : NULL;
+        f->A->table->column_squares(f->A, false, row, lengths);
+        for (int64_t j = 0; j < t->X.rows; j++)
+            lengths[j] = sqrt(lengths[j]);
+        *spoils |= misfits(t, F, R, P, row, lengths, level);
+    }
+    return KRYLSQ_OK;
+}
+
+/* Declines where a factor that is stable row by row would do better than this one, which is so in norm. */
+static int check_units(attempt *a, const task *t, answer *out)
+{
+    const double error = out->corrected_error;
+    facts *f = a->facts;
+    factor *F = a->F;
+    bool spoils_fit = false;
+    if (is_inverse(F) || F->kind == FACTOR_ROW_STABLE || a->is_rank_confirmed || f->cut_is_given ||
+        F->has_no_gap)
+        return KRYLSQ_OK;
+    if (f->A != F->T)
+        TRY(long_columns_spoil_fit(f, F, t, &spoils_fit));
+    if (!spoils_fit && (f->A != F->T || error <= fmax(ROW_CARE_ERROR, t->tol) || !is_uneven(f, false)))
+        return KRYLSQ_OK;
+    a->reasons |= UNEVEN_UNITS;
+    out->is_accepted = !spoils_fit;
+    return DECLINE(
+        spoils_fit ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", error);
+}
+
+static int estimate_error(attempt *a, const fitting *how, const task *t, certificate *each, answer *out)
+{
+    /* A step of the row-stable QR errs by this many times the rounding of its rows. */
+    enum { ROUNDINGS_A_STEP = 16 };
+    if (a->inverse_norm == 0)
+        TRY(estimate_condition(a));
+    if (a->F->rank > 0)
+        TRY(add_hidden_errors(how, t->B, t->b_is_rounded, t->X, each));
+    out->condition = a->known.condition;
+    out->error_estimate = 0;
+    for (int64_t j = 0; j < t->X.columns; j++) {
+        const double length = weighted_norm(some_columns(t->X, j, 1), NULL);
+        if (how->A != a->F->T) /* no correction sees an error in the span of Q */
+            each[j].error += ROUNDINGS_A_STEP * EPS * a->F->growth;
+        out->error_estimate = fmax(out->error_estimate, error_estimate(&each[j], a->inverse_norm, length));
+        if (t->errors)
+            t->errors[j] = absolute_error(&each[j], a->inverse_norm, length);
+    }
+    return KRYLSQ_OK;
+}
+
+int solve_by_refinement(attempt *a, const task *t, answer *out)
+{
+    facts *f = a->facts;
+    factor *F = a->F;
+    const fitting how = {F,
+                         f->A,
+                         t->work,
+                         t->meter,
+                         t->tol,
+                         t->guess != NULL,
+                         .has_long_columns = f->A != F->T && has_q(F) && EPS / F->least > WORKING_SUFFICES &&
+                                             !f->cut_is_given && is_uneven(f, false)};
+    certificate *each = ZEROS(t->work, certificate, t->X.columns);
+    TRY(arena_status(t->work));
+    if (t->guess || F->rank == 0)
+        start_from_guess(t, t->X);
+    int status = F->rank > 0 ? refine(&how, f->A == F->T ? f->adjoint : F->T, t->B, t->X, each) : KRYLSQ_OK;
+    double backward = 0, error = 0;
+    for (int64_t j = 0; j < t->X.columns; j++) {
+        backward = fmax(backward, each[j].backward);
+        error = fmax(error, each[j].error);
+        if (t->residuals)
+            t->residuals[j] = F->rank > 0 ? each[j].residual : NAN;
+    }
+    out->certificate = each[0];
+    out->certificate.has_norms &= t->X.columns == 1;
+    out->backward_error = backward + F->left_out;
+    out->corrected_error = error;
+    out->factored = a;
+    f->pattern->prefers_factor |= status == KRYLSQ_OK;
+    if (status == DECLINED && is_inverse(F) && F->T->backend->careful_lu)
+        a->reasons |= UNSTABLE_PIVOTS;
+    status = status == KRYLSQ_OK ? check_units(a, t, out) : status;
+    if (status >= 0 && t->wants_estimates)
+        TRY(estimate_error(a, &how, t, each, out));
+    return status;
+}

@@ -1,0 +1,74 @@
+#include "constrain/constrained.h"
+
+#include "constrain/bounded.h"
+#include "constrain/infeasible.h"
+#include "constrain/minimum.h"
+
+int constrained_start(constrained *c, int64_t expected_columns)
+{
+    constrained_free(c);
+    c->whole = (face){&c->system, c->trail, c->seconds_setup, expected_columns, .limit = INT64_MAX};
+    return weigh_system(&c->pool, &c->system);
+}
+
+int constrained_prepare(constrained *c, box bounds)
+{
+#ifndef KRYLSQ_COMPLEX
+    if (bounds.lower)
+        return prepare_bounded(c, bounds);
+#endif
+    (void)bounds;
+    const int status = face_select(&c->whole, NULL);
+    return status > 0 ? KRYLSQ_OK : status; /* which the solve will report */
+}
+
+void constrained_free(constrained *c)
+{
+#ifndef KRYLSQ_COMPLEX
+    free_bounded(c->bounded);
+#endif
+    c->bounded = NULL;
+    face_free(&c->whole);
+    arena_free(&c->pool);
+}
+
+/* Why equalities without bounds were not met. */
+static int explain_unmet(const constrained *c, const fit_request *r, int64_t column, feasibility *f)
+{
+    fit_columns own = feasibility_columns(f, one_column(r->columns, column));
+    TRY(start_feasibility(&c->system, r->meter->limit, f));
+    own.X = take_block(&f->pool, own.X.rows, 1);
+    TRY(arena_status(&f->pool));
+    zero_block(own.X);
+    TRY(face_select(&f->face, NULL));
+    TRY(minimize_on_face(&f->face, own, SHORTEST));
+    TRY(refute_equalities(f, &c->system, own, false));
+    return FAIL(KRYLSQ_STAGNATED, "the equalities could not be met to the rounding of their terms");
+}
+
+int constrained_solve(constrained *c, fit_request *r)
+{
+    const int64_t count = r->columns.X.columns;
+    for (int64_t k = 0; k < count; k++) {
+        r->each[k] = UNKNOWN_OUTCOME;
+        r->columns.error[k] = NAN;
+    }
+#ifndef KRYLSQ_COMPLEX
+    if (r->lower.at)
+        return solve_bounded(c, r);
+#endif
+    verdict *verdicts = TAKE(r->work, verdict, count);
+    TRY(arena_status(r->work));
+    TRY(solve_whole_face(&c->whole, r, verdicts));
+    for (int64_t k = 0; k < count; k++) {
+        if (verdicts[k] == ACCEPTED)
+            continue;
+        if (verdicts[k] != BREAKS_EQUALITY)
+            return FAIL(KRYLSQ_INACCURATE, "the recomputed gradient does not confirm x");
+        feasibility f = {0};
+        const int status = explain_unmet(c, r, k, &f);
+        free_feasibility(&f);
+        return status;
+    }
+    return KRYLSQ_OK;
+}

@@ -1,0 +1,89 @@
+/* A face is a fit with some unknowns held where they are and no bounds on the others. Method auto solves it,
+ * and so gives its minimum-norm solution, rank, condition and error.
+ *
+ * With equalities, it solves with T = [S; E], where E x = e are the equalities recombined. Any x = T⁺[c; t]
+ * is the best, and then the shortest, of those that share its E x; so all that remains is to find the target
+ * t = e + u at which E x = e. Then u is the multiplier. For a few equalities, E T⁺[0; I] is formed and
+ * factored. Many become heavy rows, for which that matrix is nearly I (Van Loan, "On the method of weighting
+ * for equality-constrained least-squares problems", 1985). */
+#ifndef KRYLSQ_CONSTRAIN_FACE_H
+#define KRYLSQ_CONSTRAIN_FACE_H
+
+#include "auto/strategy.h"
+#include "constrain/equalities.h"
+
+/* It starts as its first group, with the rest 0. */
+typedef struct face {
+    const fit_system *system;
+    trail *trail;
+    double *seconds_setup;
+    int64_t expected_columns;
+    int64_t limit;  /* on the steps of one solve */
+    meter *watcher; /* hears of each step; may be NULL */
+
+    arena pool, work;
+    bool is_ready;
+    selection free;
+    recombined E, eliminated; /* the second is made when it is needed */
+    linop *T, *of_E;          /* the second is NULL without rows */
+    strategy *strategy;       /* NULL if T is 0 */
+    pattern_memory pattern;
+    double weight;       /* of many equalities; it only grows */
+    block Y, K;          /* for a few: T⁺[0; I], and the Cholesky factor of E Y */
+    double *sensitivity; /* how far x moves for a unit change of each entry of e */
+    double *error_of_y;  /* of each column */
+    answer last;         /* of the last solve for b */
+    double norm;         /* of T, from below */
+    const scalar *shown; /* the x that the watcher sees */
+} face;
+
+/* Columns of a fit. */
+typedef struct fit_columns {
+    block B, D; /* with the rows of M, unweighted, and those of C */
+    block X;
+    block U;       /* the multipliers of E, with room for those of C */
+    double *error; /* of each column of X, in norm */
+} fit_columns;
+
+static inline fit_columns one_column(fit_columns all, int64_t c)
+{
+    return (fit_columns){some_columns(all.B, c, 1), some_columns(all.D, c, 1), some_columns(all.X, c, 1),
+                         some_columns(all.U, c, 1), all.error + c};
+}
+
+static inline int64_t equalities_of(const face *f)
+{
+    return f->E.rows.high.rows;
+}
+
+/* 1 / the least singular value of T that counts, after a solve. */
+static inline double inverse_norm_of(const face *f)
+{
+    return f->strategy ? f->last.condition / f->norm : 0;
+}
+
+/* Frees the unknowns that are marked, or all for NULL. The same ones as before keep the set-up. */
+int face_select(face *f, const bool *is_free) TYPED(face_select);
+void face_free(face *f) TYPED(face_free);
+
+/* X = T⁺ B, with a row for each free unknown; B is kept. `errors` gets the norm of each column's, and may be
+ * NULL. */
+int face_fit(face *f, block B, block X, double tol, double *errors, answer *out) TYPED(face_fit);
+/* The same for a B that is nearly orthogonal to the range, such as a residual. Its small X is only rounding,
+ * which no route need certify, so the best that one gives will do. */
+static inline int face_fit_residual(face *f, block B, block X, double *errors)
+{
+    answer unused;
+    const int status = face_fit(f, B, X, 0, errors, &unused);
+    return status == KRYLSQ_STAGNATED ? KRYLSQ_OK : status;
+}
+
+/* The change dx of the free unknowns that changes E x by about e and keeps x the best for its E x. e becomes
+ * the change of the multipliers, and *error grows by that of dx. */
+int face_meet(face *f, scalar *e, scalar *dx, double *error) TYPED(face_meet);
+/* Makes many equalities heavier, after they have been met too slowly. Declines if that cannot help. */
+int face_raise_weight(face *f) TYPED(face_raise_weight);
+/* Sets f->eliminated, for a few equalities. */
+int face_eliminate(face *f) TYPED(face_eliminate);
+
+#endif

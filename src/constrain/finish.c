@@ -1,0 +1,336 @@
+/* A multiplier that is 0 to its rounding decides nothing: releasing its unknown may lower the residual along
+ * a small singular value, or shorten x. Such unknowns are put to trials, first all together and then one by
+ * one, in which the minimum on the larger face shows which way they want to move. */
+#include "constrain/finish.h"
+
+#include "dense/dense.h"
+#include "dense/vector.h"
+
+/* Trials end after this many multiplications, about two milliseconds; each face counts for some in itself.
+ * What they leave open goes into the error estimate. */
+static const double TRIAL_WORK = 4e6, WORK_OF_A_FACE = 2e4;
+
+typedef enum standing {
+    FREE,
+    HELD,     /* by a multiplier of the right sign, or by l = u */
+    DOUBTFUL, /* its multiplier is 0 to its rounding */
+    WRONG,
+    TRIED /* its own trial has sent it back to its bound */
+} standing;
+
+typedef struct walk {
+    face *f;
+    box bounds;
+    int64_t n;
+    double *x;     /* within the bounds */
+    fit_columns y; /* the minimum on the face */
+    gradients at_y;
+    double *plain_noise; /* of those, before they were sharpened */
+    bool *is_free;
+    unsigned char *standing; /* at the last minimum that was within the bounds */
+    int64_t on_trial;        /* the one unknown that has just been released; else -1 */
+    bool has_moved;          /* since that minimum */
+    minimiser which;
+    bool refines; /* each minimum, since the gradient has not confirmed one */
+    double trial_work;
+    fit_outcome examined;
+    double examined_error;
+    double slack;        /* at that minimum; see slack_at_bounds */
+    double unsure;       /* the largest error of a trial that was too large for its verdict */
+    double most_inverse; /* the largest norm of an inverse, of its face and of those tried from there */
+    /* The last x that the judge has accepted: */
+    double *accepted, error;
+    fit_outcome outcome;
+    bool has_accepted;
+    /* The minimum with all doubtful unknowns free, and 1 / the least singular value of its face: */
+    double *widest, inverse_norm;
+    bool has_widest;
+    double *spare, *image;
+} walk;
+
+static double length_of(const walk *w, const double *v, const double *weight)
+{
+    return weighted_norm(as_column((double *)v, w->n), weight);
+}
+
+/* Leaves a - b in w->spare. */
+static double distance(const walk *w, const double *a, const double *b)
+{
+    for (int64_t j = 0; j < w->n; j++)
+        w->spare[j] = a[j] - b[j];
+    return length_of(w, w->spare, NULL);
+}
+
+/* Whether a change of x(j) is lost in the rounding of y, in the caller's units and in even ones. */
+static bool is_negligible_move(const walk *w, int64_t j, double change, double plain, double even)
+{
+    return fabs(change) <= NO_MOVE * plain && fabs(change) * w->f->system->length[j] <= NO_MOVE * even;
+}
+
+static void move_to(walk *w, double share)
+{
+    const double plain = length_of(w, w->x, NULL), even = length_of(w, w->x, w->f->system->length);
+    for (int64_t j = 0; j < w->n; j++) {
+        const double next =
+            clamped(w->bounds, j, share == 1 ? w->y.X.at[j] : w->x[j] + share * (w->y.X.at[j] - w->x[j]));
+        w->has_moved |= !is_negligible_move(w, j, next - w->x[j], plain, even);
+        w->x[j] = next;
+    }
+}
+
+/* The share of the way from x to y at which unknown j leaves its bounds; Inf if it does not. */
+static double share_to_bound(const walk *w, int64_t j, double plain, double even)
+{
+    const double y = w->y.X.at[j], bound = clamped(w->bounds, j, y);
+    return is_negligible_move(w, j, y - bound, plain, even) ? INFINITY : (bound - w->x[j]) / (y - w->x[j]);
+}
+
+/* Moves towards y as far as the first bound, and holds that unknown there. Holding only one keeps the rank of
+ * the equalities and, among minimisers, that of S. With `strictly`, even rounding beyond a bound counts.
+ * Returns it, or -1 if y is within the bounds. */
+static int64_t step_to_bound(walk *w, bool strictly)
+{
+    const double plain = strictly ? 0 : length_of(w, w->y.X.at, NULL),
+                 even = length_of(w, w->y.X.at, w->f->system->length);
+    const bool holds_all = w->f->system->C.rows == 0 && !w->has_accepted;
+    double share = INFINITY;
+    int64_t first = -1;
+    for (int64_t j = 0; j < w->n; j++)
+        if ((w->spare[j] = share_to_bound(w, j, plain, even)) < share)
+            share = w->spare[first = j];
+    if (first < 0)
+        return -1;
+    move_to(w, share);
+    for (int64_t j = first; j < w->n; j++)
+        if (j == first || (holds_all && w->spare[j] == share)) {
+            w->x[j] = clamped(w->bounds, j, w->y.X.at[j]);
+            w->is_free[j] = false;
+        }
+    return first;
+}
+
+static double wrong_part(const walk *w, int64_t j)
+{
+    return fabs(allowed_slope(w->bounds, j, w->x[j], w->at_y.G.at[j]));
+}
+
+/* Returns how many are doubtful. */
+static int64_t classify(walk *w)
+{
+    int64_t doubtful = 0;
+    for (int64_t j = 0; j < w->n; j++) {
+        const bool is_known = fabs(w->at_y.G.at[j]) > w->at_y.noise[j];
+        if (w->is_free[j] || w->bounds.lower[j] == w->bounds.upper[j])
+            w->standing[j] = w->is_free[j] ? FREE : HELD;
+        else if (w->standing[j] != TRIED || w->has_moved)
+            w->standing[j] = !is_known ? DOUBTFUL : wrong_part(w, j) > 0 ? WRONG : HELD;
+        doubtful += w->standing[j] == DOUBTFUL;
+    }
+    return doubtful;
+}
+
+/* Gives the judge x, and keeps it if that is accepted. */
+static verdict submit(walk *w)
+{
+    evidence e = w->at_y.each[0];
+    double slope = 0;
+    for (int64_t j = 0; j < w->n; j++) {
+        e.outside = fmax(e.outside, fabs(w->x[j] - clamped(w->bounds, j, w->x[j])));
+        if (w->standing[j] != FREE && wrong_part(w, j) > 0)
+            e.multiplier =
+                fmax(e.multiplier,
+                     wrong_part(w, j) / (w->standing[j] == TRIED ? w->plain_noise[j] : w->at_y.noise[j]));
+        slope += square(wrong_part(w, j));
+    }
+    const verdict v = judge(&e);
+    if (v != ACCEPTED)
+        return v;
+    copy_scalars(w->n, w->x, w->accepted);
+    w->has_accepted = true;
+    w->error = w->examined_error;
+    w->examined.steps = w->outcome.steps;
+    w->examined.slope = sqrt(slope);
+    w->outcome = w->examined;
+    return v;
+}
+
+/* At a minimum y that is within the bounds, but for rounding. */
+static int examine(walk *w)
+{
+    w->examined_error = *w->y.error + distance(w, w->y.X.at, w->x);
+    copy_scalars(w->n, w->x, w->y.X.at);
+    w->slack = slack_at_bounds(w->f, w->bounds.lower, w->bounds.upper, w->x);
+    TRY(find_gradients(w->f, w->y, w->at_y));
+    copy_scalars(w->n, w->at_y.noise, w->plain_noise);
+    w->examined = outcome_on_face(w->f, w->at_y, 0);
+    if (classify(w) > 0 && w->at_y.each->equality <= 1) {
+        TRY(sharpen_gradient(w->f, w->y, w->at_y));
+        for (int64_t j = 0; j < w->n; j++)
+            w->at_y.noise[j] += w->slack * w->f->system->length[j];
+        classify(w);
+    }
+    return KRYLSQ_OK;
+}
+
+/* Releases all of that standing, or the first of them (Bland's rule). Returns how many there are. */
+static int64_t release(walk *w, standing which, bool all)
+{
+    int64_t count = 0;
+    for (int64_t j = 0; j < w->n; j++)
+        if (w->standing[j] == which && (count++ == 0 || all)) {
+            w->is_free[j] = true;
+            w->on_trial = count == 1 ? j : -1;
+        }
+    return count;
+}
+
+/* x* lies between any feasible x and the widest minimum: in norm where both fit alike, and else in the fit.
+ */
+static double doubt_of(const walk *w)
+{
+    linop *S = w->f->system->S;
+    const double apart = distance(w, w->accepted, w->widest);
+    apply(S, w->spare, w->image);
+    return apart + w->inverse_norm * norm(&S->range, w->image);
+}
+
+typedef enum progress { GOES_ON, IS_SETTLED, IS_STUCK } progress;
+
+/* After the judge has seen x, or after a trial that has left it as it was. */
+static progress choose_next(walk *w)
+{
+    const bool releases_all = w->has_moved;
+    w->has_moved = false;
+    if (release(w, WRONG, releases_all) > 0)
+        return GOES_ON;
+    if (submit(w) != ACCEPTED)
+        return IS_STUCK;
+    return release(w, DOUBTFUL, !w->has_widest) > 0 ? GOES_ON : IS_SETTLED;
+}
+
+static double work_of(const face *f)
+{
+    const double rows = (double)rows_of(f->T), columns = (double)columns_of(f->T);
+    return WORK_OF_A_FACE + (f->T->is_sparse ? (double)f->T->entries : rows * columns) * fmin(rows, columns);
+}
+
+/* Notes the first minimum after an accepted x. Returns whether it is that x again. */
+static bool note_widest(walk *w)
+{
+    const face *f = w->f;
+    copy_scalars(w->n, w->y.X.at, w->widest);
+    w->inverse_norm = f->last.rank != w->outcome.rank ? inverse_norm_of(f) : 0;
+    w->has_widest = true;
+    const double apart = distance(w, w->accepted, w->widest);
+    if (!(apart <= fmin(2 * (w->error + *w->y.error), WORKING_SUFFICES * length_of(w, w->accepted, NULL))))
+        return false;
+    w->error += apart + *w->y.error;
+    return true;
+}
+
+/* Rounding beyond a bound is cut off, unless that breaks an equality. */
+static int64_t step_towards_minimum(walk *w, unmet h)
+{
+    const csr *C = &w->f->system->C;
+    const int64_t blocked = step_to_bound(w, false);
+    for (int64_t j = 0; j < w->n && blocked < 0; j++)
+        w->spare[j] = clamped(w->bounds, j, w->y.X.at[j]);
+    return blocked < 0 && find_unmet(w->f->system, w->y.D.at, w->spare, h) > equality_rounding(C)
+               ? step_to_bound(w, true)
+               : blocked;
+}
+
+static int take_steps(walk *w, unmet h, progress *end)
+{
+    /* An exact method that has not ended by then is cycling on rounding. */
+    const int64_t most = min64(w->f->limit, 100 + 8 * w->n);
+    face *f = w->f;
+    for (*end = GOES_ON; *end == GOES_ON && w->outcome.steps < most; w->outcome.steps++) {
+        const int64_t on_trial = w->on_trial;
+        w->on_trial = -1;
+        copy_scalars(w->n, w->x, w->y.X.at);
+        TRY(face_select(f, w->is_free));
+        TRY(minimize_on_face(f, w->y, w->which));
+        if (w->refines)
+            TRY(minimize_on_face(f, w->y, REFINED));
+        if (find_unmet(f->system, w->y.D.at, w->y.X.at, h) > equality_rounding(&f->system->C))
+            return FAIL(KRYLSQ_PRIMAL_INFEASIBLE, "the equalities could not be met");
+        w->most_inverse = fmax(w->has_accepted ? w->most_inverse : 0, inverse_norm_of(f));
+        if (w->has_accepted && !w->has_widest && note_widest(w)) {
+            *end = IS_SETTLED;
+            break;
+        }
+        const bool is_tie = w->has_accepted || (f->last.rank >= 0 && f->last.rank < f->free.count);
+        w->trial_work += is_tie ? work_of(f) : 0;
+        const int64_t blocked = step_towards_minimum(w, h);
+        if (blocked >= 0 && w->has_accepted && fabs(w->y.X.at[blocked] - w->x[blocked]) <= *w->y.error)
+            w->unsure = fmax(w->unsure, *w->y.error);
+        if (blocked < 0) {
+            move_to(w, 1);
+            TRY(examine(w));
+            if (!w->refines && !(w->at_y.each->misfit <= w->at_y.each->allowed))
+                w->refines = true;
+            else
+                *end = choose_next(w);
+        } else if (blocked == on_trial && !w->has_moved) {
+            w->standing[blocked] = TRIED;
+            *end = choose_next(w);
+        } else if (w->trial_work > TRIAL_WORK && w->which == SHORTEST && !w->has_accepted) {
+            copy_scalars(w->n, w->y.X.at,
+                         w->widest); /* which is shorter than any minimiser within the bounds */
+            w->has_widest = true;
+            w->which = NEAREST_TO_X;
+        }
+        if (*end == GOES_ON && w->has_accepted && w->has_widest && w->trial_work > TRIAL_WORK)
+            break;
+    }
+    return KRYLSQ_OK;
+}
+
+int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wanted, fit_outcome *out)
+{
+    const fit_system *s = f->system;
+    const int64_t n = c.X.rows;
+    arena_slot *mark = work->mark;
+    walk w = {f,
+              bounds,
+              n,
+              c.X.at,
+              {c.B, c.D, take_block(work, n, 1), c.U, c.error},
+              take_gradients(work, s, 1),
+              TAKE(work, double, n),
+              TAKE(work, bool, n),
+              ZEROS(work, unsigned char, n),
+              .on_trial = -1,
+              .has_moved = true,
+              .which = wanted,
+              .accepted = TAKE(work, double, n),
+              .outcome = UNKNOWN_OUTCOME,
+              .widest = TAKE(work, double, n),
+              .spare = TAKE(work, double, n),
+              .image = TAKE(work, double, rows_of(s->M))};
+    const unmet h = take_unmet(work, s);
+    TRY(arena_status(work));
+    for (int64_t j = 0; j < n; j++)
+        w.is_free[j] = w.x[j] > bounds.lower[j] && w.x[j] < bounds.upper[j];
+    progress end = GOES_ON;
+    int status = take_steps(&w, h, &end);
+    *c.error = NAN;
+    if (w.has_accepted && status >= 0 && status != KRYLSQ_STOPPED) {
+        const bool is_open = end != IS_SETTLED || status != KRYLSQ_OK || w.which == NEAREST_TO_X;
+        /* A trial that failed outright leaves all of x in doubt. */
+        *c.error = w.error + w.unsure + w.slack * w.most_inverse +
+                   (!is_open       ? 0
+                    : w.has_widest ? doubt_of(&w)
+                                   : length_of(&w, w.accepted, NULL));
+        copy_scalars(n, w.accepted, w.x);
+        status = KRYLSQ_OK;
+    } else if (status == KRYLSQ_OK) {
+        status =
+            FAIL(end == GOES_ON && w.outcome.steps >= f->limit ? KRYLSQ_ITERATION_LIMIT : KRYLSQ_STAGNATED,
+                 "x is within its bounds, but no active set was found that passes the optimality conditions");
+    }
+    *out = w.outcome;
+    arena_rewind(work, mark);
+    return status;
+}

@@ -1,0 +1,31 @@
+/* The proof that no x satisfies the equalities, from C, d and the bounds alone. */
+#ifndef KRYLSQ_CONSTRAIN_INFEASIBLE_H
+#define KRYLSQ_CONSTRAIN_INFEASIBLE_H
+
+#include "constrain/multipliers.h"
+
+/* The fit of C x to d. It must not move once it is started. */
+typedef struct feasibility {
+    arena pool;
+    options options;
+    fit_system system;
+    face face;
+    trail trail;
+    double seconds, error;
+} feasibility;
+
+/* `f` starts as 0, and is freed whether or not this succeeds. */
+int start_feasibility(const fit_system *s, int64_t limit, feasibility *f) TYPED(start_feasibility);
+void free_feasibility(feasibility *f) TYPED(free_feasibility);
+
+static inline fit_columns feasibility_columns(feasibility *f, fit_columns c)
+{
+    return (fit_columns){c.D, some_rows(c.D, 0, 0), c.X, some_rows(c.U, 0, 0), &f->error};
+}
+
+/* For a minimum of that fit on the present face, with multipliers of the right sign: KRYLSQ_PRIMAL_INFEASIBLE
+ * if its residual proves that, and else KRYLSQ_OK. */
+int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, bool has_bounds)
+    TYPED(refute_equalities);
+
+#endif

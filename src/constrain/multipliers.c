@@ -1,0 +1,220 @@
+#include "constrain/multipliers.h"
+
+#include "constrain/minimum.h"
+#include "dense/dense.h"
+#include "dense/vector.h"
+
+/* Over the backward error of a solve, for the scaling in which its factor measured it and the condition of
+ * the recombined equalities. Too wide a margin only sends a multiplier to be sharpened. */
+static const double PLAIN_MARGIN = 0x1p10;
+/* The same for a sharpened one, which is then put to a trial. */
+static const double SHARP_MARGIN = 16;
+/* A given cut-off is a share of the norm, which is up to about this many times the longest column. */
+static const double CUT_MARGIN = 64;
+
+double slack_at_bounds(const face *f, const double *lower, const double *upper, const scalar *x)
+{
+    const block X = as_column((scalar *)x, columns_of(f->system->M));
+    const double *length = f->system->length, plain = weighted_norm(X, NULL), even = weighted_norm(X, length);
+    for (int64_t k = 0; k < f->free.count; k++) {
+        const int64_t j = selected(f->free, k);
+        const double room = fmin(fabs(real_part(x[j]) - lower[j]), fabs(upper[j] - real_part(x[j])));
+        if (room <= NO_MOVE * plain && room * length[j] <= NO_MOVE * even)
+            return NO_MOVE / 4 * even;
+    }
+    return 0;
+}
+
+/* g += Cᴴλ for the multipliers u of the recombined rows. `room` has three columns, of C's rows or unknowns.
+ */
+static void add_equalities(const face *f, const scalar *u, block room, scalar *g)
+{
+    if (f->system->C.rows == 0)
+        return;
+    zero_block(room);
+    add_twofold_rows(&f->E.combination, true, false, u, NULL, column_of(room, 0), column_of(room, 1));
+    add_twofold(f->system->of_C, true, column_of(room, 0), column_of(room, 1), g, column_of(room, 2));
+    add_block(1, sub_block(room, 0, 2, f->system->C.columns, 1), as_column(g, f->system->C.columns));
+}
+
+/* reach[j] += how much a unit change of the multipliers can change entry j of the gradient. */
+static void add_reach_of_equalities(const face *f, double size, double *of_row, double *reach)
+{
+    const csr *C = &f->system->C, *N = &f->E.combination.high;
+    for (int64_t i = 0; i < C->rows; i++)
+        of_row[i] = 0;
+    for (int64_t k = 0; N->rows > 0 && k < csr_entries(N); k++)
+        of_row[N->index[k]] = hypot(of_row[N->index[k]], magnitude(N->value[k]));
+    for (int64_t i = 0; i < C->rows; i++)
+        for (int32_t k = C->start[i]; k < C->start[i + 1]; k++)
+            reach[C->index[k]] += size * of_row[i] * magnitude(C->value[k]);
+}
+
+/* A given cut-off is a share of the longest column. */
+static double cut_length(const fit_system *s, int64_t j)
+{
+    return option_given(s->options, OPT_RANK_TOL) ? s->longest : s->length[j];
+}
+
+/* The size of what cancels in the residual of T. */
+static double size_of_terms(const face *f, fit_columns c, unmet h, scalar *free)
+{
+    const fit_system *s = f->system;
+    const csr *E = &f->E.rows.high;
+    double of_equalities = 0;
+    for (int64_t k = 0; f->of_E && k < f->free.count; k++)
+        free[k] = c.X.at[selected(f->free, k)];
+    if (f->of_E)
+        find_terms(f->of_E, free, h.sizes, h.terms);
+    for (int64_t i = 0; i < E->rows; i++)
+        of_equalities += square(h.terms[i]);
+    return (option_given(s->options, OPT_RANK_TOL) ? s->longest * weighted_norm(c.X, NULL)
+                                                   : weighted_norm(c.X, s->length)) +
+           sqrt(of_equalities) + weighted_norm(c.B, s->roots) +
+           weighted_norm(some_rows(c.U, 0, E->rows), NULL);
+}
+
+int find_gradients(face *f, fit_columns c, gradients out)
+{
+    const fit_system *s = f->system;
+    const block R = some_rows(out.R, 0, rows_of(s->M));
+    const double allowed = PLAIN_MARGIN * (rounding_level(s->S) + f->last.backward_error) +
+                           CUT_MARGIN * option_real(s->options, OPT_RANK_TOL, 0);
+    arena_rewind(&f->work, NULL);
+    const unmet h = take_unmet(&f->work, s);
+    const block lambda = take_block(&f->work, max64(s->C.rows, s->C.columns), 3);
+    TRY(arena_status(&f->work));
+    copy_block(c.B, false, R);
+    scale_block(R, s->roots, NULL);
+    apply_block_add(s->S, false, -1, c.X, 1, R);
+    apply_block(s->S, true, R, out.G);
+    for (int64_t j = 0; j < c.X.rows; j++)
+        out.noise[j] = cut_length(s, j);
+    add_reach_of_equalities(f, 1, h.terms, out.noise);
+    double first_size = 0;
+    for (int64_t k = 0; k < c.X.columns; k++) {
+        const fit_columns own = one_column(c, k);
+        const double size = size_of_terms(f, own, h, lambda.at);
+        first_size = k == 0 ? size : first_size;
+        scalar *g = column_of(out.G, k);
+        out.each[k] = (evidence){.allowed = allowed,
+                                 .equality = find_unmet(s, own.D.at, own.X.at, h) / equality_rounding(&s->C)};
+        add_equalities(f, own.U.at, lambda, g);
+        for (int64_t q = 0; q < f->free.count; q++) {
+            const int64_t j = selected(f->free, q);
+            const double misfit = g[j] == 0 ? 0 : magnitude(g[j]) / (out.noise[j] * size);
+            out.each[k].misfit = isnan(misfit) ? INFINITY : fmax(out.each[k].misfit, misfit);
+        }
+    }
+    for (int64_t j = 0; j < c.X.rows; j++)
+        out.noise[j] *= allowed * first_size;
+    return team_agree(s->M->domain.team, KRYLSQ_OK);
+}
+
+typedef struct sharpening {
+    face *f;
+    scalar *residual, *copy, *low; /* with the rows of T: r above the multipliers */
+    scalar *lacking, *e;           /* with those of E */
+    scalar *dx, *dy;
+    block lambda;
+} sharpening;
+
+/* Takes out of the residual what a move within the face would. */
+static int project_residual(const sharpening *p)
+{
+    face *f = p->f;
+    const int64_t r = equalities_of(f), rows = rows_of(f->T), k = f->free.count;
+    TRY(face_fit_residual(f, as_column(p->residual, rows), as_column(p->dx, k), NULL));
+    for (int pass = 0; pass < (r == 0 ? 0 : f->Y.at ? 2 : 4); pass++) {
+        copy_scalars(r, p->lacking, p->e);
+        zero_scalars(r, p->low);
+        for (int64_t q = 0; q < k; q++)
+            p->dy[q] = -p->dx[q];
+        add_twofold_rows(&f->E.rows, false, false, p->dy, NULL, p->e, p->low);
+        add_block(1, as_column(p->low, r), as_column(p->e, r));
+        TRY(face_meet(f, p->e, p->dy, &(double){0}));
+        add_block(1, as_column(p->dy, k), as_column(p->dx, k));
+        add_block(1, as_column(p->e, r), as_column(p->residual + rows - r, r));
+    }
+    zero_scalars(r, p->lacking);
+    copy_scalars(rows, p->residual, p->copy);
+    accurate_residual(f->T, p->copy, p->dx, p->residual, p->low);
+    return KRYLSQ_OK;
+}
+
+/* The factor of the last solve, if its Q gives each entry of the residual to the accuracy of its own row. */
+static factor *row_stable_factor(const face *f)
+{
+    factor *F = f->last.factored ? f->last.factored->F : NULL;
+    return F && F->kind == FACTOR_ROW_STABLE && !is_wide(f->T) ? F : NULL;
+}
+
+static int find_gradient(const sharpening *p, scalar *g)
+{
+    const face *f = p->f;
+    linop *S = f->system->S;
+    factor *F = row_stable_factor(f);
+    TRY(project_residual(p));
+    if (F && F == row_stable_factor(f))
+        F->table->keep_outside(F, p->residual);
+    if (f->last.rank == rows_of(f->T))
+        zero(&f->T->range, p->residual);
+    apply_adjoint(S, p->residual, g);
+    add_equalities(f, p->residual + rows_of(S), p->lambda, g);
+    return KRYLSQ_OK;
+}
+
+/* noise = the length of each column of S with its rows weighted by the error that r has in them. */
+static void find_rounding(const sharpening *p, double *weight, double *noise)
+{
+    const face *f = p->f;
+    const fit_system *s = f->system;
+    const factor *F = row_stable_factor(f);
+    const int64_t m = rows_of(s->M), n = columns_of(s->M);
+    const double size = norm(&f->T->range, p->residual),
+                 lightest = F ? extremes_of(rows_of(f->T), F->units.row).most : 1;
+    for (int64_t i = 0; F && i < m; i++)
+        weight[i] = magnitude(p->residual[i]) + size * F->units.row[i] / lightest;
+    if (F && (s->S->can & CAN_ENTRIES))
+        s->S->table->column_squares(s->S, false, weight, noise);
+    for (int64_t j = 0; j < n; j++)
+        noise[j] = F && (s->S->can & CAN_ENTRIES) ? sqrt(noise[j]) : size * cut_length(s, j);
+    add_reach_of_equalities(f, size, weight, noise);
+}
+
+int sharpen_gradient(face *f, fit_columns c, gradients out)
+{
+    const fit_system *s = f->system;
+    const int64_t m = rows_of(s->M), n = columns_of(s->M), r = equalities_of(f);
+    arena *work = &f->work;
+    arena_rewind(work, NULL);
+    const sharpening p = {f,
+                          out.R.at,
+                          TAKE(work, scalar, m + r),
+                          TAKE(work, scalar, m + r),
+                          TAKE(work, scalar, r),
+                          TAKE(work, scalar, r),
+                          TAKE(work, scalar, f->free.count),
+                          TAKE(work, scalar, f->free.count),
+                          take_block(work, max64(s->C.rows, s->C.columns), 3)};
+    const unmet h = take_unmet(work, s);
+    scalar *earlier = TAKE(work, scalar, n);
+    double *weight = TAKE(work, double, m + s->C.rows), *rounding = TAKE(work, double, n);
+    TRY(arena_status(work));
+    weighted_residual(s, c.B.at, c.X.at, p.residual, p.low);
+    find_unmet(s, c.D.at, c.X.at, h);
+    recombine_unmet(&f->E, h, p.lacking, p.e);
+    for (int64_t i = 0; i < r; i++)
+        p.residual[m + i] = c.U.at[i] + p.lacking[i];
+    TRY(find_gradient(&p, earlier));
+    TRY(find_gradient(&p, out.G.at));
+    find_rounding(&p, weight, rounding);
+    /* What doubled precision leaves of the plain noise; a matrix-free A has none. */
+    const double left = (s->M->can & CAN_ENTRIES ? EPS : 1) / PLAIN_MARGIN,
+                 level = rounding_level(s->S) +
+                         fmax(f->last.backward_error, option_real(s->options, OPT_RANK_TOL, 0));
+    for (int64_t j = 0; j < n; j++)
+        out.noise[j] =
+            left * out.noise[j] + SHARP_MARGIN * (level * rounding[j] + magnitude(out.G.at[j] - earlier[j]));
+    return team_agree(s->M->domain.team, KRYLSQ_OK);
+}

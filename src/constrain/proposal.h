@@ -1,0 +1,30 @@
+/* A fast guess at the active set of a bounded fit. It sees the equalities as heavy rows, and other heavy rows
+ * made lighter, so its x is only nearly right. Real numbers only. */
+#ifndef KRYLSQ_CONSTRAIN_PROPOSAL_H
+#define KRYLSQ_CONSTRAIN_PROPOSAL_H
+
+#include "constrain/active_set.h"
+#include "constrain/face.h"
+
+/* The set-up that right-hand sides share. It starts as 0. */
+typedef struct proposer {
+    fit_system relaxed; /* with no equalities */
+    recombined heavy;   /* those, which are the last rows of `relaxed` */
+    reduced dense;      /* its matrix is set once it is needed */
+    bool is_ready;
+    bool is_exact; /* `relaxed` is the fit itself */
+} proposer;
+
+int prepare_proposer(arena *pool, const fit_system *s, bool is_dense, proposer *p) INTERNAL(prepare_proposer);
+/* Also after a set-up that was not for this method. */
+int prepare_active_set(arena *pool, proposer *p) INTERNAL(prepare_active_set);
+
+/* Each improves the one column of c.X, which is within the bounds. The first adds its steps to *steps, and
+ * may run on several threads at once. */
+int propose_by_active_set(const proposer *p, arena *work, box bounds, fit_columns c, int64_t limit,
+                          int64_t *steps) INTERNAL(propose_by_active_set);
+/* `f` is a face of p->relaxed, with a watcher. tol is 0 for full accuracy. */
+int propose_by_projection(const proposer *p, const fit_system *s, face *f, arena *work, box bounds,
+                          fit_columns c, double tol) INTERNAL(propose_by_projection);
+
+#endif

@@ -1,0 +1,26 @@
+/* The judge: the only code that grants success. A path measures one column of x on the caller's own data, in
+ * whichever way suits it, and the decision is this pure function. A NaN never passes. */
+#ifndef KRYLSQ_CORE_JUDGE_H
+#define KRYLSQ_CORE_JUDGE_H
+
+#include "core/base.h"
+
+/* What does not apply stays 0. */
+typedef struct evidence {
+    double misfit;     /* the backward error of the free unknowns, or the measure that a tolerance is for */
+    double allowed;    /* by rounding and the cut-off, or by that tolerance */
+    double outside;    /* how far x lies outside its bounds */
+    double equality;   /* the largest |d - C x| of a row, over the rounding of that row's own terms */
+    double multiplier; /* the largest multiplier of the wrong sign, over its own rounding */
+} evidence;
+
+typedef enum verdict { ACCEPTED, BREAKS_BOUND, BREAKS_EQUALITY, MISFITS, WRONG_ACTIVE_SET } verdict;
+
+verdict judge(const evidence *e) INTERNAL(judge);
+
+static inline bool judge_accepts(double misfit, double allowed)
+{
+    return judge(&(evidence){.misfit = misfit, .allowed = allowed}) == ACCEPTED;
+}
+
+#endif

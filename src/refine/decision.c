@@ -1,0 +1,81 @@
+#include "refine/decision.h"
+
+/* A correction that is not shorter than this share of the one before has stalled (Demmel, Hida, Li and Riedy,
+ * "Extra-precise iterative refinement for overdetermined least squares problems", 2009). */
+static const double STALLED = 0.5;
+/* The next ratio of corrections may be this much worse than the last one. */
+static const double RATE_MARGIN = 10;
+/* CG contracts ‖A e‖ and not ‖e‖. On a Gram factor, the two rates are taken to differ by at most this. */
+static const double CG_RATE_MARGIN = 100;
+/* One lucky ratio is not believed beyond this share of the factor's own contraction. */
+static const double BEST_SHARE_OF_CONTRACTION = 1e-3;
+/* A correction within this factor of the floor is rounding. */
+static const double NEAR_FLOOR = 4;
+
+static double error_after(const refinement_rules *rules, refinement_state state, const correction *now)
+{
+    double rate = rules->contraction;
+    if (rules->source == BY_CG)
+        rate = now->rate * CG_RATE_MARGIN;
+    else if (rules->source == BY_CG_ON_SKETCH)
+        rate = now->rate / rules->sigma_min;
+    else if (state.last_length < INFINITY)
+        rate = fmax(RATE_MARGIN * now->length / state.last_length, BEST_SHARE_OF_CONTRACTION * rate);
+    return now->change * fmin(1, rate);
+}
+
+static bool working_suffices(const refinement_rules *rules, const correction *now)
+{
+    return rules->doubling == DOUBLING_USELESS || now->floor <= fmax(rules->tol, WORKING_SUFFICES);
+}
+
+static bool needs_no_correction(const refinement_rules *rules, refinement_state state, const correction *now)
+{
+    if (state.has_x && (rules->has_no_gap || now->length == 0))
+        return true;
+    return now->backward <= rules->allowed && !state.doubled && working_suffices(rules, now) &&
+           now->change <= fmax(NEAR_FLOOR * fmin(now->floor, WORKING_SUFFICES), rules->tol) &&
+           now->length <= fmax(NEAR_FLOOR * now->noise / rules->sigma_min, rules->tol * now->size);
+}
+
+static bool is_last_correction(const refinement_rules *rules, refinement_state state, const correction *now,
+                               double error)
+{
+    const double goal = fmax(rules->tol, EPS);
+    if (rules->is_inner)
+        return error <= goal;
+    if (!(now->backward <= rules->allowed))
+        return false;
+    return state.doubled ? error <= goal || now->is_final
+                         : working_suffices(rules, now) && error <= fmax(goal, now->floor);
+}
+
+/* Doubled precision starts when the next correction would reach the floor of working precision, or when two
+ * have not brought the backward error down. */
+static bool calls_for_doubling(const refinement_rules *rules, refinement_state state, const correction *now,
+                               double error)
+{
+    const bool is_gradual = rules->source == BY_SEMINORMAL_SOLVE || rules->source == BY_CG,
+               nears_floor = !is_gradual || error * fmin(1, now->rate) <= now->floor;
+    return (nears_floor && (rules->doubling == DOUBLING_EXPECTED || !working_suffices(rules, now))) ||
+           (!(now->backward <= rules->allowed) && state.round > 1);
+}
+
+decision decide_refinement(const refinement_rules *rules, refinement_state state, const correction *now)
+{
+    const bool stalls = !(now->length < STALLED * state.last_length),
+               may_double = !state.doubled && !rules->is_inner && rules->doubling != DOUBLING_USELESS;
+    if (needs_no_correction(rules, state, now) || (stalls && !may_double))
+        return (decision){.stops = true, .error = now->change};
+    const double error = stalls ? now->change : error_after(rules, state, now);
+    decision d = {!stalls,
+                  is_last_correction(rules, state, now, error),
+                  error,
+                  {state.round + 1, true, state.doubled, now->length}};
+    if (may_double && (stalls || calls_for_doubling(rules, state, now, error))) {
+        d.next.doubled = true;
+        if (rules->source == BY_STABLE_SOLVE || stalls || error <= now->floor)
+            d.next.last_length = INFINITY;
+    }
+    return d;
+}

@@ -1,0 +1,24 @@
+/* What one refinement is asked for. */
+#ifndef KRYLSQ_REFINE_FITTING_H
+#define KRYLSQ_REFINE_FITTING_H
+
+#include "refine/certificate.h"
+#include "refine/correction.h"
+
+typedef struct fitting {
+    factor *F;
+    linop *A; /* F->T, or its adjoint */
+    arena *work;
+    meter *meter; /* may be NULL */
+    double tol;   /* a relative error that will do; 0 for all that rounding allows */
+    bool has_guess;
+    bool is_inner; /* a stage of something else: it gets no certificate, and leaves null parts alone */
+    bool has_long_columns; /* A is wide and ill-conditioned, and its columns differ much in size */
+} fitting;
+
+static inline double allowed_backward(const fitting *how)
+{
+    return fmax(rounding_level(how->A), how->tol) + how->F->left_out;
+}
+
+#endif

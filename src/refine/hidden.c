@@ -1,0 +1,106 @@
+#include "refine/hidden.h"
+
+#include "core/random.h"
+#include "dense/dense.h"
+#include "dense/vector.h"
+#include "factor/null_space.h"
+
+/* CG contracts ‖A e‖, not ‖e‖, so its last correction understates the error. This is the most that was seen
+ * against exact answers. */
+static const double UNDERSTATED_BY_CG = 16;
+/* A residual's rounding, in units of eps ‖A‖ ‖x‖. */
+static const double RESIDUAL_ROUNDING = 8;
+
+static double scaled_size(const factor *F, const linop *A, block x)
+{
+    return norm_in_units(some_rows(x, 0, columns_of(A)), A == F->T ? F->units.column : F->units.row);
+}
+
+double noise_of_spaces(const factor *F, const linop *A, block x, double residual)
+{
+    const bool is_tall = A == F->T;
+    if (F->rank == columns_of(A) || (F->rank == rows_of(A) && is_seminormal(F)))
+        return 0;
+    return fmax(EPS, F->left_out) *
+           (scaled_size(F, A, x) + (is_tall && residual > 0 ? residual / F->least : 0));
+}
+
+void add_errors_of_factor(const factor *F, const linop *A, block x, certificate *c)
+{
+    c->noise = fmax(c->noise, noise_of_spaces(F, A, x, c->residual));
+    if (is_seminormal(F)) { /* the rounding of x is part of Aᴴr, and that is rounded in turn */
+        c->error = fmax(c->error, square(RESIDUAL_ROUNDING * EPS / F->least));
+        c->noise += square(RESIDUAL_ROUNDING * EPS) / F->least * scaled_size(F, A, x);
+    }
+    if (needs_acceleration(F))
+        c->error *= UNDERSTATED_BY_CG;
+    if (has_q(F) && F->rank < columns_of(A)) /* no correction sees an error in the span of Q or V */
+        c->error = fmax(c->error, EPS / F->least);
+}
+
+static double share_of_column(block part, block X, int64_t j)
+{
+    return weighted_norm(part, NULL) / fmax(DBL_MIN, weighted_norm(some_columns(X, j, 1), NULL));
+}
+
+/* V = a random change of each entry of B, by one to three times eps. */
+static void draw_rounding(block B, uint64_t seed, block V)
+{
+    random_stream stream = random_start(seed, 0);
+    for (int64_t j = 0; j < V.columns; j++)
+        for (int64_t i = 0; i < V.rows; i++) {
+            const double draw = random_centred(&stream);
+            *entry(V, i, j) = EPS * (draw + copysign(1, draw)) * *entry(B, i, j);
+        }
+}
+
+/* Tall: what is left of x in the null space, since taking it out would have spoilt the fit. Wide: the
+ * rounding of the projection of b, which short rows magnify. */
+static int add_error_of_projection(const fitting *how, block B, block X, certificate *each)
+{
+    factor *F = how->F;
+    const bool is_tall = how->A == F->T;
+    const block V = is_tall ? X : take_block(how->work, B.rows, B.columns),
+                P = take_block(how->work, V.rows, V.columns);
+    TRY(arena_status(how->work));
+    if (!is_tall)
+        draw_rounding(B, 1, V);
+    null_part(F, V, NULL, P);
+    for (int64_t j = 0; j < V.columns; j++)
+        if (is_tall)
+            each[j].error = fmax(each[j].error, share_of_column(some_columns(P, j, 1), X, j));
+        else
+            each[j].noise += weighted_norm(some_columns(P, j, 1), F->units.column);
+    return KRYLSQ_OK;
+}
+
+/* Beside heavy rows, no one norm of the inverse bounds the effect of b's rounding; a few samples show it. */
+static void add_rounding_of_b(const corrector *c, block b, block x, certificate *own)
+{
+    enum { SAMPLES = 3 };
+    own->noise += EPS * size_in_range(c, b.at, norm_in_units(x, c->units.column));
+    for (uint64_t k = 0; k < SAMPLES && c->F->kind == FACTOR_ROW_STABLE && !c->adjoint; k++) {
+        const block change = as_column(c->r, b.rows), effect = as_column(c->dx, x.rows);
+        draw_rounding(b, k + 1, change);
+        c->F->table->solve(c->F, false, change, effect);
+        own->error = fmax(own->error, share_of_column(effect, x, 0));
+    }
+}
+
+int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, certificate *each)
+{
+    const factor *F = how->F;
+    const bool is_tall = how->A == F->T;
+    const extremes scales = extremes_of(columns_of(F->T), F->units.column);
+    arena_slot *mark = how->work->mark;
+    if (b_is_rounded) {
+        const corrector c = take_corrector(how->F, how->A, how->work, NULL);
+        TRY(arena_status(how->work));
+        for (int64_t j = 0; j < B.columns; j++)
+            add_rounding_of_b(&c, some_columns(B, j, 1), some_columns(X, j, 1), &each[j]);
+    }
+    if (F->null && scales.most > BALANCED * scales.least && !(is_tall && how->has_guess))
+        TRY(add_error_of_projection(how, B, X, each));
+    arena_rewind(how->work, mark);
+    return KRYLSQ_OK;
+}

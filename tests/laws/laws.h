@@ -1,0 +1,110 @@
+/* The laws: a fit has one answer, however it is posed. See docs/architecture.md. */
+#ifndef KRYLSQ_TESTS_LAWS_H
+#define KRYLSQ_TESTS_LAWS_H
+
+#include <float.h>
+#include <math.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "krylsq.h"
+
+#define LENGTH(array) ((int)(sizeof(array) / sizeof((array)[0])))
+
+/* Column-major. */
+typedef struct array {
+    int m, n;
+    double *a;
+} array;
+
+#define AT(M, i, j) ((M).a[(i) + (size_t)(j) * (M).m])
+
+/* Zeroed memory that lasts until the next case. */
+void *temporary(size_t count, size_t size);
+void start_case(uint64_t seed);
+double uniform(void); /* in (0, 1) */
+int below(int n);
+bool chance(double probability);
+array zeros(int m, int n);
+array copy_of(array M);
+array above(array top, array bottom);
+array transposed(array M);
+double length_of(int n, const double *x);
+
+/* Minimises Σ w r² + damp² ‖L x‖² such that C x = d and lower ≤ x ≤ upper. A part is absent if its array is
+ * NULL. */
+typedef struct fit {
+    const char *family;
+    array A, B, w, L, C, d, lower, upper;
+    double damp, rcond; /* 0 if absent */
+    int order;          /* of the differences that stand for L, if that is absent */
+} fit;
+
+fit draw_fit(bool is_small);
+/* L, or the differences that it names. */
+array penalty_of(const fit *f);
+void print_array(const char *name, array M, bool is_vector);
+void print_fit(const fit *f);
+
+/* What is known of a fit without the library. */
+typedef struct conditioning {
+    int rank;             /* exact, of [A; L; C] */
+    double given;         /* σ₁ / σ_rank */
+    double by_columns;    /* the same with the columns scaled, if that is less */
+    double even;          /* or with the rows scaled first, if that is less still */
+    double spread;        /* the longest column of [A; L] over the shortest */
+    double of_equalities; /* that of C, in the units that even out A */
+} conditioning;
+
+conditioning conditioning_of(const fit *f);
+/* The shortest minimiser for one column of B, with this share of each column's length as further damping.
+ * `hint` only says which active set to try first. Returns how far the equalities are from holding. */
+double exact_answer(const fit *f, int column, double damping, const double *hint, double *x);
+/* LAPACK's truncated SVD of a fit without constraints. Returns the rank, or -1 without a gap at the cut-off.
+ */
+int truncated_answer(const fit *f, array X, double *condition);
+
+typedef enum storage { BY_COLUMNS, BY_ROWS, CSR, CSC, OPERATOR, STORAGES } storage;
+typedef enum entry_point {
+    SOLVER,
+    EACH_COLUMN,
+    SECOND_SOLVE,
+    AFTER_CHANGE,
+    LSTSQ,
+    BATCH,
+    ENTRIES
+} entry_point;
+
+typedef struct call {
+    storage storage;
+    entry_point entry;
+    bool as_complex; /* with each row and column times a power of i */
+} call;
+
+typedef struct outcome {
+    int status;
+    int rank;
+    array X;
+    double estimate; /* NaN if the entry point gives none */
+    char route[400];
+} outcome;
+
+outcome run_fit(const fit *f, call how);
+
+/* Another fit with the same answer: x(j) = unit[j] y(place[j]), in each of `copies` blocks. */
+typedef struct restatement {
+    fit fit;
+    char name[120];
+    int *place;
+    double *unit;
+    int copies;
+    bool keeps_rank;
+    double added_terms; /* the size of what it adds to both A x and b */
+} restatement;
+
+/* `x` is an answer for idle bounds to enclose; units change only where that is the only one. */
+restatement restate(const fit *f, array X, bool is_unique, bool is_small);
+
+#endif

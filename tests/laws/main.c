@@ -1,0 +1,308 @@
+/* laws FIRST COUNT [SECONDS]: checks the cases with seeds from FIRST on, until either runs out.
+ *
+ * A case is one fit, posed in several ways. A small one is held to its exact answer, and a larger one to the
+ * answer of the first way. */
+#include <time.h>
+
+#include "laws.h"
+
+enum { WAYS = 6, MOST_TIES = 8 };
+
+/* Up to this condition a fit must be solved. A success must be right, and at the exact rank, if the condition
+ * is below it in the best of a few units. */
+static const double SOLVABLE = 1e12;
+/* By how much an estimate may be too low. */
+static const double SLACK = 10;
+/* Beyond SOLVABLE, the residual must still match that of a fit damped by this share of each column. */
+static const double REFERENCE_DAMPING = 1e-9;
+
+typedef enum fault { NONE, FALSE_SUCCESS, LOW_ESTIMATE, UNSOLVED, WRONG_RANK, INACCURATE, FAULTS } fault;
+
+static const char *const fault_names[] = {"",         "false success", "estimate too low",
+                                          "unsolved", "wrong rank",    "inaccurate"};
+
+typedef struct reference {
+    fit fit;
+    conditioning known;
+    bool is_small;
+    array X, damped; /* the second is made when it is needed */
+    double error;    /* of X */
+    bool is_exact, is_truncated;
+    double unmet;     /* of the equalities, by the exact answer; NaN if unknown */
+    char detail[200]; /* of a fault */
+    int column;       /* that has it */
+} reference;
+
+/* The root of what is minimised, and in *terms the size of what cancels in it. */
+static double residual_of(const fit *f, int column, const double *x, double *terms)
+{
+    const array L = penalty_of(f);
+    const double length = length_of(f->A.n, x);
+    double residual = *terms = 0;
+    for (int i = 0; i < f->A.m + L.m; i++) {
+        const double root = i >= f->A.m ? f->damp : f->w.a ? sqrt(f->w.a[i]) : 1;
+        long double sum = i < f->A.m ? AT(f->B, i, column) : 0, size = fabsl(sum);
+        for (int j = 0; j < f->A.n; j++) {
+            const long double term = (long double)(i < f->A.m ? AT(f->A, i, j) : AT(L, i - f->A.m, j)) * x[j];
+            sum -= term, size += fabsl(term);
+            /* An equality passes the rounding of one unknown on to the others. */
+            size += f->C.a && i < f->A.m ? 1e-6 * fabs(AT(f->A, i, j)) * length : 0;
+        }
+        residual = hypot(residual, root * (double)sum);
+        *terms = hypot(*terms, root * (double)size);
+    }
+    return residual;
+}
+
+static bool is_feasible(const fit *f, const double *x)
+{
+    for (int j = 0; f->lower.a && j < f->A.n; j++)
+        if (!(x[j] >= f->lower.a[j] && x[j] <= f->upper.a[j]))
+            return false;
+    for (int i = 0; i < f->C.m; i++) {
+        double sum = f->d.a[i], terms = fabs(sum);
+        for (int j = 0; j < f->A.n; j++)
+            sum -= AT(f->C, i, j) * x[j], terms += fabs(AT(f->C, i, j) * x[j]);
+        if (!(fabs(sum) <= 1e-12 * terms))
+            return false;
+    }
+    return true;
+}
+
+#define FAULT(kind, ...) (snprintf(ref->detail, sizeof ref->detail, __VA_ARGS__), (kind))
+
+/* Where the singular values have no gap at the cut-off, only the residuals need agree. */
+static fault check_residual(reference *ref, const restatement *r, int column, const double *x)
+{
+    const fit *f = &ref->fit;
+    if (!ref->is_small || f->rcond > 0)
+        return NONE;
+    for (int c = 0, is_new = !ref->damped.a; is_new && c < f->B.n; c++) {
+        ref->damped = c == 0 ? zeros(f->A.n, f->B.n) : ref->damped;
+        if (isnan(exact_answer(f, c, REFERENCE_DAMPING, &AT(ref->X, 0, c), &AT(ref->damped, 0, c))))
+            AT(ref->damped, 0, c) = NAN;
+    }
+    double terms = 0, own_terms = 0, exact_terms = 0;
+    const double least = residual_of(f, column, &AT(ref->damped, 0, column), &terms),
+                 own = residual_of(f, column, x, &own_terms);
+    residual_of(f, column, &AT(ref->X, 0, column), &exact_terms);
+    /* The rounding of x itself counts only up to that of an exact answer, or to the size of b. */
+    const double rounding =
+        100 * DBL_EPSILON * fmin(own_terms, fmax(ref->is_exact ? exact_terms : 0, 0.1 * terms / DBL_EPSILON));
+    return own > 2 * least + REFERENCE_DAMPING * (terms + r->added_terms) + rounding
+               ? FAULT(FALSE_SUCCESS, "residual %.3e, where %.3e can be had", own, least)
+               : NONE;
+}
+
+/* Wedin's bound for a backward error of a thousand eps. It holds whatever the estimate says. */
+static double perturbation_bound(const reference *ref, conditioning face, int column)
+{
+    const fit *f = &ref->fit;
+    const double *x = &AT(ref->X, 0, column), condition = fmax(ref->known.given, face.given) *
+                                                          fmax(ref->known.of_equalities, face.of_equalities);
+    double terms = 0, size = 0;
+    const double residual = residual_of(f, column, x, &terms);
+    for (int k = 0; k < f->A.m * f->A.n; k++)
+        size = fmax(size, fabs(f->A.a[k]) * (f->w.a ? sqrt(f->w.a[k % f->A.m]) : 1));
+    const double cut = ref->is_truncated ? fmax(DBL_EPSILON, 1e-3 * f->rcond * f->rcond) : DBL_EPSILON;
+    return 1e3 * cut * condition * (length_of(f->A.n, x) + (size > 0 ? condition * residual / size : 0));
+}
+
+/* Bounds can leave free some columns that are nearly dependent, where the whole matrix has a gap. */
+static conditioning conditioning_of_face(const reference *ref, int column, const double *x)
+{
+    fit face = ref->fit;
+    face.L = copy_of(penalty_of(&face));
+    face.A = copy_of(face.A);
+    face.C = copy_of(face.C);
+    for (int j = 0; j < face.A.n; j++) {
+        const array parts[] = {face.A, face.L, face.C};
+        const bool is_held =
+            x[j] == AT(ref->X, j, column) && (x[j] == face.lower.a[j] || x[j] == face.upper.a[j]);
+        for (int k = 0; k < LENGTH(parts) && is_held; k++)
+            for (int i = 0; i < parts[k].m; i++)
+                AT(parts[k], i, j) = 0;
+    }
+    return conditioning_of(&face);
+}
+
+/* `y` is one block of an answer to the restated fit, in whose units the estimate holds. */
+static fault check_column(reference *ref, const restatement *r, const outcome *out, int column,
+                          const double *y)
+{
+    const fit *f = &ref->fit;
+    const int n = f->A.n;
+    const array x = zeros(n, 1);
+    double distance = 0, own_distance = 0, size = length_of(out->X.m / r->copies, y), exact_size = 0;
+    bool has_other_units = false;
+    for (int j = 0; j < n; j++) {
+        x.a[j] = y[r->place[j]] * r->unit[j];
+        distance = hypot(distance, x.a[j] - AT(ref->X, j, column));
+        own_distance = hypot(own_distance, (x.a[j] - AT(ref->X, j, column)) / r->unit[j]);
+        exact_size = hypot(exact_size, AT(ref->X, j, column) / r->unit[j]);
+        has_other_units |= r->unit[j] != 1;
+    }
+    const bool is_determined = ref->is_truncated || (ref->known.even < SOLVABLE && f->rcond == 0) ||
+                               ref->known.given * f->rcond * 1e3 < (f->rcond > 0) ||
+                               (r->keeps_rank && ref->is_exact && out->rank == ref->known.rank * r->copies);
+    const conditioning face = f->lower.a ? conditioning_of_face(ref, column, x.a) : ref->known;
+    if (!is_determined ||
+        (f->lower.a && (face.even >= SOLVABLE || fmax(face.given, ref->known.spread) * f->rcond * 1e3 >= 1)))
+        return check_residual(ref, r, column, x.a);
+    const double bound = perturbation_bound(ref, face, column), allowed = ref->is_truncated ? bound : 0;
+    if (has_other_units && !ref->is_exact)
+        return distance > 2 * bound + (size > exact_size ? DBL_EPSILON * ref->known.given : 0)
+                   ? FAULT(INACCURATE, "off by %.1e, bound %.1e", distance, bound)
+                   : NONE;
+    size = fmax(size, exact_size);
+    if (own_distance > SLACK * (out->estimate + ref->error) * size * sqrt(r->copies) + allowed)
+        return FAULT(own_distance > 1e-6 * size ? FALSE_SUCCESS : LOW_ESTIMATE, "error %.1e, estimate %.1e",
+                     own_distance / size, out->estimate);
+    /* Where bounds leave several minimisers, the estimate may own up to one that is not the shortest. */
+    const bool may_tie = r->fit.lower.a && ref->known.rank < n && n * r->copies > MOST_TIES;
+    /* And where the shortest x in very uneven units would spoil the fit. */
+    const bool may_keep_fit = ref->known.rank < n && ref->known.spread > 1e6;
+    if (!has_other_units && !may_tie && ref->known.given < SOLVABLE && !may_keep_fit &&
+        distance > (bound + 1e3 * DBL_EPSILON * ref->known.given * (size - exact_size)) * sqrt(r->copies) *
+                           (ref->is_exact ? 1 : 2) +
+                       8 * DBL_EPSILON * size)
+        return FAULT(isnan(out->estimate) ? FALSE_SUCCESS : INACCURATE,
+                     "error %.1e, bound %.1e, estimate %.1e", distance / size, bound / size, out->estimate);
+    return check_residual(ref, r, column, x.a);
+}
+
+static fault check_outcome(reference *ref, const restatement *r, const outcome *out, bool has_estimate)
+{
+    const fit *f = &ref->fit;
+    const bool is_clear = f->rcond > 0 ? ref->is_truncated || ref->known.given * f->rcond * 1e3 < 1
+                                       : ref->known.even < SOLVABLE;
+    /* The minimum norm is in the caller's units, so there the condition as given counts. */
+    const bool is_solvable =
+        (ref->known.rank == f->A.n ? ref->known.by_columns
+                                   : fmax(ref->known.given, f->C.a ? ref->known.spread : 1)) < SOLVABLE;
+    if (out->status == KRYLSQ_PRIMAL_INFEASIBLE)
+        return ref->unmet == 0 || !f->C.a ? FAULT(UNSOLVED, "called infeasible") : NONE;
+    if (out->status != KRYLSQ_OK)
+        return (is_clear && is_solvable) || out->status < 0
+                   ? FAULT(UNSOLVED, "%s", krylsq_status_name(out->status))
+                   : NONE;
+    for (int c = 0; c < f->B.n; c++)
+        if (!is_feasible(&r->fit, &AT(out->X, 0, c)))
+            return FAULT(FALSE_SUCCESS, "x breaks a constraint");
+    if (ref->unmet > 0 || !ref->X.a)
+        return NONE;
+    for (int c = 0; c < f->B.n; c++)
+        for (int k = 0; k < r->copies; k++) {
+            const fault found = check_column(ref, r, out, c, &AT(out->X, k * (out->X.m / r->copies), c));
+            ref->column = c;
+            if (found != NONE)
+                return found;
+        }
+    if (has_estimate && isnan(out->estimate))
+        return FAULT(LOW_ESTIMATE, "no estimate");
+    return is_clear && r->keeps_rank && !(r->fit.lower.a && out->estimate > 1e-3) && out->rank >= 0 &&
+                   out->rank != ref->known.rank * r->copies
+               ? FAULT(WRONG_RANK, "rank %d for %d", out->rank, ref->known.rank * r->copies)
+               : NONE;
+}
+
+static void find_reference(reference *ref, const outcome *first)
+{
+    const fit *f = &ref->fit;
+    ref->X = zeros(f->A.n, f->B.n);
+    if (f->rcond > 0 && !f->lower.a && !f->C.a && ref->known.given * f->rcond * 1e3 >= 1) {
+        double condition = 0;
+        const int rank = truncated_answer(f, ref->X, &condition);
+        ref->is_truncated = rank >= 0;
+        if (ref->is_truncated) {
+            ref->known = (conditioning){rank, condition, condition, condition, 1, 1};
+            return;
+        }
+    }
+    ref->is_exact = ref->is_small;
+    for (int c = 0; c < f->B.n && ref->is_exact; c++) {
+        ref->unmet = exact_answer(f, c, 0, &AT(first->X, 0, c), &AT(ref->X, 0, c));
+        ref->is_exact = !isnan(ref->unmet);
+    }
+    if (ref->is_exact)
+        return;
+    ref->X = first->status == KRYLSQ_OK ? first->X : (array){0};
+    ref->error = first->estimate;
+    ref->unmet = first->status == KRYLSQ_OK ? 0 : NAN;
+}
+
+static call draw_call(const fit *f)
+{
+    const bool is_plain = !f->w.a && f->damp == 0 && !f->C.a && !f->lower.a;
+    const entry_point entry = (entry_point)below(is_plain ? ENTRIES : LSTSQ);
+    return (call){(storage)below(entry >= LSTSQ ? CSR : STORAGES), entry, !f->lower.a && chance(0.2)};
+}
+
+typedef struct tally {
+    long cases, exact, solves, faults[FAULTS];
+} tally;
+
+static bool check_case(uint64_t seed, tally *t)
+{
+    static const char *const storages[] = {"dense", "row-major", "CSR", "CSC", "operator"},
+                             *const entries[] = {"solver",        "each column", "second solve",
+                                                 "after changed", "lstsq",       "batch"};
+    start_case(seed);
+    reference ref = {.is_small = chance(0.93)};
+    const fit *f = &ref.fit;
+    ref.fit = draw_fit(ref.is_small);
+    ref.known = conditioning_of(f);
+    const outcome first = run_fit(f, (call){0});
+    find_reference(&ref, &first);
+    t->cases++;
+    t->exact += ref.is_exact;
+    for (int way = 0; way < WAYS; way++) {
+        const bool is_sure = ref.unmet == 0 && ref.known.even < SOLVABLE &&
+                             (ref.is_exact || ref.error < 1e-6) && (f->rcond == 0 || ref.is_truncated);
+        restatement r = restate(f, is_sure ? ref.X : (array){0}, ref.known.rank == f->A.n, ref.is_small);
+        const call how = way == 0 && !*r.name ? (call){0} : draw_call(&r.fit);
+        const outcome out = way == 0 && !*r.name ? first : run_fit(&r.fit, how);
+        const fault found = check_outcome(&ref, &r, &out, how.entry < LSTSQ);
+        t->solves++;
+        if (found == NONE)
+            continue;
+        t->faults[found]++;
+        printf("seed %llu: %s: %s. %s %dx%d, rank %d, condition %.0e (%.0e in even units);%s%s%s%s%s; %s%s, "
+               "%s;%s; "
+               "rank %d by %s\n",
+               (unsigned long long)seed, fault_names[found], ref.detail, f->family, f->A.m, f->A.n,
+               ref.known.rank, ref.known.given, ref.known.even, r.fit.w.a ? " weights" : "",
+               r.fit.damp > 0 ? " damp" : "", r.fit.lower.a ? " bounds" : "", r.fit.C.a ? " equalities" : "",
+               f->rcond > 0 ? " rcond" : "", how.as_complex ? "complex " : "", storages[how.storage],
+               entries[how.entry], r.name, out.rank, out.route);
+        print_fit(r.copies > 1 ? f : &r.fit);
+        printf("# column %d of the answer, and of the reference for the fit as it was drawn\n", ref.column);
+        print_array("x", (array){out.X.m / r.copies, 1, &AT(out.X, 0, ref.column)}, true);
+        print_array("reference", (array){f->A.n, 1, ref.X.a ? &AT(ref.X, 0, ref.column) : NULL}, true);
+        fflush(stdout);
+        return false;
+    }
+    return true;
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 3) {
+        fprintf(stderr, "usage: laws FIRST COUNT [SECONDS]\n");
+        return 2;
+    }
+    const uint64_t first = strtoull(argv[1], NULL, 10), count = strtoull(argv[2], NULL, 10);
+    const double seconds = argc > 3 ? strtod(argv[3], NULL) : INFINITY;
+    const time_t start = time(NULL);
+    tally t = {0};
+    long failed = 0;
+    for (uint64_t k = 0; k < count && difftime(time(NULL), start) < seconds; k++)
+        failed += !check_case(first + k, &t);
+    start_case(0);
+    printf("%ld cases from seed %llu, %ld with an exact answer, in %ld solves", t.cases,
+           (unsigned long long)first, t.exact, t.solves);
+    for (int kind = FALSE_SUCCESS; kind < FAULTS; kind++)
+        printf("; %s %ld", fault_names[kind], t.faults[kind]);
+    printf("\ncases passed %d failed %d skipped 0\n", failed == 0, failed > 0);
+    return failed > 0;
+}
