@@ -128,8 +128,9 @@ static int convert(const source *s, const matvar_t *v, krylsq_matrix **A, double
     *owned = calloc(v->dims[0] * v->dims[1] + 1, v->isComplex ? 16 : 8);
     if (!*owned || !copy_values(v, v->data, v->dims[0] * v->dims[1], *owned))
         return *owned ? damaged(s) : complain("out of memory");
-    return (v->isComplex ? krylsq_matrix_dense_z(A, KRYLSQ_COLUMN_MAJOR, m, n, (krylsq_complex *)*owned, m)
-                         : krylsq_matrix_dense(A, KRYLSQ_COLUMN_MAJOR, m, n, *owned, m)) == KRYLSQ_OK
+    return (v->isComplex
+                ? krylsq_matrix_dense_z(A, KRYLSQ_COLUMN_MAJOR + s->flags, m, n, (krylsq_complex *)*owned, m)
+                : krylsq_matrix_dense(A, KRYLSQ_COLUMN_MAJOR + s->flags, m, n, *owned, m)) == KRYLSQ_OK
                ? EXIT_SOLVED
                : complain("%s: %s", s->path, krylsq_last_error());
 }

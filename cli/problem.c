@@ -84,8 +84,9 @@ static int add_sparse_intercept(source *s, krylsq_info info, krylsq_matrix **wid
 }
 
 /* A first column of ones. */
-static int add_intercept(source *s, int layout)
+static int add_intercept(source *s)
 {
+    const int layout = KRYLSQ_COLUMN_MAJOR + s->flags;
     const krylsq_info info = *krylsq_matrix_info(s->A);
     const int64_t m = info.rows, parts = 1 + info.is_complex;
     krylsq_matrix *wider = NULL;
@@ -119,10 +120,7 @@ static int read_matrices(problem *p, const arguments *args)
     if ((args->weights && args->sigma) || !args->equal_matrix != !args->equal_rhs)
         return complain(args->weights && args->sigma ? "--weights and --sigma do not combine"
                                                      : "--equal-matrix and --equal-rhs need each other");
-    if (source_read(&p->A, args->operand[0], args, -1) ||
-        (args->intercept &&
-         add_intercept(&p->A,
-                       KRYLSQ_COLUMN_MAJOR + (args->weights || args->sigma ? KRYLSQ_MISSING_ROWS : 0))) ||
+    if (source_read(&p->A, args->operand[0], args, -1) || (args->intercept && add_intercept(&p->A)) ||
         (args->equal_matrix && source_read(&p->equal, args->equal_matrix, NULL, -1)) ||
         (args->penalty_matrix && source_read(&p->penalty, args->penalty_matrix, NULL, -1)))
         return EXIT_BAD_INPUT;
@@ -136,6 +134,18 @@ static int read_matrices(problem *p, const arguments *args)
     p->names = names ? calloc((size_t)p->n + 1, sizeof *p->names) : NULL;
     for (int64_t j = 0; p->names && j < p->n; j++)
         p->names[j] = j < args->intercept ? "intercept" : names[j - args->intercept];
+    return EXIT_SOLVED;
+}
+
+/* A row whose weight or sigma is `absent` may hold anything; `weights` may be NULL. */
+static int check_finite(const problem *p, const side *s, int64_t length, const double *weights, double absent)
+{
+    for (int64_t q = 0; s->values && q < length * s->count * p->parts; q++) {
+        const int64_t row = q / p->parts % length;
+        if (!isfinite(s->values[q]) && (!weights || weights[row] != absent))
+            return complain("%s: entry (%lld,%lld) is NaN or Inf", s->file.path ? s->file.path : p->A.path,
+                            (long long)row + 1, (long long)(q / p->parts / length) + 1);
+    }
     return EXIT_SOLVED;
 }
 
@@ -165,14 +175,11 @@ static int read_sides(problem *p, const arguments *args, side *s)
             return complain("%s must be one %scolumn", s[k].file.path, is_real ? "real " : "");
         if (!(s[k].values = dense_copy_of(s[k].M, is_real ? 1 : p->parts)))
             return EXIT_BAD_INPUT;
-        const int64_t length = k == B ? p->m : p->n;
-        for (int64_t q = 0; k <= GUESS && q < length * s[k].count * p->parts; q++)
-            if (!isfinite(s[k].values[q]))
-                return complain(
-                    "%s: entry (%lld,%lld) is NaN or Inf", s[k].file.path ? s[k].file.path : p->A.path,
-                    (long long)(q / p->parts % length) + 1, (long long)(q / p->parts / length) + 1);
     }
-    return EXIT_SOLVED;
+    return check_finite(p, &s[B], p->m, s[WEIGHTS].values, args->sigma ? INFINITY : 0) ||
+                   check_finite(p, &s[GUESS], p->n, NULL, 0)
+               ? EXIT_BAD_INPUT
+               : EXIT_SOLVED;
 }
 
 static int multiply_by_ones(problem *p)

@@ -31,9 +31,9 @@ int entries_finish(const source *s, entries *e, int status, krylsq_matrix **A)
 {
     if (status == EXIT_SOLVED &&
         (e->parts == 2 ? krylsq_matrix_triplets_z(A, e->rows, e->columns, e->count, e->row, e->column,
-                                                  (krylsq_complex *)e->value, 0)
+                                                  (krylsq_complex *)e->value, s->flags)
                        : krylsq_matrix_triplets(A, e->rows, e->columns, e->count, e->row, e->column, e->value,
-                                                0)) != KRYLSQ_OK)
+                                                s->flags)) != KRYLSQ_OK)
         status = complain("%s: %s", s->path, krylsq_last_error());
     free(e->row), free(e->column), free(e->value);
     return status;
@@ -84,15 +84,13 @@ static int configure_reader(const source *s, const arguments *args, int64_t rows
 {
     char length[24];
     snprintf(length, sizeof length, "%lld", (long long)rows);
-    const setting all[] = {
-        {"variable", s->name},
-        {"rows", rows >= 0 ? length : NULL},
-        {"header", args ? args->header : NULL},
-        {"index-column", args ? args->index_column : NULL},
-        {"format", args && rows < 0 ? args->format : NULL},
-        {"response", args && rows < 0 ? args->response : NULL},
-        {"columns", args && rows < 0 ? args->columns : NULL},
-        {"missing-rows", args && rows < 0 && (args->weights || args->sigma) ? "yes" : NULL}};
+    const setting all[] = {{"variable", s->name},
+                           {"rows", rows >= 0 ? length : NULL},
+                           {"header", args ? args->header : NULL},
+                           {"index-column", args ? args->index_column : NULL},
+                           {"format", args && rows < 0 ? args->format : NULL},
+                           {"response", args && rows < 0 ? args->response : NULL},
+                           {"columns", args && rows < 0 ? args->columns : NULL}};
     for (const setting *one = all; one < all + sizeof all / sizeof *all; one++)
         if (one->value && krylsq_reader_set(s->reader, one->name, one->value) != KRYLSQ_OK)
             return complain_of_library();
@@ -119,6 +117,9 @@ int source_read(source *s, const char *operand, const arguments *args, int64_t r
     s->path = strdup(operand);
     if (!s->path || krylsq_reader_new(&s->reader) != KRYLSQ_OK)
         return complain("out of memory");
+    s->flags = args && rows < 0 && (args->weights || args->sigma) ? KRYLSQ_MISSING_ROWS : 0;
+    if (s->flags && krylsq_reader_set(s->reader, "missing-rows", "yes") != KRYLSQ_OK)
+        return complain_of_library();
     char *colon = stat(operand, &about) == 0 ? NULL : strrchr(s->path, ':');
     if (colon) {
         *colon = '\0';

@@ -10,6 +10,7 @@ typedef struct source {
     double *owned[2]; /* arrays that A and b borrow */
     char *path;       /* without :NAME */
     const char *name; /* or NULL */
+    int flags;        /* KRYLSQ_MISSING_ROWS for the A of a weighted fit; else 0 */
 } source;
 
 /* With rows ≥ 0 it holds columns of that length. The flags of `args` apply unless that is NULL. */

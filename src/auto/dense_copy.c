@@ -39,7 +39,7 @@ int prepare_dense_copy(attempt *a)
                   .for_blocks = f->for_blocks,
                   .expected_columns = f->expected_columns,
                   .pattern = &self->pattern},
-        .reasons = f->is_stored ? BEYOND_GRAM | (a->earlier & (LOST_RANK | UNEVEN_UNITS)) : 0,
+        .reasons = f->is_stored ? BEYOND_GRAM | (a->earlier & (LOST_RANK | BADLY_SCALED)) : 0,
         .trail = f->owner->trail,
         .is_nested = true,
         .seconds_setup = f->owner->seconds_setup};

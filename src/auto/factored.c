@@ -89,8 +89,8 @@ static int prepare_either_lu(attempt *a, bool careful)
         status = lu_factor(&how, careful, &a->F);
     a->reasons |= (status >= 0 ? LU_WAS_TRIED : 0) | (status == DECLINED ? LOST_RANK : 0);
     /* Pivots that fade away, where a lost rank would have ended them at once, rule out the Gram matrix. */
-    if (status == DECLINED && a->F && !is_uneven(a->facts, true) &&
-        a->F->least_pivot * square(MOST_CONDITION_FOR_GRAM) < 1)
+    if (status == DECLINED && a->F && !is_badly_scaled(a->facts, true) &&
+        a->F->smallest_pivot * square(MOST_CONDITION_FOR_GRAM) < 1)
         a->reasons |= BEYOND_GRAM;
     return name_route(a, "lu", "none", status);
 }
@@ -133,7 +133,7 @@ static int sample_fades(attempt *a, bool *fades)
 /* Beside such rows, the routes that are stable only in norm would take the light ones for lost rank. */
 static bool has_extreme_rows(facts *f)
 {
-    return f->A == f->T && is_uneven(f, false) && f->sizes.row_spread > 1e8;
+    return f->A == f->T && is_badly_scaled(f, false) && f->sizes.row_spread > 1e8;
 }
 
 int prepare_gram(attempt *a)
@@ -149,8 +149,9 @@ int prepare_gram(attempt *a)
     const int status = fades ? DECLINE("a sample is too ill-conditioned") : cholesky_factor(&how, &a->F);
     if (status == DECLINED && a->F && a->F->null)
         a->reasons |= LOST_RANK;
-    if (status == DECLINED && !how.cut_is_given && ((a->F && a->F->is_uneven) || has_extreme_rows(a->facts)))
-        a->reasons |= UNEVEN_UNITS;
+    if (status == DECLINED && !how.cut_is_given &&
+        ((a->F && a->F->needs_row_pivots) || has_extreme_rows(a->facts)))
+        a->reasons |= BADLY_SCALED;
     return name_seminormal(a, "cholesky", status);
 }
 
@@ -167,8 +168,8 @@ int prepare_householder(attempt *a)
     factoring how = factoring_for(a->facts, &a->pool, NULL);
     how.expects_lost_rank = a->earlier & LOST_RANK;
     const int status = householder_factor(&how, &a->F);
-    if (status == DECLINED && !how.cut_is_given && is_uneven(a->facts, true))
-        a->reasons |= UNEVEN_UNITS;
+    if (status == DECLINED && !how.cut_is_given && is_badly_scaled(a->facts, true))
+        a->reasons |= BADLY_SCALED;
     return name_route(a, status == KRYLSQ_OK && a->F->rank < columns_of(a->F->T) ? "qr2" : "qr", "none",
                       status);
 }
@@ -191,8 +192,8 @@ int prepare_qr(attempt *a)
                      f->is_dense || sketched ? INT32_MAX : fmin(INT32_MAX, 4 + cost_of_dense_copy(f) / each);
     int status = qr_factor(&how, sketched, (int64_t)most_null, &a->F);
     a->reasons |= status == DECLINED ? LOST_RANK : 0;
-    if (status == KRYLSQ_OK && !sketched && square(a->F->least) < CLEAR_OF_SHIFT * a->F->shift) {
-        a->reasons |= structure->dense_rows > 0 && !f->cut_is_given ? UNEVEN_UNITS : 0;
+    if (status == KRYLSQ_OK && !sketched && square(a->F->sigma_min) < CLEAR_OF_SHIFT * a->F->shift) {
+        a->reasons |= structure->dense_rows > 0 && !f->cut_is_given ? BADLY_SCALED : 0;
         status = DECLINE("its shift hides a small singular value");
     }
     if (status == KRYLSQ_OK)
@@ -200,13 +201,13 @@ int prepare_qr(attempt *a)
     return name_seminormal(a, sketched ? "sketch" : "qr", status);
 }
 
-/* Where a wide A is ill-conditioned in even units too, a choice of basic rows spoils the minimum norm. If U R
- * D Vᴴ finds the same rank, the units hid nothing from it, and it is the better factor. */
+/* Where a wide A is ill-conditioned after equilibration too, a choice of basic rows spoils the minimum norm.
+ * If U R D Vᴴ finds the same rank, the scaling of A hid nothing from it, and it is the better factor. */
 static void prefer_plain_factor(attempt *a, factoring how)
 {
     const double ill_conditioned = 1e-5;
     factor *plain = NULL;
-    if (a->facts->A == a->F->T || !a->facts->is_dense || !a->F->null || a->F->least > ill_conditioned)
+    if (a->facts->A == a->F->T || !a->facts->is_dense || !a->F->null || a->F->sigma_min > ill_conditioned)
         return;
     arena_slot *mark = a->pool.mark;
     how.cut_is_given = true;

@@ -46,7 +46,7 @@ static int look_at_rows(linop *A, uint64_t seed, bool *uneven)
             squares[i] += squared(w[i]);
     }
     const extremes e = extremes_of(rows_of(A), scratch.failed ? NULL : squares);
-    *uneven |= e.most > square(16 * BALANCED) * e.least;
+    *uneven |= e.max > square(16 * BALANCED) * e.min;
     return arena_finish(&scratch, team_agree(A->domain.team, arena_status(&scratch)));
 }
 
@@ -106,11 +106,11 @@ int find_facts(arena *pool, facts *f)
     TRY(forget_other_pattern(f));
     if (f->is_stored) {
         TRY(measure_columns(pool, f->T, &f->sizes));
-        f->is_square &= f->sizes.live == columns_of(A);
+        f->is_square &= f->sizes.nonempty == columns_of(A);
     } else if (!t->sum && !A->is_definite) {
-        TRY(look_at_rows(A, f->seed, &f->looks_uneven));
+        TRY(look_at_rows(A, f->seed, &f->looks_badly_scaled));
         if (A->can & CAN_ADJOINT)
-            TRY(look_at_rows(f->adjoint, f->seed, &f->looks_uneven));
+            TRY(look_at_rows(f->adjoint, f->seed, &f->looks_badly_scaled));
     }
     if (f->is_square && (!f->is_dense || f->precond != PRECOND_AUTO))
         TRY(is_hermitian(A, f->seed, &f->is_hermitian));
@@ -119,7 +119,7 @@ int find_facts(arena *pool, facts *f)
 }
 
 /* If memory for the answer is lacking, the safe one is yes. */
-bool is_uneven(facts *f, bool or_columns)
+bool is_badly_scaled(facts *f, bool or_columns)
 {
     double spread = 1;
     return f->is_stored && ((or_columns && column_spread(&f->sizes) > BALANCED) ||

@@ -32,7 +32,7 @@ typedef struct facts {
     bool is_hermitian;       /* not known of a dense A that goes to LU */
     double *symmetric_scale; /* NULL unless it is Hermitian, with a positive diagonal */
     sizes sizes;             /* of T, if it is stored */
-    bool looks_uneven;       /* of a matrix-free A: products show rows or columns of very different size */
+    bool looks_badly_scaled; /* of a matrix-free A: products show rows or columns of very different size */
     double gram_terms, gram_edges, separator; /* 0 until a cost needs them */
     pattern_memory *pattern;
     struct strategy *owner;
@@ -44,7 +44,7 @@ facts facts_from_options(const options *set, linop *A, const linop *original, in
 /* Fills in the second group. Collective. */
 int find_facts(arena *pool, facts *f) TYPED(find_facts);
 /* Whether the rows, or with `or_columns` also the columns, of a stored T differ much in size. */
-bool is_uneven(facts *f, bool or_columns) TYPED(is_uneven);
+bool is_badly_scaled(facts *f, bool or_columns) TYPED(is_badly_scaled);
 const analysis *analysis_of(facts *f, subject what) TYPED(analysis_of);
 factoring factoring_for(facts *f, arena *pool, const analysis *structure) TYPED(factoring_for);
 

@@ -15,7 +15,7 @@ static const double MOST_REDUCTION = 1e-12;
 
 typedef struct krylov_route {
     square_system system;
-    double *row_scale; /* 1 / the norm of each row of A, if the units are uneven */
+    double *row_scale; /* 1 / the norm of each row of A, if A is badly scaled */
     double norm;       /* of A */
 } krylov_route;
 
@@ -36,7 +36,7 @@ static void current_iterate(void *source, scalar *x)
     const rounds *self = source;
     const square_system *s = &self->route->system;
     run_iterate(self->inner, x);
-    scale_block(as_column(x, columns_of(s->S)), s->units.column, NULL);
+    scale_block(as_column(x, columns_of(s->S)), s->scaling.column, NULL);
     axpy(&s->S->domain, 1, self->x, x);
 }
 
@@ -58,7 +58,7 @@ static double summed_norm(const space *s, double local)
     return sqrt(summed(s, square(local)));
 }
 
-/* Leaves the residual in r, in the units of S, and returns the share of it that may remain. */
+/* Leaves the residual in r, in the scaling of S, and returns the share of it that may remain. */
 static double assess(rounds *self, bool at_zero)
 {
     const krylov_route *route = self->route;
@@ -73,9 +73,9 @@ static double assess(rounds *self, bool at_zero)
     for (int64_t i = 0; route->row_scale && i < R.rows; i++)
         self->r[i] = magnitude(self->r[i]) <= 2 * EPS * magnitude(self->consistent[i]) ? 0 : self->r[i];
     remove_along(&A->range, s->null_of_A, s->nullity, self->r);
-    const double residual = summed_norm(&A->range, weighted_norm(R, s->units.row)),
-                 size = s->norm * summed_norm(&A->domain, norm_in_units(X, s->units.column)),
-                 of_b = summed_norm(&A->range, weighted_norm(B, s->units.row)), tol = self->task->tol;
+    const double residual = summed_norm(&A->range, weighted_norm(R, s->scaling.row)),
+                 size = s->norm * summed_norm(&A->domain, equilibrated_norm(X, s->scaling.column)),
+                 of_b = summed_norm(&A->range, weighted_norm(B, s->scaling.row)), tol = self->task->tol;
     double share = fmax(tol * of_b, EPS * (size + of_b)) / residual;
     self->backward = residual == 0 ? 0 : residual / fmax(size, of_b);
     if (route->row_scale) {
@@ -87,7 +87,7 @@ static double assess(rounds *self, bool at_zero)
                         : share;
         self->backward = fmax(self->backward, by_rows == 0 ? 0 : by_rows / fmax(length, own));
     }
-    scale_block(R, s->units.row, NULL);
+    scale_block(R, s->scaling.row, NULL);
     self->first = self->first > 0 ? self->first : residual;
     self->at_start = residual / self->first;
     return residual == 0 ? INFINITY : share;
@@ -109,7 +109,7 @@ static int run_rounds(rounds *self)
         const double share = assess(self, round == 0 && !t->guess);
         strikes += !(self->backward < 0.5 * before);
         if (share * (t->tol > 0 ? 1 : NEAR_ENOUGH) >= 1 ||
-            strikes > (self->backward > rounding_level(s->S) && s->units.row))
+            strikes > (self->backward > rounding_level(s->S) && s->scaling.row))
             break;
         if (!meter_allows_step(t->meter))
             return meter_status(t->meter);
@@ -123,7 +123,7 @@ static int run_rounds(rounds *self)
                        min64(s->most_steps, t->meter->limit - t->meter->steps), watch_round, self);
         if (status < 0)
             return status;
-        scale_block(Y, s->units.column, NULL);
+        scale_block(Y, s->scaling.column, NULL);
         remove_along(space, s->null_of_A, s->nullity, self->y);
         axpy(space, 1, self->y, self->x);
         if (status != KRYLSQ_OK && !meter_allows_step(t->meter))
@@ -143,15 +143,17 @@ static void describe(const rounds *self, answer *out)
     const square_system *s = &route->system;
     const space *space = &s->S->domain;
     const block X = as_column(self->x, space->length);
-    const extremes rows = extremes_of(X.rows, s->units.row), columns = extremes_of(X.rows, s->units.column);
-    const double size = summed_norm(space, norm_in_units(X, s->units.column)),
-                 of_b = summed_norm(space, weighted_norm(as_column(self->consistent, X.rows), s->units.row)),
-                 least = fmin(fmin(s->least, s->norm), size > 0 ? of_b / size : INFINITY);
+    const extremes rows = extremes_of(X.rows, s->scaling.row),
+                   columns = extremes_of(X.rows, s->scaling.column);
+    const double size = summed_norm(space, equilibrated_norm(X, s->scaling.column)),
+                 of_b =
+                     summed_norm(space, weighted_norm(as_column(self->consistent, X.rows), s->scaling.row)),
+                 sigma_min = fmin(fmin(s->sigma_min, s->norm), size > 0 ? of_b / size : INFINITY);
     out->rank = space->dimension - s->nullity;
     out->backward_error = self->backward;
-    /* In uneven units the lightest rows and columns decide, to within the number of them. */
-    out->condition = fmax(1, route->norm * rows.most * columns.most / least);
-    out->error_estimate = fmax(self->backward, EPS) * s->norm / least;
+    /* If A is badly scaled, the lightest rows and columns decide, to within the number of them. */
+    out->condition = fmax(1, route->norm * rows.max * columns.max / sigma_min);
+    out->error_estimate = fmax(self->backward, EPS) * s->norm / sigma_min;
     out->certificate = (certificate){.backward = self->backward, .residual = NAN};
 }
 
@@ -184,8 +186,8 @@ static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, a
     TRY(status);
     describe(&self, out);
     /* No one scaling is sure to even out both sides, and only a factor's refinement does not depend on it. */
-    const extremes columns = extremes_of(space->length, s->is_hermitian ? NULL : s->units.column);
-    a->is_spent = s->pace.facts && t->tol == 0 && columns.most > BALANCED * columns.least &&
+    const extremes columns = extremes_of(space->length, s->is_hermitian ? NULL : s->scaling.column);
+    a->is_spent = s->pace.facts && t->tol == 0 && columns.max > BALANCED * columns.min &&
                   out->error_estimate > 1e3 * EPS;
     return a->is_spent ? DECLINE("a factor can do better than its error of %.0e", out->error_estimate)
                        : KRYLSQ_OK;
@@ -201,19 +203,20 @@ static void plain_product(void *context, const scalar *v, scalar *w)
     apply(context, v, w);
 }
 
-/* A copy in even units, if A's are not. Only a positive diagonal gives units that keep it Hermitian. */
+/* An equilibrated copy, if A is badly scaled. Only a positive diagonal gives a scaling that keeps it
+ * Hermitian. */
 static int even_out(attempt *a, krylov_route *self)
 {
     facts *f = a->facts;
     square_system *s = &self->system;
-    units by_rows;
-    if (!is_uneven(f, true))
+    diagonal_scaling by_rows;
+    if (!is_badly_scaled(f, true))
         return KRYLSQ_OK;
     TRY(equilibrate(&a->pool, &f->sizes, ROWS_FIRST, &by_rows));
     s->is_hermitian &= f->symmetric_scale != NULL;
-    s->units = s->is_hermitian ? (units){f->symmetric_scale, f->symmetric_scale} : by_rows;
+    s->scaling = s->is_hermitian ? (diagonal_scaling){f->symmetric_scale, f->symmetric_scale} : by_rows;
     self->row_scale = (double *)by_rows.row;
-    return f->A->backend->scaled_copy(&a->pool, f->A, s->units, &s->S);
+    return f->A->backend->scaled_copy(&a->pool, f->A, s->scaling, &s->S);
 }
 
 static int start_system(attempt *a, bool is_hermitian, bool has_rival)
@@ -229,21 +232,21 @@ static int start_system(attempt *a, bool is_hermitian, bool has_rival)
                                       .most_steps = INT32_MAX,
                                       .pace = {.facts = has_rival ? f : NULL,
                                                .subject = f->symmetric_scale ? OF_HERMITIAN : OF_SQUARE},
-                                      .least = INFINITY,
+                                      .sigma_min = INFINITY,
                                       .is_probed = f->A->is_definite}};
     square_system *s = &self->system;
     TRY(even_out(a, self));
     /* The pages of vectors that are never found are never touched. */
     s->null = s->null_of_A = take_block(&a->pool, n, s->is_hermitian ? MOST_NULL_VECTORS : 0);
-    if (s->units.row)
+    if (s->scaling.row)
         s->null_of_A = take_block(&a->pool, n, s->null.columns);
     arena_slot *mark = a->pool.mark;
     const block vectors = take_block(&a->pool, n, 2);
     TRY(team_agree(everyone, arena_status(&a->pool)));
     /* The growth under S bounds its norm from below, as does its longest column. */
-    s->norm = fmax(s->units.row ? 0.5 : f->sizes.largest,
+    s->norm = fmax(s->scaling.row ? 0.5 : f->sizes.largest,
                    top_eigenvalue(&s->S->domain, plain_product, s->S, 3, f->seed, vectors));
-    self->norm = s->units.row ? f->sizes.largest : s->norm;
+    self->norm = s->scaling.row ? f->sizes.largest : s->norm;
     if (s->is_hermitian && !s->is_probed)
         TRY(try_constant(s, &a->pool));
     arena_release(&a->pool, mark);
@@ -311,9 +314,9 @@ static void apply_generalised(precond *K, bool adjoint, const scalar *v, scalar 
     const generalised_inverse *self = (generalised_inverse *)K;
     const block V = as_column(self->spare, K->space->length), Z = as_column(z, V.rows);
     copy(K->space, v, V.at);
-    into_units(V, self->scale);
+    divide_by_scale(V, self->scale);
     self->F->table->solve(self->F, adjoint, V, Z);
-    into_units(Z, self->scale);
+    divide_by_scale(Z, self->scale);
 }
 
 int prepare_deflated_cg(attempt *a)
@@ -329,7 +332,7 @@ int prepare_deflated_cg(attempt *a)
     scalar *spare = take_vector(&a->pool, &s->S->domain);
     TRY(arena_status(&a->pool));
     *K = (generalised_inverse){
-        {.apply = apply_generalised, .space = &s->S->domain}, F, s->units.column, spare};
+        {.apply = apply_generalised, .space = &s->S->domain}, F, s->scaling.column, spare};
     s->K = &K->base;
     s->cycle = cg_cycle;
     s->most_steps = MOST_STEPS;

@@ -12,8 +12,8 @@ enum { MOST_ROUNDS = 6, FEWEST_STEPS = 30 };
 typedef struct lsqr_route {
     precond *K; /* of TᴴT; may be NULL */
     pace pace;
-    double norm;  /* of A */
-    double least; /* σ_rank, from above */
+    double norm;      /* of A */
+    double sigma_min; /* σ_rank, from above */
     probe_result probe;
     bool is_probed;
 } lsqr_route;
@@ -57,7 +57,7 @@ static bool run_round(iteration *it)
 {
     lsqr *s = &it->state;
     meter *m = it->task->meter;
-    double least = INFINITY, best_solution = 0, gain = 0; /* gain: ‖A (x - best)‖² */
+    double best_normal = INFINITY, best_solution = 0, gain = 0; /* gain: ‖A (x - best)‖² */
     bool finished = true, strayed = false;
     while (!at_rounding(it) && measure_of(it) > it->goal * it->reference && !strayed) {
         finished = meter_allows_step(m) && !it->route->pace.is_too_slow && lsqr_step(s, it->x);
@@ -67,15 +67,15 @@ static bool run_round(iteration *it)
         meter_step(m, measure_of(it) / it->reference, current_iterate, it);
         pace_step(&it->route->pace, s->normal / it->first_normal);
         gain += square(s->gain);
-        strayed = least < INFINITY && sqrt(gain) < it->cut * s->size * (s->solution - best_solution);
-        if (!strayed && s->normal <= fmin(least, it->cut * s->size * s->residual)) {
-            least = s->normal, best_solution = s->solution, gain = 0;
+        strayed = best_normal < INFINITY && sqrt(gain) < it->cut * s->size * (s->solution - best_solution);
+        if (!strayed && s->normal <= fmin(best_normal, it->cut * s->size * s->residual)) {
+            best_normal = s->normal, best_solution = s->solution, gain = 0;
             copy(&it->A->domain, it->x, it->best);
         }
         if (!it->route->K && !strayed)
-            it->route->least = fmin(it->route->least, lsqr_least(s));
+            it->route->sigma_min = fmin(it->route->sigma_min, lsqr_sigma_min(s));
     }
-    if (strayed || (!finished && least < INFINITY)) {
+    if (strayed || (!finished && best_normal < INFINITY)) {
         copy(&it->A->domain, it->best, it->x);
         s->solution = best_solution;
         s->residual = hypot(s->residual, sqrt(gain));
@@ -140,7 +140,7 @@ static bool needs_probe(facts *f, const iteration *it)
     const lsqr *s = &it->state;
     if (f->A->domain.team->sum || it->route->is_probed)
         return false;
-    return it->route->K || is_uneven(f, true) ||
+    return it->route->K || is_badly_scaled(f, true) ||
            (it->tol == 0 && f->T->entries < MANY_ENTRIES && s->residual > 1e3 * EPS * s->size * it->x_norm);
 }
 
@@ -153,17 +153,17 @@ static int probe_rank(attempt *a, const iteration *it)
                                          : NULL;
     const int64_t steps = self->pace.facts ? 20 + 2 * it->steps : 1000 + 4 * it->steps + 2 * columns_of(f->T);
     const double cut = fmax(f->cut, 32 * EPS);
-    units even = {0};
+    diagonal_scaling even = {0};
     TRY(arena_status(it->task->work));
-    if (is_uneven(f, true) && !f->cut_is_given)
+    if (is_badly_scaled(f, true) && !f->cut_is_given)
         TRY(equilibrate(it->task->work, &f->sizes, ROWS_FIRST, &even));
     /* Driving a null vector lower than the cut-off is worth the steps only to show that rows do not matter.
      */
     TRY(run_probe(&(probe){f->T, self->K ? apply_precond : NULL, self->K, scale,
-                           (is_uneven(f, true) ? 32 * EPS : cut) * (scale ? 1 : self->norm),
+                           (is_badly_scaled(f, true) ? 32 * EPS : cut) * (scale ? 1 : self->norm),
                            it->tol > 0 ? 4 * steps : steps, f->seed, false, even.row},
                   &self->probe));
-    self->least = fmin(self->least, self->probe.least);
+    self->sigma_min = fmin(self->sigma_min, self->probe.sigma_min);
     a->is_spent = true;
     self->is_probed = true;
     if (self->probe.verdict == RANK_UNDECIDED && (self->K || self->pace.facts || even.row))
@@ -178,7 +178,8 @@ static int probe_rank(attempt *a, const iteration *it)
         fmax(self->probe.left_out * column_spread(&f->sizes),
              self->probe.left_out_by_rows * f->sizes.largest) > BALANCED * cut)
         return DECLINE("short columns or light rows may hold what it left out");
-    a->known.rank = self->probe.verdict == RANK_FULL ? (f->is_stored ? f->sizes.live : columns_of(f->T)) : -1;
+    a->known.rank =
+        self->probe.verdict == RANK_FULL ? (f->is_stored ? f->sizes.nonempty : columns_of(f->T)) : -1;
     a->is_spent = false;
     return KRYLSQ_OK;
 }
@@ -188,12 +189,12 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
     facts *f = a->facts;
     const lsqr_route *self = a->state;
     const bool is_scaled = self->K && f->A == f->T, is_proved = self->probe.verdict == RANK_FULL;
-    const double least = is_scaled ? self->probe.least_scaled : self->least;
+    const double sigma_min = is_scaled ? self->probe.sigma_min_scaled : self->sigma_min;
     /* The probe's figure is too large by less than this. */
     const product_check check = {f->A,
                                  {.column = is_scaled ? f->sizes.scale : NULL},
                                  is_scaled ? 1 : self->norm,
-                                 is_proved && least < INFINITY ? least / 4 : 0,
+                                 is_proved && sigma_min < INFINITY ? sigma_min / 4 : 0,
                                  it->tol > 0 ? INFINITY : rounding_level(f->A) + (is_proved ? 0 : f->cut),
                                  it->steps + 10};
     certificate *c = &out->certificate;
@@ -202,17 +203,17 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
         return status;
     out->rank = a->known.rank;
     out->backward_error = c->backward;
-    out->condition = fmax(1, self->norm / self->least);
-    const double size = norm(&f->A->domain, it->x), condition = fmax(1, check.norm / least),
-                 in_units =
-                     is_scaled ? norm_in_units(as_column(it->x, columns_of(f->A)), f->sizes.scale) : size;
-    c->noise = fmax(c->backward, EPS) * (check.norm * in_units + condition * c->residual);
-    a->inverse_norm = 1 / fmin(self->least, self->norm);
+    out->condition = fmax(1, self->norm / self->sigma_min);
+    const double size = norm(&f->A->domain, it->x), condition = fmax(1, check.norm / sigma_min),
+                 scaled_size =
+                     is_scaled ? equilibrated_norm(as_column(it->x, columns_of(f->A)), f->sizes.scale) : size;
+    c->noise = fmax(c->backward, EPS) * (check.norm * scaled_size + condition * c->residual);
+    a->inverse_norm = 1 / fmin(self->sigma_min, self->norm);
     out->error_estimate = error_estimate(c, a->inverse_norm, size);
     if (status != KRYLSQ_OK)
         return DECLINE("LSQR ends at a backward error of %.1e", c->backward);
     if (self->pace.facts && it->tol == 0 &&
-        out->error_estimate > (is_uneven(f, true) ? ROW_CARE_ERROR : sqrt(EPS)))
+        out->error_estimate > (is_badly_scaled(f, true) ? ROW_CARE_ERROR : sqrt(EPS)))
         return DECLINE("a factor can do better than its error of %.0e", out->error_estimate);
     return KRYLSQ_OK;
 }
@@ -232,7 +233,7 @@ static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, a
                     take_vector(t->work, &A->domain),
                     lsqr_new(t->work, A, A == f->T ? NULL : self->K, A == f->T ? self->K : NULL),
                     f->cut,
-                    t->tol > 0 && (f->looks_uneven || is_uneven(f, true)) ? 0 : t->tol,
+                    t->tol > 0 && (f->looks_badly_scaled || is_badly_scaled(f, true)) ? 0 : t->tol,
                     .steps = 0};
     TRY(team_agree(t->meter->team, arena_status(t->work)));
     it.x_norm = self->K && A == f->T ? 0 : norm(&A->domain, x);
@@ -264,12 +265,12 @@ static int prepare_lsqr(attempt *a, precond_id kind, bool has_rival)
     TRY(team_agree(f->A->domain.team, arena_status(&a->pool)));
     *self = (lsqr_route){
         .pace = {.facts = has_rival ? f : NULL, .subject = OF_GRAM, .step_cost = cost_of_step(f->A)},
-        .least = INFINITY};
+        .sigma_min = INFINITY};
     if (kind != PRECOND_NONE) {
         const precond_request request = {
             &a->pool, normal_view(f->T, f->memory_limit), f->T, f->options, true, f->memory_limit};
         TRY(request.A ? preconds[kind].build(&request, &self->K) : OUT_OF_MEMORY());
-        TRY(estimate_norm(f->T, NULL, (units){0}, 2, f->seed, &self->norm));
+        TRY(estimate_norm(f->T, NULL, (diagonal_scaling){0}, 2, f->seed, &self->norm));
     }
     self->norm = fmax(self->norm, f->sizes.largest);
     a->known = (answer){

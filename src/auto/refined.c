@@ -14,29 +14,30 @@ static int estimate_condition(attempt *a)
     enum { CLOSE = 8 };
     factor *F = a->F;
     const sizes *s = &a->facts->sizes;
-    const extremes rows = extremes_of(rows_of(F->T), F->units.row),
-                   columns = extremes_of(columns_of(F->T), F->units.column);
-    double least = F->least / sqrt(rows.most * rows.least * columns.most * columns.least),
+    const extremes rows = extremes_of(rows_of(F->T), F->scaling.row),
+                   columns = extremes_of(columns_of(F->T), F->scaling.column);
+    double sigma_min = F->sigma_min / sqrt(rows.max * rows.min * columns.max * columns.min),
            largest = sqrt(s->largest * s->frobenius);
     if (F->rank == 0) {
         a->inverse_norm = DBL_MIN;
         return KRYLSQ_OK;
     }
-    if (rows.most * columns.most > CLOSE * rows.least * columns.least || (F->null && !F->null->is_avoided)) {
-        double seen = F->least; /* by the factor, which rounding can blind to what a probe of T has found */
+    if (rows.max * columns.max > CLOSE * rows.min * columns.min || (F->null && !F->null->is_avoided)) {
+        double seen =
+            F->sigma_min; /* by the factor, which rounding can blind to what a probe of T has found */
         if (source_of(F) == BY_CG)
-            TRY(estimate_least(F, F->units, false, 2, a->facts->seed, &seen));
-        TRY(estimate_least(F, (units){0}, true, 2, a->facts->seed, &least));
-        least *= fmin(1, F->least / seen);
+            TRY(estimate_sigma_min(F, F->scaling, false, 2, a->facts->seed, &seen));
+        TRY(estimate_sigma_min(F, (diagonal_scaling){0}, true, 2, a->facts->seed, &sigma_min));
+        sigma_min *= fmin(1, F->sigma_min / seen);
     }
     if (F->largest > 0)
         largest = F->largest;
     else if (s->frobenius > CLOSE * s->largest)
-        TRY(estimate_norm(F->T, F, (units){0}, 2, a->facts->seed, &largest));
-    a->known.condition = fmax(1, fmax(largest, s->largest) / least);
+        TRY(estimate_norm(F->T, F, (diagonal_scaling){0}, 2, a->facts->seed, &largest));
+    a->known.condition = fmax(1, fmax(largest, s->largest) / sigma_min);
     const bool adjoint = a->facts->A != F->T;
     a->inverse_norm =
-        fmin((adjoint ? rows : columns).most / F->least, 1 / (least * (adjoint ? columns : rows).least));
+        fmin((adjoint ? rows : columns).max / F->sigma_min, 1 / (sigma_min * (adjoint ? columns : rows).min));
     return KRYLSQ_OK;
 }
 
@@ -48,7 +49,7 @@ static bool misfits(const task *t, const factor *F, block R, block P, const doub
     for (int64_t j = 0; j < R.columns; j++) {
         const double terms = weighted_norm(some_columns(t->B, j, 1), row) +
                              weighted_norm(some_columns(t->X, j, 1), lengths),
-                     turned = F->null ? (F->null->error + level / F->least) *
+                     turned = F->null ? (F->null->error + level / F->sigma_min) *
                                             weighted_norm(some_columns(P, j, 1), row)
                                       : 0;
         if (!judge_accepts(weighted_norm(some_columns(R, j, 1), row), level * terms + turned))
@@ -66,10 +67,10 @@ static int long_columns_spoil_fit(facts *f, factor *F, const task *t, bool *spoi
     for (int64_t j = 0; j < t->X.columns && !may_spoil; j++) {
         const block b = some_columns(t->B, j, 1);
         const double rounding = EPS * weighted_norm(some_columns(t->X, j, 1), NULL);
-        may_spoil = rounding > level * weighted_norm(b, F->units.column) ||
+        may_spoil = rounding > level * weighted_norm(b, F->scaling.column) ||
                     rounding * f->sizes.largest > level * weighted_norm(b, NULL);
     }
-    if (!may_spoil || !is_uneven(f, false))
+    if (!may_spoil || !is_badly_scaled(f, false))
         return KRYLSQ_OK;
     double *lengths = TAKE(t->work, double, t->X.rows);
     const block R = take_block(t->work, t->B.rows, t->B.columns), P = take_block(t->work, R.rows, R.columns);
@@ -84,7 +85,7 @@ static int long_columns_spoil_fit(facts *f, factor *F, const task *t, bool *spoi
         if (f->sizes.scale[i] == 0) /* no x can fit an empty row */
             zero_block(some_rows(R, i, 1));
     for (int is_scaled = 0; is_scaled < 2; is_scaled++) {
-        const double *row = is_scaled ? F->units.column : NULL;
+        const double *row = is_scaled ? F->scaling.column : NULL;
         f->A->table->column_squares(f->A, false, row, lengths);
         for (int64_t j = 0; j < t->X.rows; j++)
             lengths[j] = sqrt(lengths[j]);
@@ -94,7 +95,7 @@ static int long_columns_spoil_fit(facts *f, factor *F, const task *t, bool *spoi
 }
 
 /* Declines where a factor that is stable row by row would do better than this one, which is so in norm. */
-static int check_units(attempt *a, const task *t, answer *out)
+static int check_scaling(attempt *a, const task *t, answer *out)
 {
     const double error = out->corrected_error;
     facts *f = a->facts;
@@ -105,9 +106,9 @@ static int check_units(attempt *a, const task *t, answer *out)
         return KRYLSQ_OK;
     if (f->A != F->T)
         TRY(long_columns_spoil_fit(f, F, t, &spoils_fit));
-    if (!spoils_fit && (f->A != F->T || error <= fmax(ROW_CARE_ERROR, t->tol) || !is_uneven(f, false)))
+    if (!spoils_fit && (f->A != F->T || error <= fmax(ROW_CARE_ERROR, t->tol) || !is_badly_scaled(f, false)))
         return KRYLSQ_OK;
-    a->reasons |= UNEVEN_UNITS;
+    a->reasons |= BADLY_SCALED;
     out->is_accepted = !spoils_fit;
     return DECLINE(
         spoils_fit ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", error);
@@ -144,8 +145,9 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
                          t->meter,
                          t->tol,
                          t->guess != NULL,
-                         .has_long_columns = f->A != F->T && has_q(F) && EPS / F->least > WORKING_SUFFICES &&
-                                             !f->cut_is_given && is_uneven(f, false)};
+                         .has_long_columns = f->A != F->T && has_q(F) &&
+                                             EPS / F->sigma_min > WORKING_SUFFICES && !f->cut_is_given &&
+                                             is_badly_scaled(f, false)};
     certificate *each = ZEROS(t->work, certificate, t->X.columns);
     TRY(arena_status(t->work));
     if (t->guess || F->rank == 0)
@@ -166,7 +168,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     f->pattern->prefers_factor |= status == KRYLSQ_OK;
     if (status == DECLINED && is_inverse(F) && F->T->backend->careful_lu)
         a->reasons |= UNSTABLE_PIVOTS;
-    status = status == KRYLSQ_OK ? check_units(a, t, out) : status;
+    status = status == KRYLSQ_OK ? check_scaling(a, t, out) : status;
     if (status >= 0 && t->wants_estimates)
         TRY(estimate_error(a, &how, t, each, out));
     return status;

@@ -13,7 +13,7 @@
 typedef enum reason {
     LOST_RANK = 1,        /* in the route's own scaling at least */
     BEYOND_GRAM = 2,      /* the Gram matrix would lose too much */
-    UNEVEN_UNITS = 4,     /* a route that is stable in norm was not enough */
+    BADLY_SCALED = 4,     /* a route that is stable in norm was not enough */
     LU_WAS_TRIED = 8,     /* so no iteration on the square system can do better */
     UNSTABLE_PIVOTS = 16, /* and the backend has an LU with more careful ones */
     SEMIDEFINITE = 32,    /* the route's factor is an inverse on the range, and is handed on */
@@ -59,9 +59,9 @@ struct attempt {
     int (*solve)(attempt *a, const task *t, answer *out);
     void (*release)(attempt *a); /* of more than the pool; may be NULL */
     void *state;
-    bool is_rank_confirmed; /* in even units, so no later route could do better */
+    bool is_rank_confirmed; /* after equilibration, so no later route could do better */
     bool is_spent;          /* it declined a right-hand side, and the matrix was the reason */
-    double inverse_norm;    /* ‖A⁺‖ from the factor's units of b, once the estimates are made */
+    double inverse_norm;    /* ‖A⁺‖ from the factor's scaling of b, once the estimates are made */
 };
 
 typedef struct route {

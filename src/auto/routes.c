@@ -3,10 +3,10 @@
 
 #include "auto/cost.h"
 
-/* A matrix-free A in uneven units is better stored, since only its entries can be scaled. */
+/* A matrix-free, badly scaled A is better stored, since only its entries can be scaled. */
 static bool may_iterate(facts *f)
 {
-    return !truncates(f) && !(f->looks_uneven && cost_of_dense_copy(f) < INFINITY);
+    return !truncates(f) && !(f->looks_badly_scaled && cost_of_dense_copy(f) < INFINITY);
 }
 
 static bool is_large_dense(facts *f)
@@ -62,9 +62,9 @@ static bool suits_qr(facts *f)
     return f->is_stored && (f->precond == PRECOND_SKETCH || !truncates(f));
 }
 
-static bool has_uneven_units(facts *f)
+static bool suits_weighted(facts *f)
 {
-    return !f->cut_is_given && is_uneven(f, true);
+    return !f->cut_is_given && is_badly_scaled(f, true);
 }
 
 static bool fits_as_dense(facts *f)
@@ -98,11 +98,11 @@ const route routes[MOST_ROUTES] = {
     {"robust-krylov", BY_DEFAULT | BY_PRECOND | ITERATES, has_no_copy,      0,               LOST_RANK | LU_WAS_TRIED,   NULL,                prepare_robust_krylov},
     /* Least squares, from the cheapest to the safest. */
     {"quick-lsqr",    BY_DEFAULT | ITERATES,              suits_lsqr,       0,               LU_WAS_TRIED,               NULL,                prepare_quick_lsqr},
-    {"gram",          BY_DEFAULT,                         is_stored,        0,               BEYOND_GRAM | UNEVEN_UNITS, NULL,                prepare_gram},
-    {"sketch",        BY_DEFAULT | BY_SKETCH,             is_very_tall,     0,               LOST_RANK | UNEVEN_UNITS,   NULL,                prepare_sketch},
-    {"householder",   BY_DEFAULT,                         is_dense,         0,               UNEVEN_UNITS,               NULL,                prepare_householder},
-    {"qr",            BY_DEFAULT | BY_QR | BY_SKETCH,     suits_qr,         0,               UNEVEN_UNITS,               cost_of_sparse_qr,   prepare_qr},
-    {"weighted",      BY_DEFAULT | BY_QR | BY_SKETCH,     has_uneven_units, UNEVEN_UNITS,    0,                          cost_of_weighted_qr, prepare_weighted},
+    {"gram",          BY_DEFAULT,                         is_stored,        0,               BEYOND_GRAM | BADLY_SCALED, NULL,                prepare_gram},
+    {"sketch",        BY_DEFAULT | BY_SKETCH,             is_very_tall,     0,               LOST_RANK | BADLY_SCALED,   NULL,                prepare_sketch},
+    {"householder",   BY_DEFAULT,                         is_dense,         0,               BADLY_SCALED,               NULL,                prepare_householder},
+    {"qr",            BY_DEFAULT | BY_QR | BY_SKETCH,     suits_qr,         0,               BADLY_SCALED,               cost_of_sparse_qr,   prepare_qr},
+    {"weighted",      BY_DEFAULT | BY_QR | BY_SKETCH,     suits_weighted,   BADLY_SCALED,    0,                          cost_of_weighted_qr, prepare_weighted},
     {"dense-copy",    ALWAYS,                             fits_as_dense,    0,               0,                          NULL,                prepare_dense_copy},
     /* Where no factor fits. */
     {"lsqr",          BY_DEFAULT | BY_PRECOND | ITERATES, takes_precond,    0,               LOST_RANK | BEYOND_ITERATION, NULL,              prepare_preconditioned_lsqr},

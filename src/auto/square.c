@@ -41,7 +41,7 @@ static void add_null_vector(square_system *s, const scalar *z)
     for (int which = 0; which < 1 + (s->null_of_A.at != s->null.at); which++) {
         const block N = which == 0 ? s->null : s->null_of_A, next = some_columns(N, s->nullity, 1);
         copy(space, z, next.at);
-        scale_block(next, which == 0 ? NULL : s->units.column, NULL);
+        scale_block(next, which == 0 ? NULL : s->scaling.column, NULL);
         remove_along(space, N, s->nullity, next.at);
         normalize(space, next.at);
     }
@@ -54,7 +54,7 @@ int try_constant(square_system *s, arena *work)
     scalar *z = take_vector(work, space), *image = take_vector(work, space);
     TRY(team_agree(space->team, arena_status(work)));
     for (int64_t i = 0; i < space->length; i++)
-        z[i] = 1 / unit_at(s->units.column, i);
+        z[i] = 1 / scale_at(s->scaling.column, i);
     apply(s->S, z, image);
     if (norm(space, image) <= 8 * EPS * s->norm * norm(space, z))
         add_null_vector(s, z);
@@ -67,7 +67,7 @@ typedef struct search {
     int64_t limit; /* on the steps of one solve */
     scalar *z, *image, *y, *trial;
     double image_norm;
-    double least; /* of this vector's */
+    double sigma_min; /* of this vector's */
     bool has_vanished;
 } search;
 
@@ -84,7 +84,7 @@ static bool watch_search(void *context, run *run, double estimate)
         axpy(space, -1, self->z, self->trial);
         remove_along(space, s->null, s->nullity, self->trial);
         const double length = norm(space, self->trial);
-        self->least = fmin(self->least, estimate * self->image_norm / length);
+        self->sigma_min = fmin(self->sigma_min, estimate * self->image_norm / length);
         self->has_vanished = length <= VANISHED;
     }
     return !self->has_vanished && pace_step(&s->pace, estimate);
@@ -115,13 +115,13 @@ static int descend_by_solves(void *context, scalar *z, rank_verdict *verdict)
     const space *space = &s->S->domain;
     const double cut = fmax(s->facts->cut, 16 * EPS) * s->norm;
     double before = INFINITY;
-    self->least = INFINITY;
+    self->sigma_min = INFINITY;
     for (int stage = 0; stage < MOST_STAGES; stage++) {
         const double length = deflate(self, z);
         apply(s->S, z, self->image);
         remove_along(space, s->null, s->nullity, self->image);
         const double left = self->image_norm = norm(space, self->image);
-        self->least = length > 0 ? fmin(self->least, left / length) : self->least;
+        self->sigma_min = length > 0 ? fmin(self->sigma_min, left / length) : self->sigma_min;
         *verdict = verdict_of_descent(length, left, cut);
         if (*verdict == RANK_FULL || left <= 8 * EPS * s->norm * length || !(left < 0.1 * before))
             return KRYLSQ_OK;
@@ -142,14 +142,14 @@ static int descend_by_solves(void *context, scalar *z, rank_verdict *verdict)
 /* After many steps the search's error is rich in the lowest directions, and one loose step of inverse
  * iteration singles them out. After few, an exact solve is as cheap: for a random v, ‖S⁻¹ v‖ is about the
  * Frobenius norm of the inverse, which is at most √n times its norm. */
-static int sharpen_least(search *self, arena *work, int64_t limit)
+static int sharpen_sigma_min(search *self, arena *work, int64_t limit)
 {
     enum { FEW_STEPS = 8 };
     square_system *s = self->system;
     const space *space = &s->S->domain;
     const bool is_loose = self->has_vanished && s->pace.steps > FEW_STEPS;
-    s->least = fmin(s->least, self->least);
-    if (is_loose && s->norm < 10 * s->least)
+    s->sigma_min = fmin(s->sigma_min, self->sigma_min);
+    if (is_loose && s->norm < 10 * s->sigma_min)
         return KRYLSQ_OK;
     if (!is_loose)
         randomize(space, s->facts->seed + 1 + MOST_NULL_VECTORS, self->trial);
@@ -160,8 +160,8 @@ static int sharpen_least(search *self, arena *work, int64_t limit)
     apply(s->S, self->y, self->image);
     const double length = norm(space, self->y), image = norm(space, self->image);
     /* Only an inverse that grows far beyond 1 / ‖S‖ has its norm in a few directions. */
-    const double least = image / length, share = is_loose ? 1 : fmin(sqrt(image), s->norm / least);
-    s->least = fmin(s->least, least / fmax(1, share));
+    const double sigma_min = image / length, share = is_loose ? 1 : fmin(sqrt(image), s->norm / sigma_min);
+    s->sigma_min = fmin(s->sigma_min, sigma_min / fmax(1, share));
     return status < 0 ? status : KRYLSQ_OK;
 }
 
@@ -177,14 +177,14 @@ int probe_square(square_system *s, arena *work, int64_t limit)
                    column_of(vectors, 1),
                    column_of(vectors, 2),
                    column_of(vectors, 3),
-                   .least = INFINITY};
+                   .sigma_min = INFINITY};
     rank_verdict verdict = RANK_UNDECIDED;
     TRY(search_null_vectors(&(null_search){space, s->facts->seed, &self, deflate, descend_by_solves, keep},
                             s->nullity, self.z, &verdict));
     s->is_probed = verdict == RANK_FULL;
     s->is_singular = verdict == RANK_DEFICIENT;
     if (s->is_probed)
-        return sharpen_least(&self, work, limit);
+        return sharpen_sigma_min(&self, work, limit);
     return DECLINE(s->is_singular        ? "the matrix is singular"
                    : s->pace.is_too_slow ? "a factor promises to be the faster"
                                          : "its rank stays undecided");

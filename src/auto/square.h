@@ -1,4 +1,5 @@
-/* A square system as a Krylov method sees it: in even units, and with the null vectors that are known. */
+/* A square system as a Krylov method sees it: after equilibration, and with the null vectors that are known.
+ */
 #ifndef KRYLSQ_AUTO_SQUARE_H
 #define KRYLSQ_AUTO_SQUARE_H
 
@@ -10,19 +11,19 @@ enum { MOST_NULL_VECTORS = 12 };
 
 typedef struct square_system {
     facts *facts;
-    linop *S; /* A in these units: */
-    units units;
+    linop *S; /* A with this scaling: */
+    diagonal_scaling scaling;
     precond *K;
     cycle_fn cycle;
     bool is_hermitian;
     int64_t most_steps; /* for one solve */
     pace pace;
-    double norm, least; /* of S, from inside */
-    bool is_probed;     /* no null vector is missing */
-    bool is_singular;   /* beyond what this route can take out */
+    double norm, sigma_min; /* of S, from inside */
+    bool is_probed;         /* no null vector is missing */
+    bool is_singular;       /* beyond what this route can take out */
     int64_t nullity;
     block null;      /* of S, orthonormal */
-    block null_of_A; /* the same in the caller's units; it is `null` if they are those of S */
+    block null_of_A; /* the same in the caller's units; it is `null` if S is A */
 } square_system;
 
 /* Called after each step, with the residual over the first one. False ends the solve. */

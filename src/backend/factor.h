@@ -8,9 +8,9 @@
 typedef struct factor factor;
 
 /* The matrix diag(row) T diag(column). NULL stands for ones, and 0 marks an empty row or column. */
-typedef struct units {
+typedef struct diagonal_scaling {
     const double *row, *column;
-} units;
+} diagonal_scaling;
 
 /* Columns that a factor's scratch space has room for; wider blocks go through in pieces. */
 enum { FACTOR_WIDTH = 256 };
@@ -49,27 +49,27 @@ typedef struct factor_table {
 struct factor {
     factor_kind kind;
     const factor_table *table;
-    linop *T;    /* no wider than tall, unless the factor is U R D Vᴴ */
-    units units; /* in which rank and errors are judged */
+    linop *T;                 /* no wider than tall, unless the factor is U R D Vᴴ */
+    diagonal_scaling scaling; /* in which rank and errors are judged */
     int64_t rank, deferred;
-    int64_t dense_rows; /* kept out of the triangle; they may be all that keeps a deferred column alive */
-    double shift;       /* added to the scaled Gram matrix */
-    double rounding;    /* the norm of the error in the scaled Gram matrix, if that was formed */
-    double least_pivot; /* squared, where that says something about the matrix; else Inf */
-    double growth;      /* of the rows' rounding, in a stable QR */
+    int64_t dense_rows;    /* kept out of the triangle; they may be all that keeps a deferred column alive */
+    double shift;          /* added to the scaled Gram matrix */
+    double rounding;       /* the norm of the error in the scaled Gram matrix, if that was formed */
+    double smallest_pivot; /* squared, where that says something about the matrix; else Inf */
+    double growth;         /* of the rows' rounding, in a stable QR */
     double bytes;
 
     /* Found by src/factor: */
-    double least;         /* σ_rank in the factor's units */
-    double largest;       /* ‖T‖₂, if that came for free; else 0 */
-    bool is_null_by_rows; /* what it left out is null in any units */
-    bool is_uneven;       /* it declined because light rows hold what it left out */
-    double contraction;   /* of the error, by one correction */
-    double left_out;      /* the norm of what counts as zero, in those units */
+    double sigma_min;      /* σ_rank in the factor's scaling */
+    double largest;        /* ‖T‖₂, if that came for free; else 0 */
+    bool is_null_by_rows;  /* what it left out is null in any scaling */
+    bool needs_row_pivots; /* it declined because light rows hold what it left out */
+    double contraction;    /* of the error, by one correction */
+    double left_out;       /* the norm of what counts as zero, in that scaling */
     bool has_no_gap; /* at the cut-off, which then moves x far more than rounding: there is nothing to refine
                       */
-    block live;      /* combinations of deferred columns that are not null, with T live orthonormal */
-    block live_work;
+    block recovered; /* combinations of deferred columns that are not null, with T recovered orthonormal */
+    block recovered_work;
     struct null_space *null; /* NULL if no rank is lost, or if the solves already avoid it */
 };
 
@@ -87,7 +87,7 @@ typedef struct analysis {
 typedef struct factor_request {
     arena *pool;
     const analysis *analysis;
-    units units; /* a column of scale 0 is left out */
+    diagonal_scaling scaling; /* a column of scale 0 is left out */
     double memory_limit;
     uint64_t seed;
     double shift;
@@ -108,22 +108,22 @@ struct backend_table {
     factorize_fn careful_lu; /* with partial pivoting, where `lu` has less; else NULL */
     factorize_fn qr;         /* R of [T; √shift I], without Q */
     factorize_fn stable_qr;  /* with Q, and stable row by row */
-    int (*scaled_copy)(arena *pool, linop *T, units scaling, linop **B);
+    int (*scaled_copy)(arena *pool, linop *T, diagonal_scaling scaling, linop **B);
     /* The Gram matrix of a view, from its windows; NULL if a scaled copy is the cheaper. */
     int (*gram_by_panels)(linop *A, bool adjoint, block G);
 };
 
 /* diag(row) A diag(column). It borrows the scales. */
-int weighted_view(arena *pool, linop *A, units scale, linop **view) TYPED(weighted_view);
+int weighted_view(arena *pool, linop *A, diagonal_scaling scale, linop **view) TYPED(weighted_view);
 
-static inline double unit_at(const double *scale, int64_t i)
+static inline double scale_at(const double *scale, int64_t i)
 {
     return scale ? scale[i] : 1;
 }
 
-static inline units adjoint_units(units u)
+static inline diagonal_scaling adjoint_scaling(diagonal_scaling u)
 {
-    return (units){u.column, u.row};
+    return (diagonal_scaling){u.column, u.row};
 }
 
 /* Whether it solves through the seminormal equations RᴴR x = Tᴴb. */
@@ -143,14 +143,15 @@ static inline bool is_inverse(const factor *F)
     return F->kind == FACTOR_LU || F->kind == FACTOR_HERMITIAN;
 }
 
-static inline factor new_factor(factor_kind kind, const factor_table *table, linop *T, units scaling)
+static inline factor new_factor(factor_kind kind, const factor_table *table, linop *T,
+                                diagonal_scaling scaling)
 {
     return (factor){.kind = kind,
                     .table = table,
                     .T = T,
-                    .units = scaling,
+                    .scaling = scaling,
                     .rank = min64(rows_of(T), columns_of(T)),
-                    .least_pivot = INFINITY};
+                    .smallest_pivot = INFINITY};
 }
 
 #endif

@@ -6,7 +6,7 @@
 #include "dense/dense.h"
 
 /* Rows of unit length whose Gram matrix has no smaller pivot, squared, are well conditioned as they are. */
-static const double LEAST_PIVOT = 1e-2;
+static const double SMALLEST_PIVOT = 1e-2;
 /* An entry that elimination cancels to this share of its terms is rounding in the caller's C. */
 static const double CANCELLED = 32 * EPS;
 
@@ -81,9 +81,10 @@ void add_twofold_rows(const twofold_csr *M, bool adjoint, bool only_low, const s
         }
 }
 
-/* 1 / the length of each column of S. One that is empty there takes its unit from its rows of C. A given
+/* 1 / the length of each column of S. One that is empty there takes its scale from its rows of C. A given
  * cut-off refers to S as it is. */
-static void find_units(const fit_system *s, selection columns, const csr *C, double *unit, double *of_empty)
+static void find_column_scales(const fit_system *s, selection columns, const csr *C, double *unit,
+                               double *of_empty)
 {
     const double common = s->longest > 0 ? s->longest : 1;
     for (int64_t k = 0; k < columns.count; k++) {
@@ -161,7 +162,7 @@ static bool is_well_conditioned(const tableau *T, block G)
     trtri(G, UPPER);
     for (int64_t j = 0; j < G.columns; j++)
         for (int64_t i = 0; i <= j; i++)
-            if (!(squared(*entry(G, i, j)) * LEAST_PIVOT < 1))
+            if (!(squared(*entry(G, i, j)) * SMALLEST_PIVOT < 1))
                 return false;
     return true;
 }
@@ -188,7 +189,7 @@ static void eliminate_entry(const tableau *T, int64_t i, int64_t by, int64_t piv
     high[pivot] = low[pivot] = 0;
 }
 
-/* The largest entry of row i in even units, or -1 if all are rounding; those become 0. */
+/* The largest entry of row i after equilibration, or -1 if all are rounding; those become 0. */
 static int64_t choose_pivot(const tableau *T, int64_t i)
 {
     int64_t pivot = -1;
@@ -277,7 +278,7 @@ int recombine_equalities(arena *pool, const fit_system *s, selection columns, ro
         out->combination.high.index[i] = i;
         out->combination.high.value[i] = 1;
     }
-    find_units(s, columns, &out->rows.high, unit, of_empty);
+    find_column_scales(s, columns, &out->rows.high, unit, of_empty);
     set_lengths(out, unit, 1);
     arena scratch = {0};
     if (form != AS_GIVEN)

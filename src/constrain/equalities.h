@@ -49,11 +49,12 @@ typedef struct recombined {
 
 typedef enum row_form {
     AS_GIVEN,
-    WELL_CONDITIONED, /* and independent, in even units */
+    WELL_CONDITIONED, /* and independent, after equilibration */
     ELIMINATED        /* which are that too */
 } row_form;
 
-/* Each row gets the length `weight`, within a power of two, in units that give each column of S length 1. */
+/* Each row gets the length `weight`, within a power of two, in the scaling that gives each column of S
+ * length 1. */
 int recombine_equalities(arena *pool, const fit_system *s, selection columns, row_form form, double weight,
                          recombined *out) TYPED(recombine_equalities);
 

@@ -53,7 +53,7 @@ static int stack_face(face *f)
     }
     for (int64_t i = 0; roots && i < rows_of(f->T); i++)
         roots[i] = i < m ? s->roots[i] : 1;
-    return roots ? weighted_view(&f->pool, f->T, (units){.row = roots}, &f->T) : KRYLSQ_OK;
+    return roots ? weighted_view(&f->pool, f->T, (diagonal_scaling){.row = roots}, &f->T) : KRYLSQ_OK;
 }
 
 static int start_strategy(face *f)

@@ -61,7 +61,7 @@ static double distance(const walk *w, const double *a, const double *b)
     return length_of(w, w->spare, NULL);
 }
 
-/* Whether a change of x(j) is lost in the rounding of y, in the caller's units and in even ones. */
+/* Whether a change of x(j) is lost in the rounding of y, in the caller's units and after equilibration. */
 static bool is_negligible_move(const walk *w, int64_t j, double change, double plain, double even)
 {
     return fabs(change) <= NO_MOVE * plain && fabs(change) * w->f->system->length[j] <= NO_MOVE * even;

@@ -172,9 +172,9 @@ static void find_rounding(const sharpening *p, double *weight, double *noise)
     const factor *F = row_stable_factor(f);
     const int64_t m = rows_of(s->M), n = columns_of(s->M);
     const double size = norm(&f->T->range, p->residual),
-                 lightest = F ? extremes_of(rows_of(f->T), F->units.row).most : 1;
+                 lightest = F ? extremes_of(rows_of(f->T), F->scaling.row).max : 1;
     for (int64_t i = 0; F && i < m; i++)
-        weight[i] = magnitude(p->residual[i]) + size * F->units.row[i] / lightest;
+        weight[i] = magnitude(p->residual[i]) + size * F->scaling.row[i] / lightest;
     if (F && (s->S->can & CAN_ENTRIES))
         s->S->table->column_squares(s->S, false, weight, noise);
     for (int64_t j = 0; j < n; j++)

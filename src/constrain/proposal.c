@@ -36,7 +36,7 @@ int prepare_proposer(arena *pool, const fit_system *s, bool is_dense, proposer *
     TRY(arena_status(pool));
     *p = (proposer){.relaxed = *s};
     for (int64_t i = 0; i < m + s->C.rows; i++)
-        roots[i] = i < m ? unit_at(s->roots, i) : 1;
+        roots[i] = i < m ? scale_at(s->roots, i) : 1;
     const bool is_lightened = is_dense && lighten_rows(s->S, squares, roots);
     p->is_exact = !is_lightened && s->C.rows == 0;
     p->relaxed.roots = p->is_exact ? s->roots : roots;
@@ -70,7 +70,7 @@ static double *relaxed_rhs(const proposer *p, arena *work, fit_columns c)
     if (work->failed)
         return NULL;
     for (int64_t i = 0; i < c.B.rows; i++)
-        b[i] = unit_at(p->relaxed.roots, i) * c.B.at[i];
+        b[i] = scale_at(p->relaxed.roots, i) * c.B.at[i];
     add_twofold_rows(&p->heavy.combination, false, false, c.D.at, NULL, b + c.B.rows, low);
     add_block(1, as_column(low, p->heavy.rows.high.rows), as_column(b + c.B.rows, p->heavy.rows.high.rows));
     return b;

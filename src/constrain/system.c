@@ -168,7 +168,7 @@ static int estimate_squares(linop *S, double *squares)
 static int apply_roots(arena *pool, fit_system *s)
 {
     s->S = s->M;
-    return s->roots ? weighted_view(pool, s->M, (units){.row = s->roots}, &s->S) : KRYLSQ_OK;
+    return s->roots ? weighted_view(pool, s->M, (diagonal_scaling){.row = s->roots}, &s->S) : KRYLSQ_OK;
 }
 
 int weigh_system(arena *pool, fit_system *s)

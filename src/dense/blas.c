@@ -11,12 +11,12 @@ static enum CBLAS_TRANSPOSE form(bool adjoint)
     return !adjoint ? CblasNoTrans : IS_COMPLEX ? CblasConjTrans : CblasTrans;
 }
 
-static enum CBLAS_UPLO half(triangle part)
+static enum CBLAS_UPLO half(triangle_part part)
 {
     return part == UPPER ? CblasUpper : CblasLower;
 }
 
-static enum CBLAS_DIAG diagonal(triangle part)
+static enum CBLAS_DIAG diagonal(triangle_part part)
 {
     return part == UNIT_LOWER ? CblasUnit : CblasNonUnit;
 }
@@ -117,7 +117,7 @@ static void herk_part(void *context, int part, int parts)
                           ARRAY(corner.A), p->beta, ARRAY(corner.C)));
 }
 
-void herk(double alpha, block A, bool adjoint, double beta, block C, triangle part)
+void herk(double alpha, block A, bool adjoint, double beta, block C, triangle_part part)
 {
     matrix_product product = {alpha, beta,    A,        A,
                               C,     adjoint, !adjoint, part == UPPER ? FILL_UPPER : FILL_LOWER};
@@ -125,7 +125,7 @@ void herk(double alpha, block A, bool adjoint, double beta, block C, triangle pa
         run_parts(parts_for_terms(terms_of(C, inner_of(&product)) / 2), herk_part, &product);
 }
 
-void trmv(block T, triangle part, bool adjoint, scalar *x)
+void trmv(block T, triangle_part part, bool adjoint, scalar *x)
 {
     if (!is_empty(T))
         GUARDED(terms_of(T, 1), BLAS(trmv)(CblasColMajor, half(part), form(adjoint), diagonal(part),
@@ -134,7 +134,7 @@ void trmv(block T, triangle part, bool adjoint, scalar *x)
 
 typedef struct triangular_job {
     block T, B;
-    triangle part;
+    triangle_part part;
     bool adjoint, from_right, solves;
 } triangular_job;
 
@@ -150,13 +150,13 @@ static void triangular_part(void *context, int part, int parts)
                     form(job->adjoint), diagonal(job->part), SHAPE(B), FACTOR(1), ARRAY(job->T), ARRAY(B)));
 }
 
-void trsm(block T, triangle part, bool adjoint, bool from_right, block B)
+void trsm(block T, triangle_part part, bool adjoint, bool from_right, block B)
 {
     run_parts(parts_for_terms(terms_of(B, T.rows) / 2), triangular_part,
               &(triangular_job){T, B, part, adjoint, from_right, true});
 }
 
-void trmm(block T, triangle part, bool adjoint, bool from_right, block B)
+void trmm(block T, triangle_part part, bool adjoint, bool from_right, block B)
 {
     run_parts(parts_for_terms(terms_of(B, T.rows) / 2), triangular_part,
               &(triangular_job){T, B, part, adjoint, from_right, false});

@@ -5,23 +5,23 @@
 #include "backend/storage.h"
 
 /* The diagonal of UNIT_LOWER is implied; the factorisations do not take it. */
-typedef enum triangle { UPPER, LOWER, UNIT_LOWER } triangle;
+typedef enum triangle_part { UPPER, LOWER, UNIT_LOWER } triangle_part;
 
 /* C = alpha op(A) op(B) + beta C */
 void gemm(double alpha, block A, bool adjoint_a, block B, bool adjoint_b, double beta, block C) TYPED(gemm);
 /* A triangle of C = alpha op(A) op(A)ᴴ + beta C */
-void herk(double alpha, block A, bool adjoint, double beta, block C, triangle part) TYPED(herk);
+void herk(double alpha, block A, bool adjoint, double beta, block C, triangle_part part) TYPED(herk);
 /* x = op(T) x */
-void trmv(block T, triangle part, bool adjoint, scalar *x) TYPED(trmv);
+void trmv(block T, triangle_part part, bool adjoint, scalar *x) TYPED(trmv);
 /* B = op(T)⁻¹ B, or B op(T)⁻¹ from the right */
-void trsm(block T, triangle part, bool adjoint, bool from_right, block B) TYPED(trsm);
+void trsm(block T, triangle_part part, bool adjoint, bool from_right, block B) TYPED(trsm);
 /* B = op(T) B, or B op(T) from the right */
-void trmm(block T, triangle part, bool adjoint, bool from_right, block B) TYPED(trmm);
+void trmm(block T, triangle_part part, bool adjoint, bool from_right, block B) TYPED(trmm);
 
 /* Cholesky in place; false if A is not positive definite. */
-bool potrf(block A, triangle part) TYPED(potrf);
+bool potrf(block A, triangle_part part) TYPED(potrf);
 /* The inverse of a triangular matrix, in place. */
-void trtri(block T, triangle part) TYPED(trtri);
+void trtri(block T, triangle_part part) TYPED(trtri);
 /* Cholesky of the upper triangle with pivoting, up to the first pivot whose square is at most `floor`.
  * Returns the steps taken. Column k of the factor is column order[k] of A; work has room for 2 n. */
 int64_t pstrf(block A, double floor, int32_t *order, double *work) TYPED(pstrf);
@@ -48,6 +48,6 @@ bool bdsqr(int64_t n, double *d, double *e, double *c, double *work) TYPED(bdsqr
 double smallest_eigenvalue(int64_t n, double *d, double *e) TYPED(smallest_eigenvalue);
 
 /* X = op(T)⁻¹ X, at the speed of gemm. */
-void solve_triangles(block T, triangle part, bool adjoint, block X) TYPED(solve_triangles);
+void solve_triangles(block T, triangle_part part, bool adjoint, block X) TYPED(solve_triangles);
 
 #endif

@@ -5,7 +5,7 @@
 #include "dense/factors.h"
 
 /* Copies one strict triangle of G to the other. */
-static void mirror(block G, triangle from)
+static void mirror(block G, triangle_part from)
 {
     enum { TILE = 256 };
     for (int64_t first = 0; first < G.columns; first += TILE) {
@@ -22,59 +22,61 @@ static void mirror(block G, triangle from)
     }
 }
 
-static int form(linop *T, subject what, dense_root *root)
+static int form(linop *T, subject what, dense_triangle *triangle)
 {
-    const double *scale = root->base.units.column;
+    const double *scale = triangle->base.scaling.column;
     if (what == OF_HERMITIAN)
-        copy_window(T, 0, 0, root->R);
+        copy_window(T, 0, 0, triangle->R);
     else
-        TRY(T->table->gram(T, false, root->R));
-    for (int64_t j = 0; j < root->R.columns; j++) {
-        scalar *column = column_of(root->R, j);
+        TRY(T->table->gram(T, false, triangle->R));
+    for (int64_t j = 0; j < triangle->R.columns; j++) {
+        scalar *column = column_of(triangle->R, j);
         for (int64_t i = 0; scale && i <= j; i++)
             column[i] *= scale[i] * scale[j];
-        root->diagonal[j] = real_part(column[j]);
+        triangle->diagonal[j] = real_part(column[j]);
     }
-    mirror(root->R, UPPER);
+    mirror(triangle->R, UPPER);
     return KRYLSQ_OK;
 }
 
-static int factor_with_pivots(const factor_request *request, dense_root *root)
+static int factor_with_pivots(const factor_request *request, dense_triangle *triangle)
 {
-    const int64_t n = root->R.columns;
+    const int64_t n = triangle->R.columns;
     arena_slot *mark = request->pool->mark;
     double *work = TAKE(request->pool, double, 2 * n);
     TRY(arena_status(request->pool));
-    root->basic = pstrf(root->R, request->pivot_floor, root->order, work);
+    triangle->basic = pstrf(triangle->R, request->pivot_floor, triangle->order, work);
     arena_release(request->pool, mark);
-    root->base.least_pivot = root->basic > 0 ? squared(*entry(root->R, root->basic - 1, root->basic - 1)) : 0;
+    triangle->base.smallest_pivot =
+        triangle->basic > 0 ? squared(*entry(triangle->R, triangle->basic - 1, triangle->basic - 1)) : 0;
     return KRYLSQ_OK;
 }
 
 int dense_cholesky(linop *T, const factor_request *request, factor **F)
 {
     const int64_t n = columns_of(T);
-    const double *scale = request->units.column;
-    const bool is_formed = *F && ((dense_root *)*F)->scale == scale;
-    TRY(dense_root_new(T, request, sizeof(dense_root), F));
-    dense_root *root = (dense_root *)*F;
+    const double *scale = request->scaling.column;
+    const bool is_formed = *F && ((dense_triangle *)*F)->scale == scale;
+    TRY(dense_triangle_new(T, request, sizeof(dense_triangle), F));
+    dense_triangle *triangle = (dense_triangle *)*F;
     if (is_formed)
-        mirror(root->R, LOWER);
+        mirror(triangle->R, LOWER);
     else
-        TRY(form(T, request->analysis->subject, root));
+        TRY(form(T, request->analysis->subject, triangle));
     int64_t empty = 0;
     for (int32_t j = 0; j < n; j++) {
-        const bool is_empty = unit_at(scale, j) == 0;
-        *entry(root->R, j, j) = is_empty ? request->pivot_floor == 0 : root->diagonal[j] + request->shift;
+        const bool is_empty = scale_at(scale, j) == 0;
+        *entry(triangle->R, j, j) =
+            is_empty ? request->pivot_floor == 0 : triangle->diagonal[j] + request->shift;
         empty += is_empty;
     }
     /* Rounding errors add up like a random walk, along each sum and across the matrix. */
-    root->base.rounding = 4 * EPS * (sqrt((double)rows_of(T)) + sqrt((double)n));
+    triangle->base.rounding = 4 * EPS * (sqrt((double)rows_of(T)) + sqrt((double)n));
     if (request->pivot_floor > 0)
-        TRY(factor_with_pivots(request, root));
-    else if (!potrf(root->R, UPPER))
+        TRY(factor_with_pivots(request, triangle));
+    else if (!potrf(triangle->R, UPPER))
         return DECLINE("a pivot is not positive");
-    root->base.deferred = request->pivot_floor > 0 ? n - root->basic - empty : 0;
-    root->base.rank = n - empty - root->base.deferred;
+    triangle->base.deferred = request->pivot_floor > 0 ? n - triangle->basic - empty : 0;
+    triangle->base.rank = n - empty - triangle->base.deferred;
     return KRYLSQ_OK;
 }

@@ -19,7 +19,7 @@ int dense_form(arena *pool, team *t, linop *A, linop **out) TYPED(dense_form);
 void add_product_with(block M, bool adjoint, double alpha, const scalar *x, scalar *y)
     TYPED(add_product_with);
 /* x = op(T)⁻¹ x. Unlike BLAS's trsv it is threaded, and cheap to call on a small T. */
-void solve_triangle(block T, triangle part, bool adjoint, scalar *x) TYPED(solve_triangle);
+void solve_triangle(block T, triangle_part part, bool adjoint, scalar *x) TYPED(solve_triangle);
 
 /* Y = alpha op(M) X + beta Y, by the faster means for the width of X. */
 void multiply_blocks(double alpha, block M, bool adjoint, block X, double beta, block Y)

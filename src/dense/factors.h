@@ -8,7 +8,7 @@
 extern const backend_table dense_backend TYPED(dense_backend);
 
 /* R with Rᴴ R = D TᴴT D + shift I on the columns order[0], …, order[basic - 1]. */
-typedef struct dense_root {
+typedef struct dense_triangle {
     factor base;
     block R; /* past the basic columns, R₁₂ */
     const double *scale;
@@ -16,18 +16,20 @@ typedef struct dense_root {
     int32_t *order;
     double *diagonal; /* of the scaled Gram matrix, whose other entries Cholesky keeps below R */
     block work;
-} dense_root;
+} dense_triangle;
 
-/* Reuses *F if it is set. `size` is that of the structure, which may begin with a dense_root. */
-int dense_root_new(linop *T, const factor_request *request, size_t size, factor **F) TYPED(dense_root_new);
-/* From the QR of T, or of a sketch of it, whose triangle is on top of `QR`; that may be root->R itself. */
-int dense_root_adopt(dense_root *root, block QR) TYPED(dense_root_adopt);
+/* Reuses *F if it is set. `size` is that of the structure, which may begin with a dense_triangle. */
+int dense_triangle_new(linop *T, const factor_request *request, size_t size, factor **F)
+    TYPED(dense_triangle_new);
+/* From the QR of T, or of a sketch of it, whose triangle is on top of `QR`; that may be triangle->R itself.
+ */
+int dense_triangle_adopt(dense_triangle *triangle, block QR) TYPED(dense_triangle_adopt);
 
 analysis dense_analysis(const linop *T, subject what) TYPED(dense_analysis);
 int dense_cholesky(linop *T, const factor_request *request, factor **F) TYPED(dense_cholesky);
 int dense_lu(linop *T, const factor_request *request, factor **F) TYPED(dense_lu);
 int dense_qr(linop *T, const factor_request *request, factor **F) TYPED(dense_qr);
 int dense_stable_qr(linop *T, const factor_request *request, factor **F) TYPED(dense_stable_qr);
-int dense_scaled_copy(arena *pool, linop *T, units scaling, linop **B) TYPED(dense_scaled_copy);
+int dense_scaled_copy(arena *pool, linop *T, diagonal_scaling scaling, linop **B) TYPED(dense_scaled_copy);
 
 #endif

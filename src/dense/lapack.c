@@ -8,7 +8,7 @@ static bool is_halved(double terms)
     return terms > 8 * FEW_TERMS && parts_for_terms(terms) > 1;
 }
 
-bool potrf(block A, triangle part) /* NOLINT(misc-no-recursion) */
+bool potrf(block A, triangle_part part) /* NOLINT(misc-no-recursion) */
 {
     const int64_t first = A.rows / 16 * 8, rest = A.rows - first;
     if (is_halved(terms_of(A, A.rows) / 6)) {
@@ -41,7 +41,7 @@ int64_t pstrf(block A, double floor, int32_t *order, double *work)
     return rank;
 }
 
-void trtri(block T, triangle part)
+void trtri(block T, triangle_part part)
 {
     if (!is_empty(T))
         GUARDED(terms_of(T, T.rows) / 3,

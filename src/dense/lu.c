@@ -1,4 +1,4 @@
-/* LU with partial pivoting of a dense square matrix, in the request's units. */
+/* LU with partial pivoting of a dense square matrix, in the request's scaling. */
 #include "core/parallel.h"
 #include "dense/dense.h"
 #include "dense/factors.h"
@@ -28,16 +28,17 @@ static void solve_part(void *context, int part, int parts)
     const block W = adjoint ? B : X;
     for (int64_t c = 0; c < B.columns; c++)
         for (int64_t k = 0; k < B.rows; k++)
-            *entry(W, k, c) = adjoint ? unit_at(F->units.column, k) * *entry(B, k, c)
-                                      : unit_at(F->units.row, self->order[k]) * *entry(B, self->order[k], c);
+            *entry(W, k, c) = adjoint
+                                  ? scale_at(F->scaling.column, k) * *entry(B, k, c)
+                                  : scale_at(F->scaling.row, self->order[k]) * *entry(B, self->order[k], c);
     solve_triangles(self->LU, adjoint ? UPPER : UNIT_LOWER, adjoint, W);
     solve_triangles(self->LU, adjoint ? UNIT_LOWER : UPPER, adjoint, W);
     for (int64_t c = 0; c < B.columns; c++)
         for (int64_t k = 0; k < B.rows; k++)
             if (adjoint)
-                *entry(X, self->order[k], c) = unit_at(F->units.row, self->order[k]) * *entry(W, k, c);
+                *entry(X, self->order[k], c) = scale_at(F->scaling.row, self->order[k]) * *entry(W, k, c);
             else
-                *entry(X, k, c) *= unit_at(F->units.column, k);
+                *entry(X, k, c) *= scale_at(F->scaling.column, k);
 }
 
 static double lu_solve(factor *F, bool adjoint, block B, block X)
@@ -53,7 +54,7 @@ static double lu_solve(factor *F, bool adjoint, block B, block X)
 static bool factor_if_regular(dense_inverse *self, double floor, int32_t *pivots)
 {
     enum { PANEL = 256 };
-    const units u = self->base.units;
+    const diagonal_scaling u = self->base.scaling;
     const int64_t n = self->LU.rows;
     for (int64_t done = 0; done < n; done += PANEL) {
         const int64_t end = min64(done + PANEL, n);
@@ -68,7 +69,7 @@ static bool factor_if_regular(dense_inverse *self, double floor, int32_t *pivots
             if (!(left > floor))
                 return false;
             /* The last few are small by chance even in a well-conditioned matrix. */
-            self->base.least_pivot = fmin(self->base.least_pivot, j + 8 < n ? square(left) : INFINITY);
+            self->base.smallest_pivot = fmin(self->base.smallest_pivot, j + 8 < n ? square(left) : INFINITY);
         }
     }
     return true;
@@ -80,7 +81,7 @@ int dense_lu(linop *T, const factor_request *request, factor **F)
     const int64_t n = rows_of(T);
     TRY(check_memory("dense LU", scalar_bytes(n, n), request->memory_limit));
     dense_inverse *self = TAKE(request->pool, dense_inverse, 1);
-    const dense_inverse made = {new_factor(FACTOR_LU, &table, T, request->units),
+    const dense_inverse made = {new_factor(FACTOR_LU, &table, T, request->scaling),
                                 take_block(request->pool, n, n), TAKE(request->pool, int32_t, n)};
     int32_t *pivots = TAKE(request->pool, int32_t, n);
     TRY(arena_status(request->pool));

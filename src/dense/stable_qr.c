@@ -93,10 +93,10 @@ static int64_t pivot_while_uneven(sorted_qr *QR, double *size, double *squares, 
     for (int64_t j = 0; j < M.columns; j++)
         length[j] = sqrt(squares[j]);
     for (int64_t k = 0; k < M.columns; k++) {
-        bool is_uneven = k < ALWAYS_PIVOTED;
-        for (int64_t i = k; i < M.rows && !is_uneven; i++)
-            is_uneven = size[i] > heavy;
-        if (!is_uneven)
+        bool has_heavy_row = k < ALWAYS_PIVOTED;
+        for (int64_t i = k; i < M.rows && !has_heavy_row; i++)
+            has_heavy_row = size[i] > heavy;
+        if (!has_heavy_row)
             return k;
         choose_pivot_column(M, k, QR->column, squares);
         QR->growth =
@@ -138,7 +138,8 @@ static void gather_columns(const stable_factor *self, block G, block W)
     zero_block(W);
     for (int64_t c = 0; c < G.columns; c++)
         for (int64_t k = 0; k < self->base.rank; k++)
-            *entry(W, k, c) = unit_at(self->base.units.column, self->kept[k]) * *entry(G, self->kept[k], c);
+            *entry(W, k, c) =
+                scale_at(self->base.scaling.column, self->kept[k]) * *entry(G, self->kept[k], c);
 }
 
 static void scatter_columns(const stable_factor *self, block W, block X)
@@ -146,7 +147,8 @@ static void scatter_columns(const stable_factor *self, block W, block X)
     zero_block(X);
     for (int64_t c = 0; c < X.columns; c++)
         for (int64_t k = 0; k < self->base.rank; k++)
-            *entry(X, self->kept[k], c) = unit_at(self->base.units.column, self->kept[k]) * *entry(W, k, c);
+            *entry(X, self->kept[k], c) =
+                scale_at(self->base.scaling.column, self->kept[k]) * *entry(W, k, c);
 }
 
 /* W = Qᴴ B, or B = Q W. */
@@ -215,16 +217,16 @@ int dense_stable_qr(linop *T, const factor_request *request, factor **F)
     stable_factor *self = TAKE(pool, stable_factor, 1);
     int32_t *source = TAKE(pool, int32_t, n);
     block M = take_block(pool, m, n);
-    const stable_factor made = {.base = new_factor(FACTOR_ROW_STABLE, &table, T, request->units),
+    const stable_factor made = {.base = new_factor(FACTOR_ROW_STABLE, &table, T, request->scaling),
                                 .kept = TAKE(pool, int32_t, n),
                                 .work = take_block(pool, m, 32)};
     TRY(arena_status(pool));
     *self = made;
     copy_window(T, 0, 0, M);
-    scale_block(M, NULL, request->units.column);
+    scale_block(M, NULL, request->scaling.column);
     M.columns = 0;
     for (int32_t j = 0; j < n; j++)
-        if (unit_at(request->units.column, j) != 0) {
+        if (scale_at(request->scaling.column, j) != 0) {
             copy_scalars(m, column_of(M, j), column_of(M, M.columns));
             source[M.columns++] = j;
         }

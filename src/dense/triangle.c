@@ -9,7 +9,7 @@ typedef struct halves {
     int64_t first_row, second_row;
 } halves;
 
-static halves halve(block T, triangle part, bool adjoint)
+static halves halve(block T, triangle_part part, bool adjoint)
 {
     const int64_t n = T.columns, half = (n / 2 + 7) / 8 * 8;
     const block head = sub_block(T, 0, 0, half, half), tail = sub_block(T, half, half, n - half, n - half),
@@ -19,7 +19,7 @@ static halves halve(block T, triangle part, bool adjoint)
                                       : (halves){tail, head, coupling, half, 0};
 }
 
-void solve_triangle(block T, triangle part, bool adjoint, scalar *x) /* NOLINT(misc-no-recursion) */
+void solve_triangle(block T, triangle_part part, bool adjoint, scalar *x) /* NOLINT(misc-no-recursion) */
 {
     const int64_t n = T.columns;
     const bool forward = (part != UPPER) != adjoint;
@@ -43,7 +43,7 @@ void solve_triangle(block T, triangle part, bool adjoint, scalar *x) /* NOLINT(m
 
 typedef struct triangle_job {
     block T, X;
-    triangle part;
+    triangle_part part;
     bool adjoint;
 } triangle_job;
 
@@ -62,7 +62,7 @@ static void solve_halves(triangle_job job) /* NOLINT(misc-no-recursion) */
     solve_halves((triangle_job){h.second, second, job.part, job.adjoint});
 }
 
-static void triangle_part(void *context, int part, int parts)
+static void solve_part(void *context, int part, int parts)
 {
     triangle_job job = *(triangle_job *)context;
     const range mine = share_of(job.X.columns, part, parts);
@@ -71,7 +71,7 @@ static void triangle_part(void *context, int part, int parts)
         solve_halves(job);
 }
 
-void solve_triangles(block T, triangle part, bool adjoint, block X)
+void solve_triangles(block T, triangle_part part, bool adjoint, block X)
 {
     enum { FEWEST_FOR_BLOCKS = 5, COLUMNS_PER_PART = 32 };
     for (int64_t j = 0; X.columns < FEWEST_FOR_BLOCKS && X.rows > 0 && j < X.columns; j++)
@@ -79,5 +79,5 @@ void solve_triangles(block T, triangle part, bool adjoint, block X)
     if (X.columns >= FEWEST_FOR_BLOCKS && X.rows > 0)
         run_parts(
             (int)max64(1, min64(parts_for(T.rows * T.rows / 8 * X.columns), X.columns / COLUMNS_PER_PART)),
-            triangle_part, &(triangle_job){T, X, part, adjoint});
+            solve_part, &(triangle_job){T, X, part, adjoint});
 }

@@ -8,32 +8,32 @@ typedef struct weighted {
     linop base;
     linop *of;
     linop *copy; /* made only for a caller that wants compressed rows */
-    units scale;
+    diagonal_scaling scale;
     scalar *spare[2][2]; /* of the domain and of the range, each with its low part */
     double *product;
 } weighted;
 
-static units sides_of(const weighted *self, bool adjoint)
+static diagonal_scaling sides_of(const weighted *self, bool adjoint)
 {
-    return adjoint ? adjoint_units(self->scale) : self->scale;
+    return adjoint ? adjoint_scaling(self->scale) : self->scale;
 }
 
 static void weighted_apply(linop *view, bool adjoint, double alpha, const scalar *x, double beta, scalar *y)
 {
     const weighted *self = (weighted *)view;
-    const units u = sides_of(self, adjoint);
+    const diagonal_scaling u = sides_of(self, adjoint);
     scalar *in = self->spare[adjoint][0], *out = self->spare[!adjoint][0];
     for (int64_t j = 0; j < (adjoint ? rows_of(view) : columns_of(view)); j++)
-        in[j] = unit_at(u.column, j) * x[j];
+        in[j] = scale_at(u.column, j) * x[j];
     self->of->table->apply(self->of, adjoint, alpha, in, 0, out);
     for (int64_t i = 0; i < (adjoint ? columns_of(view) : rows_of(view)); i++)
-        y[i] = unit_at(u.row, i) * out[i] + (beta == 0 ? 0 : beta * y[i]);
+        y[i] = scale_at(u.row, i) * out[i] + (beta == 0 ? 0 : beta * y[i]);
 }
 
 static void weighted_multiply(linop *view, bool adjoint, double alpha, block X, double beta, block Y)
 {
     const weighted *self = (weighted *)view;
-    const units u = sides_of(self, adjoint);
+    const diagonal_scaling u = sides_of(self, adjoint);
     arena scratch = {0};
     const block in = take_block(&scratch, X.rows, u.column ? X.columns : 0),
                 out = take_block(&scratch, Y.rows, Y.columns);
@@ -46,7 +46,7 @@ static void weighted_multiply(linop *view, bool adjoint, double alpha, block X, 
         for (int64_t j = 0; j < Y.columns; j++)
             for (int64_t i = 0; i < Y.rows; i++)
                 *entry(Y, i, j) =
-                    unit_at(u.row, i) * *entry(out, i, j) + (beta == 0 ? 0 : beta * *entry(Y, i, j));
+                    scale_at(u.row, i) * *entry(out, i, j) + (beta == 0 ? 0 : beta * *entry(Y, i, j));
     }
     arena_free(&scratch);
 }
@@ -55,42 +55,42 @@ static void weighted_twofold(linop *view, bool adjoint, const scalar *x, const s
                              scalar *y_low)
 {
     const weighted *self = (weighted *)view;
-    const units u = sides_of(self, adjoint);
+    const diagonal_scaling u = sides_of(self, adjoint);
     const int64_t rows = adjoint ? columns_of(view) : rows_of(view);
     scalar *const *in = self->spare[adjoint], *const *out = self->spare[!adjoint];
     for (int64_t j = 0; j < (adjoint ? rows_of(view) : columns_of(view)); j++) {
         in[0][j] = 0;
-        in[1][j] = x_low ? unit_at(u.column, j) * x_low[j] : 0;
-        twofold_add_multiple(unit_at(u.column, j), x[j], &in[0][j], &in[1][j]);
+        in[1][j] = x_low ? scale_at(u.column, j) * x_low[j] : 0;
+        twofold_add_multiple(scale_at(u.column, j), x[j], &in[0][j], &in[1][j]);
     }
     zero_scalars(rows, out[0]);
     zero_scalars(rows, out[1]);
     add_twofold(self->of, adjoint, in[0], in[1], out[0], out[1]);
     for (int64_t i = 0; i < rows; i++) {
-        twofold_add_multiple(unit_at(u.row, i), out[0][i], &y[i], &y_low[i]);
-        y_low[i] += unit_at(u.row, i) * out[1][i];
+        twofold_add_multiple(scale_at(u.row, i), out[0][i], &y[i], &y_low[i]);
+        y_low[i] += scale_at(u.row, i) * out[1][i];
     }
 }
 
 static void weighted_window(linop *view, bool adjoint, int64_t row, int64_t column, block window)
 {
     const weighted *self = (weighted *)view;
-    const units u = sides_of(self, adjoint);
+    const diagonal_scaling u = sides_of(self, adjoint);
     self->of->table->copy_window(self->of, adjoint, row, column, window);
     for (int64_t j = 0; j < window.columns; j++)
         for (int64_t i = 0; i < window.rows; i++)
-            *entry(window, i, j) *= unit_at(u.row, row + i) * unit_at(u.column, column + j);
+            *entry(window, i, j) *= scale_at(u.row, row + i) * scale_at(u.column, column + j);
 }
 
 static void weighted_squares(linop *view, bool adjoint, const double *weight, double *squares)
 {
     const weighted *self = (weighted *)view;
-    const units u = sides_of(self, adjoint);
+    const diagonal_scaling u = sides_of(self, adjoint);
     for (int64_t i = 0; i < (adjoint ? columns_of(view) : rows_of(view)); i++)
-        self->product[i] = unit_at(u.row, i) * unit_at(weight, i);
+        self->product[i] = scale_at(u.row, i) * scale_at(weight, i);
     self->of->table->column_squares(self->of, adjoint, self->product, squares);
     for (int64_t j = 0; j < (adjoint ? rows_of(view) : columns_of(view)); j++)
-        squares[j] *= square(unit_at(u.column, j));
+        squares[j] *= square(scale_at(u.column, j));
 }
 
 static int weighted_gram(linop *view, bool adjoint, block G)
@@ -111,7 +111,7 @@ static void weighted_diagonal(linop *view, scalar *diagonal)
     const weighted *self = (weighted *)view;
     self->of->table->diagonal(self->of, diagonal);
     for (int64_t i = 0; i < min64(rows_of(view), columns_of(view)); i++)
-        diagonal[i] *= unit_at(self->scale.row, i) * unit_at(self->scale.column, i);
+        diagonal[i] *= scale_at(self->scale.row, i) * scale_at(self->scale.column, i);
 }
 
 static int weighted_view_of(linop *view, linop *other, linop **out)
@@ -119,7 +119,7 @@ static int weighted_view_of(linop *view, linop *other, linop **out)
     return weighted_view(other->pool, other, ((weighted *)view)->scale, out);
 }
 
-int weighted_view(arena *pool, linop *A, units scale, linop **view)
+int weighted_view(arena *pool, linop *A, diagonal_scaling scale, linop **view)
 {
     static const linop_table table = {.apply = weighted_apply,
                                       .add_twofold = weighted_twofold,

@@ -18,17 +18,17 @@ static int check_basic(const factoring *how, factor *F)
 {
     enum { MOST_STEPS = 30 };
     probe_result found;
-    F->contraction = F->rounding / square(F->least);
+    F->contraction = F->rounding / square(F->sigma_min);
     if (F->contraction * CLEAR_OF_ROUNDING < 1)
         return KRYLSQ_OK;
-    TRY(run_probe(&(probe){F->T, precondition_by_factor, F, F->units.column, null_level(how), MOST_STEPS,
+    TRY(run_probe(&(probe){F->T, precondition_by_factor, F, F->scaling.column, null_level(how), MOST_STEPS,
                            how->seed, F->deferred > 0, NULL},
                   &found));
     if (found.verdict != RANK_FULL)
         return DECLINE("the Gram matrix hides a small singular value");
-    if (how->cut_is_given && !(found.least > PROBE_MARGIN * how->cut * how->sizes->frobenius))
+    if (how->cut_is_given && !(found.sigma_min > PROBE_MARGIN * how->cut * how->sizes->frobenius))
         return DECLINE("rank-tol may cut what the Gram matrix hides");
-    F->least = fmin(F->least, found.least_scaled);
+    F->sigma_min = fmin(F->sigma_min, found.sigma_min_scaled);
     return KRYLSQ_OK;
 }
 
@@ -46,10 +46,10 @@ static int attempt(const factoring *how, double floor, factor **F)
 {
     /* With pivots in order of size, one this near the floor means that more follow just below it. */
     enum { NO_GAP = 100, MANY = 24 };
-    factor_request request = request_for(how, (units){.column = how->sizes->scale});
+    factor_request request = request_for(how, (diagonal_scaling){.column = how->sizes->scale});
     request.pivot_floor = floor;
     TRY(how->sizes->T->backend->cholesky(how->sizes->T, &request, F));
-    if ((*F)->rank == 0 || ((*F)->least_pivot < NO_GAP * floor && (*F)->deferred > MANY))
+    if ((*F)->rank == 0 || ((*F)->smallest_pivot < NO_GAP * floor && (*F)->deferred > MANY))
         return DECLINE("many singular values lie below its reach");
     if (prefers_pivoting(how, *F))
         return DECLINE("its null vectors are too many");
@@ -87,15 +87,15 @@ int cholesky_factor(const factoring *how, factor **F)
 
 typedef struct hermitian {
     factor base;
-    factor *root;
+    factor *triangle;
 } hermitian;
 
 static double hermitian_solve(factor *F, bool adjoint, block B, block X)
 {
-    factor *root = ((hermitian *)F)->root;
+    factor *triangle = ((hermitian *)F)->triangle;
     (void)adjoint;
     copy_block(B, false, X);
-    root->table->solve_gram(root, X);
+    triangle->table->solve_gram(triangle, X);
     return NAN;
 }
 
@@ -104,19 +104,19 @@ int hermitian_factor(const factoring *how, const double *scale, factor **F)
     static const factor_table table = {.solve = hermitian_solve};
     linop *T = how->sizes->T;
     hermitian *self = ZEROS(how->pool, hermitian, 1);
-    factor_request request = request_for(how, (units){.column = scale});
+    factor_request request = request_for(how, (diagonal_scaling){.column = scale});
     TRY(arena_status(how->pool));
     /* Here a pivot is an eigenvalue and not its square, so the floor is the cut-off. Pivoting would not tell
      * an indefinite matrix from a singular one. */
     request.pivot_floor = how->analysis->structure ? fmax(null_level(how) / 64, 32 * EPS) : 0;
-    TRY(T->backend->cholesky(T, &request, &self->root));
-    self->base = new_factor(FACTOR_HERMITIAN, &table, T, (units){scale, scale});
-    self->base.bytes = self->root->bytes;
-    self->base.deferred = self->root->deferred;
+    TRY(T->backend->cholesky(T, &request, &self->triangle));
+    self->base = new_factor(FACTOR_HERMITIAN, &table, T, (diagonal_scaling){scale, scale});
+    self->base.bytes = self->triangle->bytes;
+    self->base.deferred = self->triangle->deferred;
     *F = &self->base;
     if (self->base.deferred > 0)
         return DECLINE("the matrix is singular");
     TRY(check_kept(how, *F));
-    self->base.contraction = EPS / self->base.least;
+    self->base.contraction = EPS / self->base.sigma_min;
     return KRYLSQ_OK;
 }

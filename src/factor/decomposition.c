@@ -77,7 +77,7 @@ static int make_upper(arena *pool, decomposition *F)
 }
 
 /* Replaces R D, or all of A, by the SVD of M, which is destroyed. */
-static int take_svd(arena *pool, block M, double least_absolute, double least_relative, decomposition *F)
+static int take_svd(arena *pool, block M, double absolute_cut, double relative_cut, decomposition *F)
 {
     const int64_t k = min64(M.rows, M.columns);
     const block U = take_block(pool, M.rows, k), V = take_block(pool, M.columns, k),
@@ -94,10 +94,10 @@ static int take_svd(arena *pool, block M, double least_absolute, double least_re
     F->V.rotation = V;
     F->R = (block){0};
     F->rank = 0;
-    while (F->rank < k && F->D[F->rank] > fmax(least_absolute, least_relative * F->D[0]))
+    while (F->rank < k && F->D[F->rank] > fmax(absolute_cut, relative_cut * F->D[0]))
         F->rank++;
     F->largest = k > 0 ? F->D[0] : 0;
-    F->least = F->rank > 0 ? F->D[F->rank - 1] : 0;
+    F->sigma_min = F->rank > 0 ? F->D[F->rank - 1] : 0;
     F->left_out = F->rank < k ? F->D[F->rank] : F->left_out;
     return KRYLSQ_OK;
 }
@@ -132,7 +132,7 @@ static void core_gram_inverse(void *context, const scalar *v, scalar *w)
 }
 
 /* An estimate of the least singular value of the first `count` columns of R D. */
-static double least_value(const decomposition *F, int64_t count, team *t, uint64_t seed, block vectors)
+static double leading_sigma_min(const decomposition *F, int64_t count, team *t, uint64_t seed, block vectors)
 {
     decomposition leading = *F;
     const space core = local_space(t, count);
@@ -148,13 +148,13 @@ static void trim_rank(decomposition *F, double cut, team *t, uint64_t seed, bloc
         kept--;
     while (too_many - kept > 1) {
         const int64_t middle = (kept + too_many) / 2;
-        if (least_value(F, middle, t, seed, vectors) > cut)
+        if (leading_sigma_min(F, middle, t, seed, vectors) > cut)
             kept = middle;
         else
             too_many = middle;
     }
     F->left_out = kept < F->rank ? cut : F->left_out;
-    F->least = fmax(F->least, cut);
+    F->sigma_min = fmax(F->sigma_min, cut);
     F->rank = kept;
     F->R = sub_block(F->R, 0, 0, kept, kept);
 }
@@ -170,14 +170,14 @@ static int settle_rank(arena *pool, linop *A, decomposition_request request, dec
         const block vectors = take_block(pool, F->rank, 2);
         TRY(arena_status(pool));
         F->largest = sqrt(top_eigenvalue(&core, core_gram_product, F, 4, seed, vectors));
-        F->least = least_value(F, F->rank, core.team, seed, vectors);
+        F->sigma_min = leading_sigma_min(F, F->rank, core.team, seed, vectors);
         const double level = cut.relative * F->largest;
         if (cut.pivot >= 0)
             return KRYLSQ_OK;
-        F->has_gap = level < GAP * F->least;
+        F->has_gap = level < GAP * F->sigma_min;
         /* The form stays unless it hides a value far below the cut-off, or must truncate exactly. */
-        if (level < (request.exact_below > 0 ? 0.5 : 100) * F->least) {
-            if (F->least <= level)
+        if (level < (request.exact_below > 0 ? 0.5 : 100) * F->sigma_min) {
+            if (F->sigma_min <= level)
                 trim_rank(F, level, core.team, seed, vectors);
             return KRYLSQ_OK;
         }

@@ -18,11 +18,11 @@ typedef struct decomposition {
     int64_t rank; /* -1 if it passed `most` */
     orthonormal U, V;
     block R; /* absent for the identity */
-    triangle part;
+    triangle_part part;
     double *D;
-    double norm;                     /* Frobenius */
-    double largest, least, left_out; /* estimates of σ₁, σ_rank and the next */
-    bool has_gap;                    /* the rank is full, or all of D lies well above the cut-off */
+    double norm;                         /* Frobenius */
+    double largest, sigma_min, left_out; /* estimates of σ₁, σ_rank and the next */
+    bool has_gap;                        /* the rank is full, or all of D lies well above the cut-off */
 } decomposition;
 
 typedef struct decomposition_request {

@@ -8,16 +8,16 @@
 #include "factor/rank.h"
 
 /* Up to this many candidates are all examined. Of more, a few random combinations are, as long as one of them
- * comes out null: then the live directions are all among them. */
-enum { FEW = 24, MOST_LIVE = 64, MOST_LIVE_IF_DENSE = 8 };
+ * comes out null: then the recovered directions are all among them. */
+enum { FEW = 24, MOST_RECOVERED = 64, MOST_RECOVERED_IF_DENSE = 8 };
 
 /* Refinement with the normal equations converges for singular values above this. */
-static const double LEAST_LIVE = 2e3 * EPS;
+static const double SMALLEST_RECOVERED = 2e3 * EPS;
 
 typedef struct examination {
-    block V; /* right singular vectors of T on the subspace, in the factor's units */
+    block V; /* right singular vectors of T on the subspace, in the factor's scaling */
     double *sigma;
-    int64_t live;
+    int64_t recovered;
 } examination;
 
 static int draw_combinations(arena *scratch, const factoring *how, linop *Z, block V)
@@ -34,14 +34,14 @@ static int draw_combinations(arena *scratch, const factoring *how, linop *Z, blo
     return KRYLSQ_OK;
 }
 
-/* Makes T V orthogonal to the basic columns, and V orthonormal in the factor's units. */
+/* Makes T V orthogonal to the basic columns, and V orthonormal in the factor's scaling. */
 static int refine_subspace(factor *F, block V)
 {
     double change = 1;
     for (int round = 0; round < 3 && change > 1e-3; round++) {
-        into_units(V, F->units.column);
+        divide_by_scale(V, F->scaling.column);
         TRY(orthonormalize(V));
-        scale_block(V, F->units.column, NULL);
+        scale_block(V, F->scaling.column, NULL);
         TRY(nullify(F, V, false, &change));
     }
     return KRYLSQ_OK;
@@ -54,9 +54,9 @@ static int find_singular_vectors(arena *scratch, const factor *F, double level, 
     const block Y = take_block(scratch, rows_of(F->T), p);
     TRY(arena_status(scratch));
     apply_block(F->T, false, e->V, Y);
-    into_units(e->V, F->units.column);
+    divide_by_scale(e->V, F->scaling.column);
     e->sigma[0] = weighted_norm(Y, NULL) / sqrt((double)p);
-    e->live = 0;
+    e->recovered = 0;
     if (e->sigma[0] * sqrt((double)p) <= level)
         return KRYLSQ_OK;
     const block R = take_block(scratch, p, p), U = take_block(scratch, p, p), W = take_block(scratch, p, p);
@@ -69,8 +69,8 @@ static int find_singular_vectors(arena *scratch, const factor *F, double level, 
     TRY(gesdd(scratch, R, e->sigma, U, W));
     copy_block(e->V, false, some_rows(Y, 0, e->V.rows));
     gemm(1, some_rows(Y, 0, e->V.rows), false, W, true, 0, e->V);
-    while (e->live < p && e->sigma[e->live] > level)
-        e->live++;
+    while (e->recovered < p && e->sigma[e->recovered] > level)
+        e->recovered++;
     return KRYLSQ_OK;
 }
 
@@ -87,66 +87,67 @@ static int examine(const factoring *how, factor *F, linop *Z, int64_t count, dou
     return arena_finish(&scratch, find_singular_vectors(&scratch, F, level, e));
 }
 
-static int make_live(const factoring *how, factor *F, const examination *e)
+static int recover_directions(const factoring *how, factor *F, const examination *e)
 {
-    if (e->live == 0)
+    if (e->recovered == 0)
         return KRYLSQ_OK;
-    if (e->sigma[e->live - 1] < LEAST_LIVE)
+    if (e->sigma[e->recovered - 1] < SMALLEST_RECOVERED)
         return DECLINE("a singular value is too near the cut-off");
-    F->live_work = take_block(how->pool, e->live, FACTOR_WIDTH);
+    F->recovered_work = take_block(how->pool, e->recovered, FACTOR_WIDTH);
     TRY(arena_status(how->pool));
-    F->live = some_columns(e->V, 0, e->live);
-    for (int64_t j = 0; j < e->live; j++)
-        scale(&F->T->domain, 1 / e->sigma[j], column_of(F->live, j));
-    scale_block(F->live, F->units.column, NULL);
-    F->rank += e->live;
+    F->recovered = some_columns(e->V, 0, e->recovered);
+    for (int64_t j = 0; j < e->recovered; j++)
+        scale(&F->T->domain, 1 / e->sigma[j], column_of(F->recovered, j));
+    scale_block(F->recovered, F->scaling.column, NULL);
+    F->rank += e->recovered;
     TRY(check_kept(how, F));
-    F->contraction = fmax(F->contraction, 100 * EPS / F->least);
+    F->contraction = fmax(F->contraction, 100 * EPS / F->sigma_min);
     return KRYLSQ_OK;
 }
 
-/* With the live directions in the factor, any of the candidates will do as a start. */
+/* With the recovered directions in the factor, any of the candidates will do as a start. */
 static int refine_all_candidates(const factoring *how, factor *F, linop *Z)
 {
-    const int64_t count = F->deferred - F->live.columns;
+    const int64_t count = F->deferred - F->recovered.columns;
     TRY(check_memory("the null space", F->bytes + scalar_bytes(3 * rows_of(Z), count), how->memory_limit));
     const block V = take_block(how->pool, rows_of(Z), count);
     TRY(arena_status(how->pool));
     copy_window(Z, 0, 0, V);
     TRY(refine_subspace(F, V));
-    into_units(V, F->units.column);
+    divide_by_scale(V, F->scaling.column);
     return adopt_null_basis(how, F, V);
 }
 
 int settle_deferred(const factoring *how, factor *F)
 {
     const int64_t k = F->deferred,
-                  most = F->dense_rows + (how->analysis->structure ? MOST_LIVE : MOST_LIVE_IF_DENSE);
+                  most =
+                      F->dense_rows + (how->analysis->structure ? MOST_RECOVERED : MOST_RECOVERED_IF_DENSE);
     linop *Z = NULL;
     examination e;
     double size = 1;
     TRY(F->table->candidates(F, how->pool, how->memory_limit, &Z));
     if (F->table->multiply_gram) /* a dense T can be far longer than its columns */
-        TRY(estimate_norm(F->T, F, F->units, 2, how->seed, &size));
+        TRY(estimate_norm(F->T, F, F->scaling, 2, how->seed, &size));
     const double level = null_level(how) * (how->cut_is_given ? 1 : fmax(size, 1));
     for (int64_t count = k <= FEW ? k : min64(k, F->dense_rows + 2);;
          count = min64(k, count + 8 + count / 2)) {
         arena_slot *mark = how->pool->mark;
         TRY(examine(how, F, Z, count, level, &e));
-        if (e.live < count || count == k)
+        if (e.recovered < count || count == k)
             break;
         arena_release(how->pool, mark);
         if (count > most)
             return DECLINE("many singular values lie below its reach");
     }
-    const int64_t null = e.V.columns - e.live;
-    F->left_out = null > 0 ? e.sigma[e.live] : 0;
+    const int64_t null = e.V.columns - e.recovered;
+    F->left_out = null > 0 ? e.sigma[e.recovered] : 0;
     /* A combination shows only a share of a singular value, so there it must be far below the cut-off. */
     if (e.V.columns < k && F->left_out > fmax(level / 100, 32 * EPS * size))
         return DECLINE("there is no gap at the cut-off");
-    TRY(make_live(how, F, &e));
+    TRY(recover_directions(how, F, &e));
     if (e.V.columns == k)
-        return null > 0 ? adopt_null_basis(how, F, some_columns(e.V, e.live, null)) : KRYLSQ_OK;
+        return null > 0 ? adopt_null_basis(how, F, some_columns(e.V, e.recovered, null)) : KRYLSQ_OK;
     arena_slot *mark = how->pool->mark;
     const int status = adopt_candidates(how, F, Z);
     if (status != DECLINED)

@@ -23,7 +23,7 @@ double top_eigenvalue(const space *s, product_fn product, void *context, int ste
 typedef struct scaled_gram {
     linop *A;
     factor *F;
-    units u;
+    diagonal_scaling u;
     bool of_all;
     block spare; /* of the domain */
     block image;
@@ -62,11 +62,11 @@ static void inverse_gram_product(void *context, const scalar *v, scalar *w)
     const scaled_gram *G = context;
     const block W = as_column(w, G->spare.rows);
     copy_scalars(W.rows, v, w);
-    into_units(W, G->u.column);
+    divide_by_scale(W, G->u.column);
     remove_null_part(G, W);
     solve_gram(G->F, W);
     remove_null_part(G, W);
-    into_units(W, G->u.column);
+    divide_by_scale(W, G->u.column);
 }
 
 /* The inverse of a square matrix and its adjoint, in turn. */
@@ -75,9 +75,9 @@ static void inverse_product(void *context, const scalar *v, scalar *w)
     scaled_gram *G = context;
     const bool adjoint = G->of_all = !G->of_all;
     copy_scalars(G->spare.rows, v, G->spare.at);
-    into_units(G->spare, adjoint ? G->u.column : G->u.row);
+    divide_by_scale(G->spare, adjoint ? G->u.column : G->u.row);
     G->F->table->solve(G->F, adjoint, G->spare, as_column(w, G->spare.rows));
-    into_units(as_column(w, G->spare.rows), adjoint ? G->u.row : G->u.column);
+    divide_by_scale(as_column(w, G->spare.rows), adjoint ? G->u.row : G->u.column);
 }
 
 static int find_growth(scaled_gram G, product_fn product, int steps, uint64_t seed, double *growth)
@@ -93,14 +93,14 @@ static int find_growth(scaled_gram G, product_fn product, int steps, uint64_t se
     return arena_finish(&scratch, team_agree(t, KRYLSQ_OK));
 }
 
-int estimate_norm(linop *A, factor *F, units u, int steps, uint64_t seed, double *estimate)
+int estimate_norm(linop *A, factor *F, diagonal_scaling u, int steps, uint64_t seed, double *estimate)
 {
     TRY(find_growth((scaled_gram){.A = A, .F = F, .u = u}, gram_product, steps, seed, estimate));
     *estimate = sqrt(*estimate);
     return KRYLSQ_OK;
 }
 
-int estimate_least(factor *F, units u, bool of_all, int steps, uint64_t seed, double *estimate)
+int estimate_sigma_min(factor *F, diagonal_scaling u, bool of_all, int steps, uint64_t seed, double *estimate)
 {
     const scaled_gram G = {.A = F->T, .F = F, .u = u, .of_all = of_all};
     const bool has_gram = !is_inverse(F);

@@ -4,18 +4,18 @@
 #define KRYLSQ_FACTOR_ESTIMATE_H
 
 #include "dense/vector.h"
-#include "factor/units.h"
+#include "factor/scaling.h"
 
 typedef void (*product_fn)(void *context, const scalar *v, scalar *w);
 
 /* Of a matrix with real, nonnegative eigenvalues. Uses the first two columns of `vectors`. */
 double top_eigenvalue(const space *s, product_fn product, void *context, int steps, uint64_t seed,
                       block vectors) TYPED(top_eigenvalue);
-/* ‖A‖₂ in the given units. A factor of A, which may be NULL, can spare the passes over it. Collective. */
-int estimate_norm(linop *A, factor *F, units u, int steps, uint64_t seed, double *estimate)
+/* ‖A‖₂ in the given scaling. A factor of A, which may be NULL, can spare the passes over it. Collective. */
+int estimate_norm(linop *A, factor *F, diagonal_scaling u, int steps, uint64_t seed, double *estimate)
     TYPED(estimate_norm);
-/* σ_rank of the factored matrix in the given units: of the basic columns, or with `of_all` of all. */
-int estimate_least(factor *F, units u, bool of_all, int steps, uint64_t seed, double *estimate)
-    TYPED(estimate_least);
+/* σ_rank of the factored matrix in the given scaling: of the basic columns, or with `of_all` of all. */
+int estimate_sigma_min(factor *F, diagonal_scaling u, bool of_all, int steps, uint64_t seed, double *estimate)
+    TYPED(estimate_sigma_min);
 
 #endif

@@ -3,7 +3,7 @@
 #ifndef KRYLSQ_FACTOR_FACTOR_H
 #define KRYLSQ_FACTOR_FACTOR_H
 
-#include "factor/units.h"
+#include "factor/scaling.h"
 
 /* Without its dense rows T may lose rank, and Woodbury's formula then loses eps / shift of its digits. */
 static const double LEAST_SHIFT_WITH_BORDER = 1e-10;
@@ -14,7 +14,7 @@ typedef struct factoring {
     sizes *sizes;
     const analysis *analysis; /* of the Gram matrix, or for LU and Hermitian Cholesky of T */
     double cut;               /* singular values below this share of the largest count as zero */
-    bool cut_is_given;        /* and so refers to T as it is, and not to T in even units */
+    bool cut_is_given;        /* and so refers to T as it is, and not to T after equilibration */
     double memory_limit;
     uint64_t seed;
     bool for_blocks;
@@ -57,11 +57,11 @@ static inline double null_level(const factoring *how)
     return null_level_for(how->cut, how->cut_is_given, rows_of(how->sizes->T));
 }
 
-static inline factor_request request_for(const factoring *how, units scaling)
+static inline factor_request request_for(const factoring *how, diagonal_scaling scaling)
 {
     return (factor_request){.pool = how->pool,
                             .analysis = how->analysis,
-                            .units = scaling,
+                            .scaling = scaling,
                             .memory_limit = how->memory_limit,
                             .seed = how->seed,
                             .for_blocks = how->for_blocks};

@@ -1,4 +1,4 @@
-/* LU of a square matrix, with its rows and columns in even units. */
+/* LU of a square matrix, with its rows and columns after equilibration. */
 #include "factor/rank.h"
 
 int lu_factor(const factoring *how, bool careful, factor **F)
@@ -8,24 +8,24 @@ int lu_factor(const factoring *how, bool careful, factor **F)
     bool is_even = false;
     for (equilibration kind = 0; kind < EQUILIBRATIONS && status == DECLINED && !is_even; kind++) {
         arena_slot *mark = how->pool->mark;
-        factor_request request = request_for(how, (units){0});
+        factor_request request = request_for(how, (diagonal_scaling){0});
         request.pivot_floor = fmin(null_level(how), 1e3 * EPS);
-        status = equilibrate(how->pool, how->sizes, kind, &request.units);
+        status = equilibrate(how->pool, how->sizes, kind, &request.scaling);
         if (status != KRYLSQ_OK)
             continue;
         *F = NULL;
         status = (careful ? T->backend->careful_lu : T->backend->lu)(T, &request, F);
         if (status == KRYLSQ_OK)
             status = check_kept(how, *F);
-        /* Other units could help only if these are far from the caller's. */
-        const extremes rows = extremes_of(rows_of(T), request.units.row);
-        is_even = rows.most <= BALANCED * rows.least || column_spread(how->sizes) <= BALANCED;
+        /* Another scaling could help only if this one is far from the identity. */
+        const extremes rows = extremes_of(rows_of(T), request.scaling.row);
+        is_even = rows.max <= BALANCED * rows.min || column_spread(how->sizes) <= BALANCED;
         if (status == DECLINED && !is_even) {
             *F = NULL;
             arena_release(how->pool, mark);
         }
     }
     TRY(status);
-    (*F)->contraction = EPS * sqrt((double)rows_of(T)) / (*F)->least;
+    (*F)->contraction = EPS * sqrt((double)rows_of(T)) / (*F)->sigma_min;
     return KRYLSQ_OK;
 }

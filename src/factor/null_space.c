@@ -5,24 +5,24 @@
 #include "dense/householder.h"
 #include "dense/vector.h"
 
-/* Shortening x in the caller's units can lengthen it in even ones, and the fit then loses as many digits. It
- * may lose these. */
+/* Shortening x in the caller's units can lengthen it after equilibration, and the fit then loses as many
+ * digits. It may lose these. */
 static const double MOST_GROWTH = 0x1p22;
 
 enum { PIECE = 64 };
 
 void solve_gram(factor *F, block G)
 {
-    if (F->live.columns == 0) {
+    if (F->recovered.columns == 0) {
         F->table->solve_gram(F, G);
         return;
     }
-    for (int64_t first = 0; first < G.columns; first += F->live_work.columns) {
-        const block piece = some_columns(G, first, min64(F->live_work.columns, G.columns - first)),
-                    c = some_columns(F->live_work, 0, piece.columns);
-        multiply_blocks(1, F->live, true, piece, 0, c);
+    for (int64_t first = 0; first < G.columns; first += F->recovered_work.columns) {
+        const block piece = some_columns(G, first, min64(F->recovered_work.columns, G.columns - first)),
+                    c = some_columns(F->recovered_work, 0, piece.columns);
+        multiply_blocks(1, F->recovered, true, piece, 0, c);
         F->table->solve_gram(F, piece);
-        multiply_blocks(1, F->live, false, c, 1, piece);
+        multiply_blocks(1, F->recovered, false, c, 1, piece);
     }
 }
 
@@ -32,9 +32,10 @@ void null_part(factor *F, block X, const block *fit, block P)
     for (int64_t first = 0; first < X.columns; first += F->null->width) {
         const int64_t width = min64(F->null->width, X.columns - first);
         for (int64_t c = 0; fit && c < width; c++)
-            allowed[c] = MOST_GROWTH *
-                         fmax(norm_in_units(some_columns(X, first + c, 1), F->units.column),
-                              fit->at ? norm_in_units(some_columns(*fit, first + c, 1), F->units.column) : 0);
+            allowed[c] =
+                MOST_GROWTH *
+                fmax(equilibrated_norm(some_columns(X, first + c, 1), F->scaling.column),
+                     fit->at ? equilibrated_norm(some_columns(*fit, first + c, 1), F->scaling.column) : 0);
         F->null->project(F, some_columns(X, first, width), fit ? allowed : NULL,
                          some_columns(P, first, width));
     }
@@ -68,15 +69,15 @@ static int nullify_piece(factor *F, block V, bool doubled, block room, block G, 
     enum { MOST_ROUNDS = 12 };
     /* Corrections that stall above this have failed; below it, they are the rounding of an ill-conditioned T.
      */
-    const double settled = fmax(1e-6, 10 * EPS / F->least), goal = doubled ? EPS * EPS : EPS;
+    const double settled = fmax(1e-6, 10 * EPS / F->sigma_min), goal = doubled ? EPS * EPS : EPS;
     double last = INFINITY;
     for (int round = 0; round < MOST_ROUNDS; round++) {
         find_null_correction(F, V, doubled, room, G);
         double change = 0;
         for (int64_t c = 0; c < V.columns; c++) {
             axpy(&F->T->domain, 1, column_of(G, c), column_of(V, c));
-            const double own = norm_in_units(some_columns(G, c, 1), F->units.column) /
-                               fmax(DBL_MIN, norm_in_units(some_columns(V, c, 1), F->units.column));
+            const double own = equilibrated_norm(some_columns(G, c, 1), F->scaling.column) /
+                               fmax(DBL_MIN, equilibrated_norm(some_columns(V, c, 1), F->scaling.column));
             change = own <= change ? change : own;
         }
         *first_change = fmax(*first_change, round == 0 ? change : 0);
@@ -187,7 +188,7 @@ int choose_dependent(block V, int32_t *columns)
 typedef struct null_basis {
     null_space base;
     block Q, coefficients;
-    double *length; /* of each column of Q in the factor's units */
+    double *length; /* of each column of Q in the factor's scaling */
 } null_basis;
 
 static void project_on_basis(factor *F, block X, const double *allowed, block P)
@@ -202,10 +203,10 @@ static void project_on_basis(factor *F, block X, const double *allowed, block P)
     multiply_blocks(1, self->Q, false, c, 0, P);
 }
 
-static double spread_of_units(const factor *F)
+static double spread_of_scaling(const factor *F)
 {
-    const extremes e = extremes_of(columns_of(F->T), F->units.column);
-    return e.most / e.least;
+    const extremes e = extremes_of(columns_of(F->T), F->scaling.column);
+    return e.max / e.min;
 }
 
 /* N holds null vectors in the caller's units. */
@@ -221,13 +222,13 @@ static int keep_basis(const factoring *how, factor *F, block N, bool row_by_row)
     *self = made;
     TRY(row_by_row ? orthonormalize_by_rows(N) : orthonormalize(N));
     for (int64_t j = 0; j < N.columns; j++)
-        self->length[j] = norm_in_units(some_columns(N, j, 1), F->units.column);
+        self->length[j] = equilibrated_norm(some_columns(N, j, 1), F->scaling.column);
     F->null = &self->base;
     F->bytes += scalar_bytes(N.rows, N.columns);
     return KRYLSQ_OK;
 }
 
-/* Whether T z cancels in every row, beside the terms of that row: a test that no choice of units changes. */
+/* Whether T z cancels in every row, beside the terms of that row: a test that no scaling changes. */
 static bool is_null_by_rows(linop *T, const scalar *z, double level, double *weight, double *terms,
                             scalar *image)
 {
@@ -252,7 +253,7 @@ typedef struct cleaning {
 static void drop_small_entries(const cleaning *c, const scalar *z, double noise)
 {
     for (int64_t i = 0; i < columns_of(c->F->T); i++)
-        c->trial[i] = magnitude(z[i]) <= noise * c->F->units.column[i] ? 0 : z[i];
+        c->trial[i] = magnitude(z[i]) <= noise * c->F->scaling.column[i] ? 0 : z[i];
 }
 
 /* Makes as much of z 0 as leaves it null in every row and, if `strictly`, its image no longer than it was. */
@@ -261,13 +262,13 @@ static bool clean_vector(const cleaning *c, block z, bool strictly)
     enum { ATTEMPTS = 5, BITS_AN_ATTEMPT = 14, ROUNDINGS = 4 };
     linop *T = c->F->T;
     const block image = as_column(c->image, rows_of(T));
-    const double length = norm_in_units(z, c->F->units.column);
+    const double length = equilibrated_norm(z, c->F->scaling.column);
     apply(T, z.at, image.at);
-    const double most_image = fmax(ROUNDINGS * EPS * length, 2 * weighted_norm(image, c->F->units.row));
+    const double most_image = fmax(ROUNDINGS * EPS * length, 2 * weighted_norm(image, c->F->scaling.row));
     for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
         drop_small_entries(c, z.at, ldexp(c->level * length, -BITS_AN_ATTEMPT * attempt));
         if (is_null_by_rows(T, c->trial, c->level, c->weight, c->terms, c->image) &&
-            (!strictly || weighted_norm(image, c->F->units.row) <= most_image)) {
+            (!strictly || weighted_norm(image, c->F->scaling.row) <= most_image)) {
             copy_scalars(z.rows, c->trial, z.at);
             return true;
         }
@@ -293,8 +294,8 @@ static int clean_vectors(arena *scratch, const factoring *how, factor *F, block 
         if (clean_vector(&c, z, true))
             continue;
         if (clean_vector(&c, z, false))
-            F->left_out = fmax(F->left_out, weighted_norm(as_column(c.image, rows_of(T)), F->units.row) /
-                                                norm_in_units(z, F->units.column));
+            F->left_out = fmax(F->left_out, weighted_norm(as_column(c.image, rows_of(T)), F->scaling.row) /
+                                                equilibrated_norm(z, F->scaling.column));
         else
             F->is_null_by_rows = false;
     }
@@ -332,12 +333,13 @@ static int separate_vectors(arena *scratch, block V)
     return KRYLSQ_OK;
 }
 
-/* Plain null vectors lose as many digits as the units spread over. Clean ones cost passes in doubled
+/* Plain null vectors lose as many digits as the scales spread over. Clean ones cost passes in doubled
  * precision, which are always paid where they are few, and otherwise only to save half of the digits. */
 static bool needs_clean_vectors(const factor *F, int64_t count)
 {
     enum { CHEAP_ENTRIES = 1 << 16 };
-    return spread_of_units(F) > ((double)F->T->entries * (double)count <= CHEAP_ENTRIES ? BALANCED : 0x1p20);
+    return spread_of_scaling(F) >
+           ((double)F->T->entries * (double)count <= CHEAP_ENTRIES ? BALANCED : 0x1p20);
 }
 
 int adopt_null_basis(const factoring *how, factor *F, block V)
@@ -346,7 +348,7 @@ int adopt_null_basis(const factoring *how, factor *F, block V)
     const bool cleans = F->contraction < 1 && needs_clean_vectors(F, V.columns);
     if (cleans)
         TRY(arena_finish(&scratch, separate_vectors(&scratch, V)));
-    scale_block(V, F->units.column, NULL);
+    scale_block(V, F->scaling.column, NULL);
     return cleans ? keep_clean_basis(how, F, V) : keep_basis(how, F, V, false);
 }
 
@@ -358,6 +360,6 @@ int adopt_dependent(const factoring *how, factor *F, int64_t count, const int32_
     TRY(arena_status(how->pool));
     zero_block(N);
     for (int64_t j = 0; j < count; j++)
-        *entry(N, columns[j], j) = F->units.column[columns[j]];
+        *entry(N, columns[j], j) = F->scaling.column[columns[j]];
     return keep_clean_basis(how, F, N);
 }

@@ -15,7 +15,7 @@ struct null_space {
     bool is_avoided; /* by the factor's own solves */
 };
 
-/* G = (TᴴT)⁻¹ G on all that the factor keeps: the basic columns, and the live combinations. */
+/* G = (TᴴT)⁻¹ G on all that the factor keeps: the basic columns, and the recovered combinations. */
 void solve_gram(factor *F, block G) TYPED(solve_gram);
 /* P = the null part of X. With `fit`, it leaves out what would spoil the fit if it were taken from that, or
  * from X if that is the longer or `fit` is empty. */
@@ -26,18 +26,18 @@ void null_part(factor *F, block X, const block *fit, block P) TYPED(null_part);
 int nullify(factor *F, block V, bool doubled, double *change) TYPED(nullify);
 /* Makes the columns of M orthonormal. */
 int orthonormalize(block M) TYPED(orthonormalize);
-/* For orthonormal null vectors in the factor's units: as many columns of T, which depend on the others. */
+/* For orthonormal null vectors in the factor's scaling: as many columns of T, which depend on the others. */
 int choose_dependent(block V, int32_t *columns) TYPED(choose_dependent);
 
-/* Each sets F->null. From null vectors that are orthonormal in the factor's units; they are kept. */
+/* Each sets F->null. From null vectors that are orthonormal in the factor's scaling; they are kept. */
 int adopt_null_basis(const factoring *how, factor *F, block V) TYPED(adopt_null_basis);
 /* From the dependent columns, of which the factor has left out each. */
 int adopt_dependent(const factoring *how, factor *F, int64_t count, const int32_t *columns)
     TYPED(adopt_dependent);
-/* From many candidates, which span the null space and F->live. Declines if they are too inexact. */
+/* From many candidates, which span the null space and F->recovered. Declines if they are too inexact. */
 int adopt_candidates(const factoring *how, factor *F, linop *Z) TYPED(adopt_candidates);
 
-/* Settles the deferred columns against T: each combination of them is null, or becomes live. */
+/* Settles the deferred columns against T: each combination of them is null, or becomes recovered. */
 int settle_deferred(const factoring *how, factor *F) TYPED(settle_deferred);
 
 #endif

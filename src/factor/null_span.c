@@ -1,5 +1,5 @@
-/* A large null space, as the span of the candidates Z, which may be sparse, less a few live directions. The
- * candidates are not refined; the refiner takes their error out of x instead, at far less cost. */
+/* A large null space, as the span of the candidates Z, which may be sparse, less a few recovered directions.
+ * The candidates are not refined; the refiner takes their error out of x instead, at far less cost. */
 #include "dense/dense.h"
 #include "dense/vector.h"
 #include "factor/null_space.h"
@@ -37,7 +37,7 @@ static void project_on_span(factor *F, block X, const double *allowed, block P)
     multiply_blocks(1, self->excluded, true, P, 0, c);
     multiply_blocks(-1, self->excluded, false, c, 1, P);
     for (int64_t j = 0; allowed && j < P.columns; j++)
-        if (norm_in_units(some_columns(P, j, 1), F->units.column) > allowed[j])
+        if (equilibrated_norm(some_columns(P, j, 1), F->scaling.column) > allowed[j])
             zero_block(some_columns(P, j, 1));
 }
 
@@ -48,21 +48,21 @@ static int factor_candidates(const factoring *how, null_span *self)
     TRY(arena_status(how->pool));
     TRY(measure_columns(how->pool, self->Z, s));
     TRY(self->Z->backend->analyze(how->pool, self->Z, OF_GRAM, true, how->memory_limit, structure));
-    factor_request request = request_for(how, (units){.column = s->scale});
+    factor_request request = request_for(how, (diagonal_scaling){.column = s->scale});
     request.analysis = structure;
     return self->Z->backend->cholesky(self->Z, &request, &self->gram);
 }
 
-/* TᴴT live lies in the row space, so its part in the span of Z is orthogonal to every null vector. */
-static int exclude_live(arena *scratch, const factor *F, null_span *self)
+/* TᴴT recovered lies in the row space, so its part in the span of Z is orthogonal to every null vector. */
+static int exclude_recovered(arena *scratch, const factor *F, null_span *self)
 {
     const int64_t width = self->base.width;
     const block image = take_block(scratch, rows_of(F->T), width),
                 G = take_block(scratch, columns_of(F->T), width);
     TRY(arena_status(scratch));
-    for (int64_t first = 0; first < F->live.columns; first += width) {
-        const int64_t count = min64(width, F->live.columns - first);
-        apply_block(F->T, false, some_columns(F->live, first, count), some_columns(image, 0, count));
+    for (int64_t first = 0; first < F->recovered.columns; first += width) {
+        const int64_t count = min64(width, F->recovered.columns - first);
+        apply_block(F->T, false, some_columns(F->recovered, first, count), some_columns(image, 0, count));
         apply_block(F->T, true, some_columns(image, 0, count), some_columns(G, 0, count));
         project_on_candidates(self, some_columns(G, 0, count), some_columns(self->excluded, first, count));
     }
@@ -91,7 +91,7 @@ int adopt_candidates(const factoring *how, factor *F, linop *Z)
     null_span *self = TAKE(how->pool, null_span, 1);
     const null_span made = {.base = {project_on_span, width, 0, false},
                             .Z = Z,
-                            .excluded = take_block(how->pool, rows_of(Z), F->live.columns),
+                            .excluded = take_block(how->pool, rows_of(Z), F->recovered.columns),
                             .c = take_block(how->pool, columns_of(Z), width),
                             .rest = take_block(how->pool, rows_of(Z), width)};
     TRY(arena_status(how->pool));
@@ -100,6 +100,6 @@ int adopt_candidates(const factoring *how, factor *F, linop *Z)
     TRY(factor_candidates(how, self));
     F->bytes += self->gram->bytes + scalar_bytes(Z->entries, 1);
     arena scratch = {0};
-    TRY(arena_finish(&scratch, exclude_live(&scratch, F, self)));
+    TRY(arena_finish(&scratch, exclude_recovered(&scratch, F, self)));
     return arena_finish(&scratch, measure_error(&scratch, how, F));
 }

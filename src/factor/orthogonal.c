@@ -61,7 +61,7 @@ static double orthogonal_solve(factor *F, bool adjoint, block B, block X)
                                                  some_columns(X, first, width)));
     }
     /* From the adjoint side, B is in the units of the columns. */
-    return !adjoint ? accounted : self->D ? accounted * F->units.column[0] : NAN;
+    return !adjoint ? accounted : self->D ? accounted * F->scaling.column[0] : NAN;
 }
 
 static void orthogonal_solve_gram(factor *F, block G)
@@ -115,12 +115,12 @@ static int new_orthogonal(arena *pool, linop *T, bool for_blocks, orthogonal **s
     const block coordinates =
         take_block(pool, min64(rows_of(T), columns_of(T)), for_blocks ? FACTOR_WIDTH : 4);
     TRY(arena_status(pool));
-    **self = (orthogonal){.base = new_factor(FACTOR_ORTHOGONAL, &table, T, (units){0}),
+    **self = (orthogonal){.base = new_factor(FACTOR_ORTHOGONAL, &table, T, (diagonal_scaling){0}),
                           .coordinates = coordinates};
     return KRYLSQ_OK;
 }
 
-/* Its units are one power of two, which makes the largest singular value about 1. */
+/* Its scaling is one power of two, which makes the largest singular value about 1. */
 static int use_decomposition(arena *pool, orthogonal *self, const decomposition *D)
 {
     factor *F = &self->base;
@@ -130,17 +130,17 @@ static int use_decomposition(arena *pool, orthogonal *self, const decomposition 
     for (int64_t j = 0; j < columns_of(F->T); j++)
         scale[j] = unit;
     self->D = D;
-    F->units = (units){.column = scale};
+    F->scaling = (diagonal_scaling){.column = scale};
     F->rank = D->rank;
     F->largest = D->largest;
-    F->least = unit * D->least;
+    F->sigma_min = unit * D->sigma_min;
     F->left_out = unit * D->left_out;
     F->has_no_gap = !D->has_gap || D->rank == 0;
-    F->contraction = 10 * EPS / F->least;
+    F->contraction = 10 * EPS / F->sigma_min;
     F->bytes += scalar_bytes(D->U.length + D->V.length + D->rank, D->rank);
     /* V spans the pivot rows, which is not quite the row space. */
-    self->null =
-        (null_space){project_off_span, self->coordinates.columns, fmax(F->left_out, EPS) / F->least, true};
+    self->null = (null_space){project_off_span, self->coordinates.columns,
+                              fmax(F->left_out, EPS) / F->sigma_min, true};
     F->null = D->rank < columns_of(F->T) && !F->has_no_gap && F->left_out <= 1e3 * EPS ? &self->null : NULL;
     return KRYLSQ_OK;
 }
@@ -153,7 +153,7 @@ int decomposition_factor(arena *pool, linop *A, const decomposition *D, factor *
     return use_decomposition(pool, self, D);
 }
 
-/* The decomposition sees T as it is, so what it leaves out must be negligible in all units. */
+/* The decomposition sees T as it is, so what it leaves out must be negligible in every scaling. */
 static int decompose_into(const factoring *how, linop *M, int64_t most, orthogonal *self)
 {
     decomposition *D = TAKE(how->pool, decomposition, 1);
@@ -168,7 +168,7 @@ static int decompose_into(const factoring *how, linop *M, int64_t most, orthogon
     if (D->rank < 0)
         return DECLINE("the rank is not low");
     TRY(use_decomposition(how->pool, self, D));
-    bool negligible = how->cut_is_given || D->rank == how->sizes->live;
+    bool negligible = how->cut_is_given || D->rank == how->sizes->nonempty;
     if (!negligible)
         TRY(is_negligible(how->sizes, self->base.left_out, column_spread(how->sizes), how->cut, &negligible));
     if (!negligible)
@@ -205,10 +205,10 @@ int householder_factor(const factoring *how, factor **F)
     if (how->for_blocks)
         TRY(block_reflectors(how->pool, &self->Q));
     self->M = some_rows(copy_of_T, 0, n);
-    self->base.units.column = how->sizes->scale;
+    self->base.scaling.column = how->sizes->scale;
     self->base.bytes = scalar_bytes(m, n);
-    const int status = how->sizes->live == n ? check_kept(how, *F) : DECLINED;
-    self->base.contraction = 10 * EPS / self->base.least;
+    const int status = how->sizes->nonempty == n ? check_kept(how, *F) : DECLINED;
+    self->base.contraction = 10 * EPS / self->base.sigma_min;
     if (status != DECLINED)
         return status;
     const block R = take_block(how->pool, n, n);

@@ -45,7 +45,7 @@ static int take_descent(arena *scratch, const probe *p, descent *d)
                    .coefficients = column_of(n, 4),
                    .image = column_of(m, 0),
                    .q = column_of(m, 1),
-                   .result = {.least = INFINITY, .least_scaled = INFINITY}};
+                   .result = {.sigma_min = INFINITY, .sigma_min_scaled = INFINITY}};
     return KRYLSQ_OK;
 }
 
@@ -63,7 +63,7 @@ static void precondition(const descent *d)
         copy(&d->probe->T->domain, d->s, d->z);
     if (d->known == 0)
         return;
-    into_units(domain_block(d, d->z), d->probe->scale);
+    divide_by_scale(domain_block(d, d->z), d->probe->scale);
     basis_orthogonalize(&d->N, d->known, d->z, d->coefficients);
     scale_block(domain_block(d, d->z), d->probe->scale, NULL);
 }
@@ -72,18 +72,18 @@ static rank_verdict descend_to_null(descent *d)
 {
     linop *T = d->probe->T;
     probe_result *result = &d->result;
-    double gamma = 0, least = INFINITY, least_scaled = INFINITY;
+    double gamma = 0, sigma_min = INFINITY, sigma_min_scaled = INFINITY;
     apply(T, d->v, d->image);
     for (int64_t step = 0;; step++) {
-        const double length = norm_in_units(domain_block(d, d->v), d->probe->scale),
+        const double length = equilibrated_norm(domain_block(d, d->v), d->probe->scale),
                      left = norm(&T->range, d->image);
         if (length > 0) {
-            least = fmin(least, left / norm(&T->domain, d->v));
-            least_scaled = fmin(least_scaled, left / length);
+            sigma_min = fmin(sigma_min, left / norm(&T->domain, d->v));
+            sigma_min_scaled = fmin(sigma_min_scaled, left / length);
         }
         const rank_verdict verdict = verdict_of_descent(length, left, d->probe->cut);
         if (verdict == RANK_FULL) {
-            *result = (probe_result){RANK_FULL, least, least_scaled, 0, 0};
+            *result = (probe_result){RANK_FULL, sigma_min, sigma_min_scaled, 0, 0};
             return RANK_FULL;
         }
         if (verdict == RANK_DEFICIENT) {
@@ -96,9 +96,9 @@ static rank_verdict descend_to_null(descent *d)
             return RANK_UNDECIDED;
         apply_adjoint(T, d->image, d->s);
         /* T v has no part in the null space, so it bounds the least singular value outside that. */
-        result->least = fmin(result->least, norm(&T->domain, d->s) / left);
-        result->least_scaled =
-            fmin(result->least_scaled, weighted_norm(domain_block(d, d->s), d->probe->scale) / left);
+        result->sigma_min = fmin(result->sigma_min, norm(&T->domain, d->s) / left);
+        result->sigma_min_scaled =
+            fmin(result->sigma_min_scaled, weighted_norm(domain_block(d, d->s), d->probe->scale) / left);
         precondition(d);
         const double before = gamma;
         gamma = real_dot(&T->domain, d->s, d->z);
@@ -123,9 +123,9 @@ int run_probe(const probe *p, probe_result *result)
         return arena_finish(&scratch, status);
     randomize(s, p->seed, p->within_range ? d.s : d.v);
     if (p->within_range) { /* which also brings forward the directions that K may have got wrong */
-        into_units(domain_block(&d, d.s), p->scale);
+        divide_by_scale(domain_block(&d, d.s), p->scale);
         precondition(&d);
-        scale_into(s, sqrt((double)s->length) / norm_in_units(domain_block(&d, d.z), p->scale), d.z, d.v);
+        scale_into(s, sqrt((double)s->length) / equilibrated_norm(domain_block(&d, d.z), p->scale), d.z, d.v);
     } else {
         scale_block(domain_block(&d, d.v), p->scale, NULL);
     }
@@ -168,13 +168,13 @@ static int descend_by_cgls(void *context, scalar *v, rank_verdict *verdict)
     scale_block(domain_block(d, v), d->probe->scale, NULL);
     if ((*verdict = descend_to_null(d)) != RANK_DEFICIENT)
         return KRYLSQ_OK;
-    into_units(domain_block(d, v), d->probe->scale);
+    divide_by_scale(domain_block(d, v), d->probe->scale);
     const double length = deflate(d, v);
     scale(&d->probe->T->domain, length > VANISHED ? 1 / length : 0, v);
     scale_block(domain_block(d, v), d->probe->scale, NULL);
     if ((*verdict = descend_to_null(d)) == RANK_DEFICIENT)
         d->left_out = fmax(d->left_out, polish(d));
-    into_units(domain_block(d, v), d->probe->scale);
+    divide_by_scale(domain_block(d, v), d->probe->scale);
     return KRYLSQ_OK;
 }
 

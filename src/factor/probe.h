@@ -26,9 +26,9 @@ typedef struct probe {
 
 typedef struct probe_result {
     rank_verdict verdict;
-    double least, least_scaled; /* above the least singular value that is not zero, of T and of T D */
-    double left_out;            /* ‖T D v‖ for the null vector */
-    double left_out_by_rows;    /* the same with the rows scaled */
+    double sigma_min, sigma_min_scaled; /* above the least singular value that is not zero, of T and of T D */
+    double left_out;                    /* ‖T D v‖ for the null vector */
+    double left_out_by_rows;            /* the same with the rows scaled */
 } probe_result;
 
 /* The one search for null vectors. A random start, orthogonal to the vectors that are known, is taken towards

@@ -8,7 +8,7 @@
 static int leave_out_dependent(const factoring *how, factorize_fn factorize, factor_request request, block V,
                                factor **F)
 {
-    const units all = request.units;
+    const diagonal_scaling all = request.scaling;
     const double left_out = (*F)->left_out;
     double *scale = TAKE(how->pool, double, V.rows);
     int32_t *dependent = TAKE(how->pool, int32_t, V.columns);
@@ -17,9 +17,9 @@ static int leave_out_dependent(const factoring *how, factorize_fn factorize, fac
     memcpy(scale, all.column, (size_t)V.rows * sizeof *scale);
     for (int64_t j = 0; j < V.columns; j++)
         scale[dependent[j]] = 0;
-    request.units.column = scale;
+    request.scaling.column = scale;
     TRY(factorize(how->sizes->T, &request, F));
-    (*F)->units = all;
+    (*F)->scaling = all;
     (*F)->left_out = left_out;
     return KRYLSQ_OK;
 }
@@ -28,7 +28,8 @@ int qr_factor(const factoring *how, bool sketched, int64_t most_null, factor **F
 {
     linop *T = how->sizes->T;
     const factorize_fn factorize = sketched ? sketch_triangle : T->backend->qr;
-    const units u = {.column = how->cut_is_given ? uniform_scale(how->pool, how->sizes) : how->sizes->scale};
+    const diagonal_scaling u = {.column = how->cut_is_given ? uniform_scale(how->pool, how->sizes)
+                                                            : how->sizes->scale};
     factor_request request = request_for(how, u);
     double size = 0;
     block V;
@@ -46,9 +47,9 @@ int qr_factor(const factoring *how, bool sketched, int64_t most_null, factor **F
         fitting, &V, &(*F)->left_out));
     if (V.columns > 0)
         TRY(leave_out_dependent(how, factorize, request, V, F));
-    TRY(estimate_least(*F, u, false, 2, how->seed, &(*F)->least));
+    TRY(estimate_sigma_min(*F, u, false, 2, how->seed, &(*F)->sigma_min));
     (*F)->kind = sketched ? FACTOR_SKETCH : FACTOR_GRAM;
-    (*F)->contraction = sketched ? 1 : 100 * EPS / (*F)->least + request.shift / square((*F)->least);
+    (*F)->contraction = sketched ? 1 : 100 * EPS / (*F)->sigma_min + request.shift / square((*F)->sigma_min);
     return V.columns > 0 ? adopt_null_basis(how, *F, V) : KRYLSQ_OK;
 }
 

@@ -13,28 +13,28 @@ static int check_given_cut(const factoring *how, factor *F)
 {
     enum { STEPS = 5 };
     const sizes *s = how->sizes;
-    double least = F->least / extremes_of(rows_of(F->T), F->units.row).most /
-                   extremes_of(columns_of(F->T), F->units.column).most,
+    double sigma_min = F->sigma_min / extremes_of(rows_of(F->T), F->scaling.row).max /
+                       extremes_of(columns_of(F->T), F->scaling.column).max,
            size = s->frobenius;
-    if (F->rank == s->live && least > 10 * how->cut * size)
+    if (F->rank == s->nonempty && sigma_min > 10 * how->cut * size)
         return KRYLSQ_OK;
-    TRY(estimate_least(F, (units){0}, true, STEPS, how->seed, &least));
-    if (least <= MARGIN * how->cut * size)
-        TRY(estimate_norm(F->T, F, (units){0}, STEPS, how->seed, &size));
-    return least > MARGIN * how->cut * fmax(size, s->largest) ? KRYLSQ_OK
-                                                              : DECLINE("rank-tol cuts more than it");
+    TRY(estimate_sigma_min(F, (diagonal_scaling){0}, true, STEPS, how->seed, &sigma_min));
+    if (sigma_min <= MARGIN * how->cut * size)
+        TRY(estimate_norm(F->T, F, (diagonal_scaling){0}, STEPS, how->seed, &size));
+    return sigma_min > MARGIN * how->cut * fmax(size, s->largest) ? KRYLSQ_OK
+                                                                  : DECLINE("rank-tol cuts more than it");
 }
 
 int check_kept(const factoring *how, factor *F)
 {
     const double cut = how->cut_is_given ? 0 : how->cut;
-    double size = sqrt(2 * (double)how->sizes->live); /* the Frobenius norm, at most */
-    TRY(estimate_least(F, F->units, false, 2, how->seed, &F->least));
-    if (F->least > cut && F->least <= 10 * cut * size) {
-        TRY(estimate_least(F, F->units, false, 5, how->seed, &F->least));
-        TRY(estimate_norm(F->T, F, F->units, 3, how->seed, &size));
+    double size = sqrt(2 * (double)how->sizes->nonempty); /* the Frobenius norm, at most */
+    TRY(estimate_sigma_min(F, F->scaling, false, 2, how->seed, &F->sigma_min));
+    if (F->sigma_min > cut && F->sigma_min <= 10 * cut * size) {
+        TRY(estimate_sigma_min(F, F->scaling, false, 5, how->seed, &F->sigma_min));
+        TRY(estimate_norm(F->T, F, F->scaling, 3, how->seed, &size));
     }
-    if (!(F->least > MARGIN * cut * size + ROUNDING_OF_A_PIVOT))
+    if (!(F->sigma_min > MARGIN * cut * size + ROUNDING_OF_A_PIVOT))
         return DECLINE("the matrix is singular to working precision");
     return how->cut_is_given ? check_given_cut(how, F) : KRYLSQ_OK;
 }
@@ -47,8 +47,8 @@ int is_negligible(sizes *s, double left_out, double spread_of_columns, double cu
     return KRYLSQ_OK;
 }
 
-/* The null part of a vector that is random in the other units must be null there too. */
-static int check_in_units(arena *scratch, const factoring *how, factor *F, units u)
+/* The null part of a vector that is random in the other scaling must be null there too. */
+static int check_equilibrated(arena *scratch, const factoring *how, factor *F, diagonal_scaling u)
 {
     const block v = take_block(scratch, columns_of(F->T), 1), image = take_block(scratch, rows_of(F->T), 1);
     double change = 0;
@@ -57,22 +57,23 @@ static int check_in_units(arena *scratch, const factoring *how, factor *F, units
     scale_block(v, u.column, NULL);
     TRY(nullify(F, v, false, &change));
     apply(F->T, v.at, image.at);
-    F->is_uneven = !(weighted_norm(image, u.row) <= BALANCED * null_level(how) * norm_in_units(v, u.column));
-    return F->is_uneven ? DECLINE("light rows hold what it left out") : KRYLSQ_OK;
+    F->needs_row_pivots =
+        !(weighted_norm(image, u.row) <= BALANCED * null_level(how) * equilibrated_norm(v, u.column));
+    return F->needs_row_pivots ? DECLINE("light rows hold what it left out") : KRYLSQ_OK;
 }
 
 int check_left_out(const factoring *how, factor *F)
 {
-    bool negligible = how->cut_is_given || F->is_null_by_rows || F->rank == how->sizes->live;
+    bool negligible = how->cut_is_given || F->is_null_by_rows || F->rank == how->sizes->nonempty;
     if (!negligible)
         TRY(is_negligible(how->sizes, F->left_out, 1, null_level(how), &negligible));
     for (equilibration kind = 0; kind < EQUILIBRATIONS && !negligible; kind++) {
         arena scratch = {0};
-        units u;
+        diagonal_scaling u;
         const int status = equilibrate(&scratch, how->sizes, kind, &u);
         TRY(arena_finish(&scratch, status == DECLINED    ? KRYLSQ_OK
                                    : status != KRYLSQ_OK ? status
-                                                         : check_in_units(&scratch, how, F, u)));
+                                                         : check_equilibrated(&scratch, how, F, u)));
     }
     return KRYLSQ_OK;
 }

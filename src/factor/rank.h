@@ -4,13 +4,13 @@
 
 #include "factor/factor.h"
 
-/* Sets F->least, and declines unless all that F keeps lies clearly above the cut-off. */
+/* Sets F->sigma_min, and declines unless all that F keeps lies clearly above the cut-off. */
 int check_kept(const factoring *how, factor *F) TYPED(check_kept);
 /* Whether what a factor left out is so small that no scaling of the rows could matter, nor one of the columns
- * over the spread that remains in its units. */
+ * over the spread that remains in its scaling. */
 int is_negligible(sizes *s, double left_out, double spread_of_columns, double cut, bool *negligible)
     TYPED(is_negligible);
-/* Declines if what F left out is data in some other units. */
+/* Declines if what F left out is data in some other scaling. */
 int check_left_out(const factoring *how, factor *F) TYPED(check_left_out);
 
 #endif

@@ -46,7 +46,7 @@ static void sketch_part(void *context, int part, int parts)
 }
 
 typedef struct sketch {
-    dense_root root;
+    dense_triangle triangle;
     factor_table table;
     int32_t *targets;    /* S, as `scatter_rows` takes it */
     block QR, triangles; /* as `geqrt` leaves them */
@@ -101,11 +101,11 @@ int sketch_triangle(linop *T, const factor_request *request, factor **F)
     if (sketch_height(T) >= rows_of(T))
         return dense_qr(T, request, F);
     TRY(check_memory("the sketch", scalar_bytes(sketch_height(T) + 2 * n, n), request->memory_limit));
-    TRY(dense_root_new(T, request, sizeof(sketch), F));
+    TRY(dense_triangle_new(T, request, sizeof(sketch), F));
     sketch *S = (sketch *)*F;
     if (!is_drawn)
         TRY(draw_and_factor(T, request, S));
-    TRY(dense_root_adopt(&S->root, S->QR));
+    TRY(dense_triangle_adopt(&S->triangle, S->QR));
     S->table = *(*F)->table;
     S->table.guess = (*F)->rank == n && request->shift == 0 ? solve_sketched : NULL;
     (*F)->table = &S->table;
@@ -115,7 +115,7 @@ int sketch_triangle(linop *T, const factor_request *request, factor **F)
 
 int sketch_factor(const factoring *how, factor **F)
 {
-    const factor_request request = request_for(how, (units){.column = how->sizes->scale});
+    const factor_request request = request_for(how, (diagonal_scaling){.column = how->sizes->scale});
     TRY(sketch_triangle(how->sizes->T, &request, F));
     (*F)->contraction = 1;
     (*F)->kind = FACTOR_SKETCH;

@@ -1,6 +1,6 @@
-/* For rows of very different size. The rank is judged in even units: in whichever of them shows the most,
- * since a matrix that is regular in any units stays so under small relative changes of its entries. The basic
- * columns are then factored as they are, by a QR that is stable row by row. */
+/* For rows of very different size. The rank is judged after equilibration: in whichever of them shows the
+ * most, since a matrix that is regular in any scaling stays so under small relative changes of its entries.
+ * The basic columns are then factored as they are, by a QR that is stable row by row. */
 #include "dense/dense.h"
 #include "dense/factors.h"
 #include "factor/decomposition.h"
@@ -8,15 +8,15 @@
 #include "factor/probe.h"
 #include "factor/rank.h"
 
-typedef struct rank_in_units {
-    units units;
+typedef struct scaled_rank {
+    diagonal_scaling scaling;
     int64_t nullity; /* beyond the empty columns */
     int32_t *dependent;
-    double least, left_out;
+    double sigma_min, left_out;
     bool has_gap;
-} rank_in_units;
+} scaled_rank;
 
-static int reveal_sparse(arena *scratch, const factoring *how, linop *B, rank_in_units *found)
+static int reveal_sparse(arena *scratch, const factoring *how, linop *B, scaled_rank *found)
 {
     sizes s;
     factor *F = NULL;
@@ -25,7 +25,7 @@ static int reveal_sparse(arena *scratch, const factoring *how, linop *B, rank_in
     of_copy.sizes = &s;
     TRY(measure_columns(scratch, B, &s));
     TRY(qr_factor(&of_copy, false, INT32_MAX, &F));
-    const block V = take_block(scratch, columns_of(B), s.live - F->rank),
+    const block V = take_block(scratch, columns_of(B), s.nonempty - F->rank),
                 G = take_block(scratch, V.rows, V.columns);
     TRY(arena_status(scratch));
     for (int64_t j = 0; j < V.columns; j++)
@@ -33,19 +33,19 @@ static int reveal_sparse(arena *scratch, const factoring *how, linop *B, rank_in
     if (V.columns > 0)
         null_part(F, G, NULL, V);
     TRY(orthonormalize(V));
-    *found = (rank_in_units){found->units, V.columns, found->dependent, F->least, F->left_out, true};
+    *found = (scaled_rank){found->scaling, V.columns, found->dependent, F->sigma_min, F->left_out, true};
     return choose_dependent(V, found->dependent);
 }
 
 /* The basic columns are the best square part of the rows of V. */
-static int reveal_dense(arena *scratch, const factoring *how, linop *B, rank_in_units *found)
+static int reveal_dense(arena *scratch, const factoring *how, linop *B, scaled_rank *found)
 {
     const int64_t n = columns_of(B);
     decomposition D;
     const pivoting pivots = {
         {.pivot = -1, .relative = how->cut}, false, INT32_MAX, how->seed, how->memory_limit};
     TRY(decompose(scratch, B, (decomposition_request){.method = METHOD_AUTO, .how = pivots}, &D));
-    *found = (rank_in_units){found->units, 0, found->dependent, D.least, D.left_out, D.has_gap};
+    *found = (scaled_rank){found->scaling, 0, found->dependent, D.sigma_min, D.left_out, D.has_gap};
     if (D.rank == n)
         return KRYLSQ_OK;
     const block V = take_block(scratch, n, D.rank), identity = take_block(scratch, D.rank, D.rank);
@@ -61,54 +61,54 @@ static int reveal_dense(arena *scratch, const factoring *how, linop *B, rank_in_
     for (int64_t j = 0; j < D.rank; j++)
         is_basic[basic[j]] = true;
     for (int32_t j = 0; j < n; j++)
-        if (!is_basic[j] && found->units.column[j] != 0)
+        if (!is_basic[j] && found->scaling.column[j] != 0)
             found->dependent[found->nullity++] = j;
     return KRYLSQ_OK;
 }
 
-static int reveal(arena *scratch, const factoring *how, rank_in_units *found)
+static int reveal(arena *scratch, const factoring *how, scaled_rank *found)
 {
     linop *T = how->sizes->T, *B = NULL;
     if (!how->analysis->structure) {
         TRY(check_memory("a scaled copy", scalar_bytes(rows_of(T), columns_of(T)), how->memory_limit));
-        TRY(dense_backend.scaled_copy(scratch, T, found->units, &B));
+        TRY(dense_backend.scaled_copy(scratch, T, found->scaling, &B));
         return reveal_dense(scratch, how, B, found);
     }
-    TRY(T->backend->scaled_copy(scratch, T, found->units, &B));
+    TRY(T->backend->scaled_copy(scratch, T, found->scaling, &B));
     return reveal_sparse(scratch, how, B, found);
 }
 
-static int find_best_units(const factoring *how, rank_in_units *best)
+static int find_best_scaling(const factoring *how, scaled_rank *best)
 {
     /* Units in which the condition is this low leave nothing to gain. */
     const double good_enough = 1e-4;
-    for (equilibration kind = 0; kind < EQUILIBRATIONS && !(best->nullity == 0 && best->least > good_enough);
-         kind++) {
+    for (equilibration kind = 0;
+         kind < EQUILIBRATIONS && !(best->nullity == 0 && best->sigma_min > good_enough); kind++) {
         arena scratch = {0};
-        rank_in_units found = {.dependent = TAKE(how->pool, int32_t, columns_of(how->sizes->T))};
-        int status = equilibrate(how->pool, how->sizes, kind, &found.units);
+        scaled_rank found = {.dependent = TAKE(how->pool, int32_t, columns_of(how->sizes->T))};
+        int status = equilibrate(how->pool, how->sizes, kind, &found.scaling);
         if (status == KRYLSQ_OK)
             status = arena_finish(&scratch, reveal(&scratch, how, &found));
         if (status < 0)
             return status;
-        if (status == KRYLSQ_OK && (found.nullity < best->nullity ||
-                                    (found.nullity == best->nullity && found.least > 4 * best->least)))
+        if (status == KRYLSQ_OK && (found.nullity < best->nullity || (found.nullity == best->nullity &&
+                                                                      found.sigma_min > 4 * best->sigma_min)))
             *best = found;
     }
-    return best->nullity < INT64_MAX ? KRYLSQ_OK : DECLINE("no units show a clear rank");
+    return best->nullity < INT64_MAX ? KRYLSQ_OK : DECLINE("no scaling shows a clear rank");
 }
 
 /* Dense rows stay apart only if the others have full rank by themselves. */
 static int factor_basic(const factoring *how, factor_request request, factor **F)
 {
     /* Less, and the rows that were kept apart are all that holds some direction. */
-    const double least_alone = 1e-8;
+    const double smallest_sure_pivot = 1e-8;
     linop *T = how->sizes->T;
     arena_slot *mark = how->pool->mark;
     int status = T->backend->stable_qr(T, &request, F);
     if (request.analysis->dense_rows == 0 || status < 0)
         return status;
-    if (status == KRYLSQ_OK && (*F)->least_pivot > square(least_alone))
+    if (status == KRYLSQ_OK && (*F)->smallest_pivot > square(smallest_sure_pivot))
         return KRYLSQ_OK;
     *F = NULL;
     arena_release(how->pool, mark);
@@ -122,22 +122,22 @@ static int factor_basic(const factoring *how, factor_request request, factor **F
 int weighted_factor(const factoring *how, factor **F)
 {
     const int64_t n = columns_of(how->sizes->T);
-    rank_in_units best = {.nullity = INT64_MAX};
-    TRY(find_best_units(how, &best));
+    scaled_rank best = {.nullity = INT64_MAX};
+    TRY(find_best_scaling(how, &best));
     double *scale = TAKE(how->pool, double, n);
     TRY(arena_status(how->pool));
-    memcpy(scale, best.units.column, (size_t)n * sizeof *scale);
+    memcpy(scale, best.scaling.column, (size_t)n * sizeof *scale);
     for (int64_t j = 0; j < best.nullity; j++)
         scale[best.dependent[j]] = 0;
-    factor_request request = request_for(how, (units){.column = scale});
+    factor_request request = request_for(how, (diagonal_scaling){.column = scale});
     /* As much as cancellation could leave, but far less than any row must keep. */
-    request.pivot_floor = fmin(256 * EPS, best.least / 1e3);
+    request.pivot_floor = fmin(256 * EPS, best.sigma_min / 1e3);
     TRY(factor_basic(how, request, F));
-    (*F)->units = best.units;
-    (*F)->least = best.least;
+    (*F)->scaling = best.scaling;
+    (*F)->sigma_min = best.sigma_min;
     (*F)->left_out = best.nullity > 0 ? best.left_out : 0;
     (*F)->has_no_gap = !best.has_gap;
-    (*F)->contraction = 10 * EPS / best.least;
+    (*F)->contraction = 10 * EPS / best.sigma_min;
     /* Without a gap there is no null space to speak of, and the basic solution fits best. */
     return best.nullity > 0 && best.has_gap ? adopt_dependent(how, *F, best.nullity, best.dependent)
                                             : KRYLSQ_OK;

@@ -23,7 +23,7 @@ void lsqr_start(lsqr *state, const scalar *r) TYPED(lsqr_start);
 bool lsqr_step(lsqr *state, scalar *x) TYPED(lsqr_step);
 
 /* The least singular value of the bidiagonal matrix, from the two norms of its inverse that bound it. */
-static inline double lsqr_least(const lsqr *state)
+static inline double lsqr_sigma_min(const lsqr *state)
 {
     return 1 / sqrt(sqrt(state->longest_step * state->all_steps));
 }

@@ -55,7 +55,7 @@ static int factor_shifted(const factoring *how, const double *scale, double shif
 {
     const double most = 1e6;
     linop *T = how->sizes->T;
-    factor_request request = request_for(how, (units){.column = scale});
+    factor_request request = request_for(how, (diagonal_scaling){.column = scale});
     request.shift = fmax(shift, how->analysis->dense_rows > 0 ? LEAST_SHIFT_WITH_BORDER : 0);
     for (;;) {
         const int status = T->backend->cholesky(T, &request, &self->F);

@@ -42,12 +42,12 @@ static int damped_fit(const product_check *check, arena *work, const scalar *r, 
                       double *fit)
 {
     linop *A = check->A;
-    scalar *weight = check->units.column ? take_vector(work, &A->domain) : NULL;
+    scalar *weight = check->scaling.column ? take_vector(work, &A->domain) : NULL;
     precond *C = weight ? diagonal_precond(work, &A->domain, weight) : NULL;
     golub_kahan gk = golub_kahan_new(work, A, NULL, C);
     TRY(team_agree(A->domain.team, arena_status(work)));
     for (int64_t j = 0; weight && j < columns_of(A); j++)
-        weight[j] = square(check->units.column[j]);
+        weight[j] = square(check->scaling.column[j]);
     golub_kahan_start(&gk, r);
     double rho_bar = gk.alpha, phi_bar = gk.beta, found = 0;
     for (int64_t step = 0; step < check->steps && gk.alpha > 0 && found <= enough; step++) {
@@ -57,7 +57,7 @@ static int damped_fit(const product_check *check, arena *work, const scalar *r, 
         found = hypot(found, damped / rho * phi_bar);
         rho_bar = -damped / rho * gk.alpha;
         phi_bar *= gk.beta / rho;
-        *fit = hypot(found, phi_bar * rho_bar / hypot(eta, check->least));
+        *fit = hypot(found, phi_bar * rho_bar / hypot(eta, check->sigma_min));
         if (*fit <= enough)
             return KRYLSQ_OK;
     }
@@ -81,17 +81,17 @@ static int bound_by_products(const product_check *check, arena *work, const scal
         apply_add(A, -1, x, 1, r);
     const block R = as_column(r, rows_of(A)), G = as_column(g, columns_of(A));
     const double size = summed_norm(&A->domain,
-                                    norm_in_units(as_column((scalar *)x, G.rows), check->units.column)),
-                 residual = summed_norm(&A->range, weighted_norm(R, check->units.row));
+                                    equilibrated_norm(as_column((scalar *)x, G.rows), check->scaling.column)),
+                 residual = summed_norm(&A->range, weighted_norm(R, check->scaling.row));
     *out = (certificate){.backward = residual == 0 ? 0 : residual / (check->norm * size),
                          .has_norms = true,
                          .residual = norm(&A->range, r),
                          .normal = has_adjoint ? norm(&A->domain, g) : NAN};
-    if (!has_adjoint || check->units.row || residual == 0)
+    if (!has_adjoint || check->scaling.row || residual == 0)
         return KRYLSQ_OK;
-    const double gradient = summed_norm(&A->domain, weighted_norm(G, check->units.column)),
+    const double gradient = summed_norm(&A->domain, weighted_norm(G, check->scaling.column)),
                  eta = residual / size;
-    out->backward = fmin(out->backward, gradient / (check->norm * hypot(residual, check->least * size)));
+    out->backward = fmin(out->backward, gradient / (check->norm * hypot(residual, check->sigma_min * size)));
     if (!(out->backward > check->allowed) || size == 0)
         return KRYLSQ_OK;
     double fit = INFINITY;

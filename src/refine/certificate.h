@@ -3,7 +3,7 @@
  * It is not ‖Aᴴr‖ / (‖A‖ (‖A‖ ‖x‖ + ‖r‖)), which passes an x that is wrong along every singular value below
  * √eps ‖A‖. With P the projector on the range of A, a change of A by ‖P r‖ / max(‖x‖, ‖r‖ / ‖A‖) makes x
  * exact (Karlson and Waldén, "Estimation of optimal backward perturbation bounds for the linear least squares
- * problem", 1997). All norms are taken in the factor's units, where the test is the stricter. */
+ * problem", 1997). All norms are taken in the factor's scaling, where the test is the stricter. */
 #ifndef KRYLSQ_REFINE_CERTIFICATE_H
 #define KRYLSQ_REFINE_CERTIFICATE_H
 
@@ -15,7 +15,7 @@
 typedef struct certificate {
     double backward; /* over ‖A‖, and without what the factor left out */
     double error;    /* of x, relative, as far as the corrections show it */
-    double noise;    /* the change of b, in the factor's units, that rounding hides from them */
+    double noise;    /* the change of b, in the factor's scaling, that rounding hides from them */
     bool has_norms;  /* the next two are those of the returned x */
     double residual, normal;
 } certificate;
@@ -52,9 +52,9 @@ int certify(factor *F, linop *A, arena *work, const scalar *b, const scalar *x, 
 /* A problem known by its products. */
 typedef struct product_check {
     linop *A;
-    units units;  /* in which to judge; a row scale only for a consistent problem */
-    double norm;  /* of A in those units, at most */
-    double least; /* a lower estimate of σ_rank there, or 0 */
+    diagonal_scaling scaling; /* in which to judge; a row scale only for a consistent problem */
+    double norm;              /* of A in that scaling, at most */
+    double sigma_min;         /* a lower estimate of σ_rank there, or 0 */
     double allowed;
     int64_t steps; /* that the estimate may take */
 } product_check;

@@ -14,7 +14,7 @@ corrector take_corrector(factor *F, linop *A, arena *work, meter *m)
     return (corrector){.F = F,
                        .A = A,
                        .adjoint = adjoint,
-                       .units = adjoint ? adjoint_units(F->units) : F->units,
+                       .scaling = adjoint ? adjoint_scaling(F->scaling) : F->scaling,
                        .meter = m,
                        .dx = column_of(domain, 0),
                        .spare_domain = column_of(domain, 1),
@@ -78,7 +78,8 @@ static double accelerate(corrector *c, double size, correction *out)
         out->noise = is_sketch ? left : 0;
         out->rate = first > 0 ? left / first : 0;
         /* With each digit costing steps, a sketch stops where rounding A and b would hide the rest. */
-        const double reached = c->adjoint ? sqrt(energy) : norm_in_units(in_domain(c, c->y), c->units.column);
+        const double reached =
+            c->adjoint ? sqrt(energy) : equilibrated_norm(in_domain(c, c->y), c->scaling.column);
         out->is_final = is_sketch && left <= EPS / 16 * fmax(size, reached);
         if (out->is_final || !(out->rate > reduction) || step == MOST_STEPS ||
             (c->meter && !meter_allows_step(c->meter)))
@@ -99,7 +100,7 @@ static double accelerate(corrector *c, double size, correction *out)
 static double fit_of_correction(const corrector *c)
 {
     apply(c->A, c->dx, c->spare_range);
-    return weighted_norm(in_range(c, c->spare_range), c->units.row);
+    return weighted_norm(in_range(c, c->spare_range), c->scaling.row);
 }
 
 /* P r beside the heaviest rows, and beside each row's own size. Rounding in heavy rows that are
@@ -110,8 +111,8 @@ static double fit_by_rows(const corrector *c)
     copy(&c->A->range, c->r, c->spare_range);
     c->F->table->keep_outside(c->F, c->spare_range);
     const double whole = sqrt(axpy(&c->A->range, -1, c->r, c->spare_range));
-    return fmax(whole * extremes_of(rows_of(c->A), c->units.row).least,
-                weighted_norm(in_range(c, c->spare_range), c->units.row) / slack);
+    return fmax(whole * extremes_of(rows_of(c->A), c->scaling.row).min,
+                weighted_norm(in_range(c, c->spare_range), c->scaling.row) / slack);
 }
 
 /* What a kind's corrector is given. It leaves dx, and returns ‖P r‖, the part of the residual that a
@@ -228,18 +229,18 @@ static void find_residual(corrector *c, const scalar *b, bool doubled, correctio
 
 double size_of_solution(const corrector *c, block x)
 {
-    return fmin(norm_in_units(x, c->units.column),
-                weighted_norm(x, NULL) / extremes_of(x.rows, c->units.column).most);
+    return fmin(equilibrated_norm(x, c->scaling.column),
+                weighted_norm(x, NULL) / extremes_of(x.rows, c->scaling.column).max);
 }
 
 double size_in_range(const corrector *c, const scalar *v, double most)
 {
     if (c->F->kind != FACTOR_ROW_STABLE || c->adjoint)
-        return weighted_norm(in_range(c, v), c->units.row);
+        return weighted_norm(in_range(c, v), c->scaling.row);
     double squares = 0;
     for (int64_t i = 0; i < rows_of(c->A); i++)
-        squares += fmin(squared(c->units.row[i] * v[i]), square(most));
-    return fmax(sqrt(squares), norm(&c->A->range, v) * extremes_of(rows_of(c->A), c->units.row).least);
+        squares += fmin(squared(c->scaling.row[i] * v[i]), square(most));
+    return fmax(sqrt(squares), norm(&c->A->range, v) * extremes_of(rows_of(c->A), c->scaling.row).min);
 }
 
 static double ratio(double a, double b)
@@ -251,13 +252,13 @@ static void measure_correction(const corrector *c, double unfitted, bool doubled
 {
     const space *domain = &c->A->domain;
     const double whole = sqrt(linear(domain, 1, c->dx, c->x ? 1 : 0, c->x, c->spare_domain));
-    out->length = norm_in_units(in_domain(c, c->dx), c->units.column);
-    out->size = norm_in_units(in_domain(c, c->spare_domain), c->units.column);
+    out->length = equilibrated_norm(in_domain(c, c->dx), c->scaling.column);
+    out->size = equilibrated_norm(in_domain(c, c->spare_domain), c->scaling.column);
     out->change = fmax(ratio(out->length, out->size), ratio(norm(domain, c->dx), whole));
     out->change = isnan(out->length) ? INFINITY : out->change;
     /* Wedin's bound, for changes of eps in each column of A. */
-    const double noise = EPS * (out->size + unfitted / c->F->least);
-    out->floor = ratio(noise / c->F->least, size_of_solution(c, in_domain(c, c->spare_domain)));
+    const double noise = EPS * (out->size + unfitted / c->F->sigma_min);
+    out->floor = ratio(noise / c->F->sigma_min, size_of_solution(c, in_domain(c, c->spare_domain)));
     out->noise += doubled ? EPS * noise : noise;
 }
 
@@ -284,10 +285,10 @@ correction find_correction(corrector *c, const scalar *b, const scalar *x, bool 
     c->x = x;
     find_residual(c, b, doubled, &out);
     const bool is_consistent = F->rank == rows_of(c->A);
-    const double size = x ? norm_in_units(in_domain(c, x), c->units.column) : 0,
-                 residual = !x             ? 0
-                            : c->units.row ? size_in_range(c, c->r, size)
-                                           : out.residual;
+    const double size = x ? equilibrated_norm(in_domain(c, x), c->scaling.column) : 0,
+                 residual = !x               ? 0
+                            : c->scaling.row ? size_in_range(c, c->r, size)
+                                             : out.residual;
     double fit = correctors[F->kind](c, (round_data){doubled, size, residual, &out});
     if (x) {
         fit = isnan(fit) ? fit_of_correction(c) : fit;

@@ -3,7 +3,7 @@
 #ifndef KRYLSQ_REFINE_CORRECTION_H
 #define KRYLSQ_REFINE_CORRECTION_H
 
-#include "factor/units.h"
+#include "factor/scaling.h"
 #include "krylov/meter.h"
 #include "refine/decision.h"
 
@@ -11,9 +11,9 @@ typedef struct corrector {
     factor *F;
     linop *A;
     bool adjoint;
-    units units;     /* of A */
-    meter *meter;    /* may be NULL */
-    bool keeps_null; /* dx is left with its part in the null space */
+    diagonal_scaling scaling; /* of A */
+    meter *meter;             /* may be NULL */
+    bool keeps_null;          /* dx is left with its part in the null space */
     const scalar *x;
     scalar *dx;
     scalar *r, *r_low, *spare_range, *spare_domain;

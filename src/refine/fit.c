@@ -12,11 +12,11 @@ static const double FEW_TERMS = 0x1p18;
 static refinement_rules rules_for(const fitting *how)
 {
     const factor *F = how->F;
-    const bool is_hard = !how->is_inner && EPS / F->least > fmax(how->tol, WORKING_SUFFICES);
+    const bool is_hard = !how->is_inner && EPS / F->sigma_min > fmax(how->tol, WORKING_SUFFICES);
     return (refinement_rules){.tol = how->tol,
                               .allowed = allowed_backward(how),
                               .contraction = F->contraction,
-                              .sigma_min = F->least,
+                              .sigma_min = F->sigma_min,
                               .source = source_of(F),
                               .doubling = !gains_from_doubling(F) ? DOUBLING_USELESS
                                           : is_hard               ? DOUBLING_EXPECTED
@@ -88,7 +88,7 @@ static bool is_settled(const fitting *how, const corrector *c, block x, int64_t 
                             gains_from_doubling(how->F) && !(c->adjoint && how->has_guess);
     return judge_accepts(own->backward, allowed_backward(how)) &&
            (!may_double ||
-            own->noise <= fmax(how->tol, WORKING_SUFFICES) * how->F->least * size_of_solution(c, x));
+            own->noise <= fmax(how->tol, WORKING_SUFFICES) * how->F->sigma_min * size_of_solution(c, x));
 }
 
 int refine_fit(const fitting *how, block B, block X, certificate *each)

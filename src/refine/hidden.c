@@ -13,7 +13,7 @@ static const double RESIDUAL_ROUNDING = 8;
 
 static double scaled_size(const factor *F, const linop *A, block x)
 {
-    return norm_in_units(some_rows(x, 0, columns_of(A)), A == F->T ? F->units.column : F->units.row);
+    return equilibrated_norm(some_rows(x, 0, columns_of(A)), A == F->T ? F->scaling.column : F->scaling.row);
 }
 
 double noise_of_spaces(const factor *F, const linop *A, block x, double residual)
@@ -22,20 +22,20 @@ double noise_of_spaces(const factor *F, const linop *A, block x, double residual
     if (F->rank == columns_of(A) || (F->rank == rows_of(A) && is_seminormal(F)))
         return 0;
     return fmax(EPS, F->left_out) *
-           (scaled_size(F, A, x) + (is_tall && residual > 0 ? residual / F->least : 0));
+           (scaled_size(F, A, x) + (is_tall && residual > 0 ? residual / F->sigma_min : 0));
 }
 
 void add_errors_of_factor(const factor *F, const linop *A, block x, certificate *c)
 {
     c->noise = fmax(c->noise, noise_of_spaces(F, A, x, c->residual));
     if (is_seminormal(F)) { /* the rounding of x is part of Aᴴr, and that is rounded in turn */
-        c->error = fmax(c->error, square(RESIDUAL_ROUNDING * EPS / F->least));
-        c->noise += square(RESIDUAL_ROUNDING * EPS) / F->least * scaled_size(F, A, x);
+        c->error = fmax(c->error, square(RESIDUAL_ROUNDING * EPS / F->sigma_min));
+        c->noise += square(RESIDUAL_ROUNDING * EPS) / F->sigma_min * scaled_size(F, A, x);
     }
     if (needs_acceleration(F))
         c->error *= UNDERSTATED_BY_CG;
     if (has_q(F) && F->rank < columns_of(A)) /* no correction sees an error in the span of Q or V */
-        c->error = fmax(c->error, EPS / F->least);
+        c->error = fmax(c->error, EPS / F->sigma_min);
 }
 
 static double share_of_column(block part, block X, int64_t j)
@@ -70,7 +70,7 @@ static int add_error_of_projection(const fitting *how, block B, block X, certifi
         if (is_tall)
             each[j].error = fmax(each[j].error, share_of_column(some_columns(P, j, 1), X, j));
         else
-            each[j].noise += weighted_norm(some_columns(P, j, 1), F->units.column);
+            each[j].noise += weighted_norm(some_columns(P, j, 1), F->scaling.column);
     return KRYLSQ_OK;
 }
 
@@ -78,7 +78,7 @@ static int add_error_of_projection(const fitting *how, block B, block X, certifi
 static void add_rounding_of_b(const corrector *c, block b, block x, certificate *own)
 {
     enum { SAMPLES = 3 };
-    own->noise += EPS * size_in_range(c, b.at, norm_in_units(x, c->units.column));
+    own->noise += EPS * size_in_range(c, b.at, equilibrated_norm(x, c->scaling.column));
     for (uint64_t k = 0; k < SAMPLES && c->F->kind == FACTOR_ROW_STABLE && !c->adjoint; k++) {
         const block change = as_column(c->r, b.rows), effect = as_column(c->dx, x.rows);
         draw_rounding(b, k + 1, change);
@@ -91,7 +91,7 @@ int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, c
 {
     const factor *F = how->F;
     const bool is_tall = how->A == F->T;
-    const extremes scales = extremes_of(columns_of(F->T), F->units.column);
+    const extremes scales = extremes_of(columns_of(F->T), F->scaling.column);
     arena_slot *mark = how->work->mark;
     if (b_is_rounded) {
         const corrector c = take_corrector(how->F, how->A, how->work, NULL);
@@ -99,7 +99,7 @@ int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, c
         for (int64_t j = 0; j < B.columns; j++)
             add_rounding_of_b(&c, some_columns(B, j, 1), some_columns(X, j, 1), &each[j]);
     }
-    if (F->null && scales.most > BALANCED * scales.least && !(is_tall && how->has_guess))
+    if (F->null && scales.max > BALANCED * scales.min && !(is_tall && how->has_guess))
         TRY(add_error_of_projection(how, B, X, each));
     arena_rewind(how->work, mark);
     return KRYLSQ_OK;

@@ -10,7 +10,7 @@ double noise_of_spaces(const factor *F, const linop *A, block x, double residual
 /* Adds that, and what else follows from the kind of factor. It costs no product. */
 void add_errors_of_factor(const factor *F, const linop *A, block x, certificate *c)
     TYPED(add_errors_of_factor);
-/* Adds what uneven units hide, and the rounding of b if that is a product. It may cost a few solves. */
+/* Adds what bad scaling hides, and the rounding of b if that is a product. It may cost a few solves. */
 int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, certificate *each)
     TYPED(add_hidden_errors);
 

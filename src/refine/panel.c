@@ -70,7 +70,7 @@ static bool measure_fits(panel *p)
     for (int64_t j = 0; j < p->X.columns; j++)
         p->fit[j] =
             fmin(p->fit[j], p->shares.at ? weighted_norm(some_columns(p->shares, j, 1), NULL) / sqrt(PROBES)
-                                         : weighted_norm(some_columns(p->image, j, 1), p->c->units.row));
+                                         : weighted_norm(some_columns(p->image, j, 1), p->c->scaling.row));
     return !p->shares.at;
 }
 
@@ -82,8 +82,8 @@ static void measure_part(void *context, int part, int parts)
         const block r = some_columns(p->R, j, 1);
         p->each[j].residual = weighted_norm(r, NULL);
         p->fit[j] = p->residual[j] =
-            p->c->units.row ? weighted_norm(r, p->c->units.row) : p->each[j].residual;
-        p->size[j] = norm_in_units(some_columns(p->X, j, 1), p->c->units.column);
+            p->c->scaling.row ? weighted_norm(r, p->c->scaling.row) : p->each[j].residual;
+        p->size[j] = equilibrated_norm(some_columns(p->X, j, 1), p->c->scaling.column);
     }
 }
 
@@ -95,17 +95,17 @@ static bool certify_columns(const panel *p, bool is_consistent)
     bool gains = false;
     for (int64_t j = 0; j < p->X.columns; j++) {
         const double size = p->size[j], unfitted = is_consistent ? 0 : p->residual[j], fit = p->fit[j],
-                     noise = EPS * (size + unfitted / F->least),
+                     noise = EPS * (size + unfitted / F->sigma_min),
                      backward = fit == 0 ? 0 : fit / fmax(size, p->c->adjoint ? 0 : unfitted);
         p->each[j] = (certificate){backward,
-                                   fit == 0 ? 0 : fmin(1, fit / (F->least * size)),
+                                   fit == 0 ? 0 : fmin(1, fit / (F->sigma_min * size)),
                                    noise + fit,
                                    false,
                                    p->each[j].residual,
                                    NAN};
         const bool is_done =
             backward <= allowed_backward(p->how) &&
-            (F->has_no_gap || fit <= fmax(NEAR_NOISE * noise, p->how->tol * F->least * size));
+            (F->has_no_gap || fit <= fmax(NEAR_NOISE * noise, p->how->tol * F->sigma_min * size));
         gains |= !is_done && fit < 0.5 * p->before[j];
         p->before[j] = fmin(p->before[j], fit);
     }

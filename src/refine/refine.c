@@ -60,8 +60,8 @@ static int project_on_range(projection *s, block E, double *moved)
 {
     factor *F = s->outer.F;
     null_part(F, E, NULL, s->P);
-    *moved = largest_share(E, s->B, F->units.column);
-    if (largest_share(s->P, s->B, F->units.column) * F->null->error > s->target)
+    *moved = largest_share(E, s->B, F->scaling.column);
+    if (largest_share(s->P, s->B, F->scaling.column) * F->null->error > s->target)
         TRY(refine_fit(&s->inner, (block){0}, s->P, NULL));
     add_block(-1, s->P, s->start);
     return KRYLSQ_OK;
@@ -77,8 +77,8 @@ static int fit_and_project(projection *s, certificate *each)
     if (is_wide)
         TRY(project_on_range(s, s->B, &moved));
     /* Short rows can lose most of their entries of b in that, and keep its rounding. */
-    const extremes scales = extremes_of(s->B.rows, is_wide ? F->units.column : NULL);
-    if (scales.most > BALANCED * scales.least) {
+    const extremes scales = extremes_of(s->B.rows, is_wide ? F->scaling.column : NULL);
+    if (scales.max > BALANCED * scales.min) {
         null_part(F, s->start, NULL, s->P);
         add_block(-1, s->P, s->start);
     }
@@ -106,7 +106,7 @@ static int refine_with_null_space(const fitting *how, linop *other, block B, blo
                     .P = take_block(how->work, n, count),
                     .U = take_block(how->work, rows_of(F->T), is_wide ? 0 : count),
                     .low = take_block(how->work, n, 1),
-                    .target = fmax(how->tol, (count == 1 ? 0.25 : 8) * EPS * fmax(16, 1 / F->least))};
+                    .target = fmax(how->tol, (count == 1 ? 0.25 : 8) * EPS * fmax(16, 1 / F->sigma_min))};
     if (is_wide || how->has_guess)
         s.start = take_block(how->work, n, count);
     TRY(arena_status(how->work));
@@ -117,7 +117,7 @@ static int refine_with_null_space(const fitting *how, linop *other, block B, blo
                         .has_guess = is_wide,
                         .is_inner = true};
     if (is_wide) /* where it is an error in b, which the solve amplifies */
-        s.target = fmax(how->tol * F->least, 4 * EPS);
+        s.target = fmax(how->tol * F->sigma_min, 4 * EPS);
     TRY(fit_and_project(&s, each));
     if (is_wide)
         add_block(-1, B, s.start);
@@ -127,7 +127,7 @@ static int refine_with_null_space(const fitting *how, linop *other, block B, blo
         each[j].has_norms = false;
         each[j].residual = NAN;
         each[j].noise +=
-            TURNED * EPS * weighted_norm(some_columns(s.start, j, 1), F->units.column) / F->least;
+            TURNED * EPS * weighted_norm(some_columns(s.start, j, 1), F->scaling.column) / F->sigma_min;
     }
     return KRYLSQ_OK;
 }

@@ -22,7 +22,7 @@ static double find_null_part(factor *F, const scalar *x, block room, scalar *y)
     return weighted_norm(rest, NULL) / fmax(DBL_MIN, norm(&F->T->range, x));
 }
 
-/* The Q of a wide A in uneven units spans the rows of a nearby matrix, whose shortest x can be far from that
+/* The Q of a wide, badly scaled A spans the rows of a nearby matrix, whose shortest x can be far from that
  * of A. So the null part of x is found and taken out, as long as the judge still accepts the fit. */
 int project_on_row_space(const fitting *how, block b, block x, certificate *own)
 {

@@ -1,4 +1,4 @@
-/* The minimum norm for a wide A in uneven units. */
+/* The minimum norm for a wide, badly scaled A. */
 #ifndef KRYLSQ_REFINE_ROW_SPACE_H
 #define KRYLSQ_REFINE_ROW_SPACE_H
 

@@ -13,7 +13,7 @@ int solve_hybrid(run *run, rule_request request, uint64_t seed, path *p, choice 
 typedef struct stopping {
     rule_request request;
     double threshold; /* on the increase of the Tikhonov value */
-    double log_units; /* log of the factor that takes ‖r‖ ‖x‖ to the caller's units */
+    double log_scale; /* log of the factor that takes ‖r‖ ‖x‖ to the caller's units */
     uint64_t seed;
 } stopping;
 

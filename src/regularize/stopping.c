@@ -35,7 +35,7 @@ static bool tikhonov_value_rises(watcher *self, run *run, candidate c)
 {
     const double before = self->last_value;
     self->last_value =
-        run->steps > 1 ? (log(c.residual) + log(c.solution) + self->how.log_units) / log((double)run->steps)
+        run->steps > 1 ? (log(c.residual) + log(c.solution) + self->how.log_scale) / log((double)run->steps)
                        : 0;
     if (run->steps <= 2 || !(self->last_value > before + self->how.threshold))
         return false;

@@ -88,7 +88,7 @@ static void gather_lanes(const lstsq_call *call, int64_t stride_a, int64_t strid
         }
 }
 
-/* All as squares, in the units of unit columns. */
+/* All as squares, for columns of unit length. */
 typedef struct lane_result {
     lanes inverse, b, residual, fit;
     lanes x[LANE_ORDER];

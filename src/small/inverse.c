@@ -88,8 +88,7 @@ static block fold_rows(const panels *T, const double *scale, double *spread)
         widen(fresh.rows, squares, &scaled);
     }
     const extremes columns = extremes_of(n, scale);
-    *spread =
-        fmax(sqrt(fmax(given.most / given.least, scaled.most / scaled.least)), columns.most / columns.least);
+    *spread = fmax(sqrt(fmax(given.max / given.min, scaled.max / scaled.min)), columns.max / columns.min);
     return W;
 }
 
@@ -142,7 +141,7 @@ static bool invert_by_qr(const panels *T, block G, small_inverse *F)
     }
     const block R = fold_rows(T, scale, &spread);
     const int64_t rank = pivot_in_place(R, n, &(cutoff){.pivot = -1, .relative = level}, order, tau, squares);
-    if ((rank < n || T->is_adjoint) && spread > BALANCED) /* the units would then decide */
+    if ((rank < n || T->is_adjoint) && spread > BALANCED) /* the scaling would then decide */
         return false;
     invert_trapezoid(T, R, rank, order, scale, G);
     F->S = some_columns(G, 0, rank);

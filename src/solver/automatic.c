@@ -110,7 +110,7 @@ static int turn_upright(const job *j, answer *out)
         f->is_stored ? fmin(1, sqrt(square(f->sizes.frobenius / j->e->damp) - (1 - 4 * EPS) * (double)m)) : 1;
     double most = 1, size = sqrt(f->sizes.largest * f->sizes.frobenius);
     if (f->cut_is_given && !f->is_stored)
-        TRY(estimate_norm(f->A, NULL, (units){0}, 2, f->seed, &size));
+        TRY(estimate_norm(f->A, NULL, (diagonal_scaling){0}, 2, f->seed, &size));
     for (int64_t c = 0; c < j->X.columns; c++) {
         const double of_x = norm(&j->e->original->domain, column_of(j->X, c));
         most = of_x > 0 ? fmax(most, share * norm(&f->A->domain, column_of(j->X, c)) / of_x) : most;

@@ -87,7 +87,7 @@ int constrained_setup(engine *e)
     fit->roots = TAKE(&e->setup, double, m + L.rows);
     TRY(arena_status(&e->setup));
     for (int64_t i = 0; i < m; i++) {
-        fit->roots[i] = unit_at(e->roots, i);
+        fit->roots[i] = scale_at(e->roots, i);
         if (errors)
             errors[i] = p->root_errors[i];
     }

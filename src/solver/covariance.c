@@ -33,7 +33,7 @@ static int solve_side(const spread *s, bool adjoint, block B, block X)
                               : status;
 }
 
-/* An entry is undetermined if v - A⁺A v has it, for a v that is random in even units. */
+/* An entry is undetermined if v - A⁺A v has it, for a v that is random after equilibration. */
 static int find_undetermined(spread *s)
 {
     const int64_t n = s->E.rows;
@@ -54,7 +54,7 @@ static int find_undetermined(spread *s)
             TRY(solve_side(s, false, image, x));
             add_block(1, x, v);
         }
-        const double noise = fmin(MOST_NOISE, NULL_ROUNDINGS * fmax(EPS, s->F->left_out) / s->F->least) *
+        const double noise = fmin(MOST_NOISE, NULL_ROUNDINGS * fmax(EPS, s->F->left_out) / s->F->sigma_min) *
                              fmax(1, weighted_norm(v, lengths));
         for (int64_t j = 0; j < n; j++)
             s->is_undetermined[j] |= lengths[j] == 0 || magnitude(v.at[j]) * lengths[j] > noise;
@@ -71,7 +71,7 @@ static int test_factor(spread *s)
     s->trusts_factor = s->width > 1 && A == s->F->T && !is_inverse(s->F) && s->F->kind != FACTOR_SKETCH;
     for (uint64_t probe = 0; probe < 3 && s->trusts_factor; probe++) {
         randomize(&A->domain, s->f->seed + probe, z);
-        into_units(as_column(z, s->E.rows), s->F->units.column);
+        divide_by_scale(as_column(z, s->E.rows), s->F->scaling.column);
         copy(&A->domain, z, s->E.at);
         solve_gram(s->F, some_columns(s->E, 0, 1));
         apply(A, s->E.at, s->U.at);
@@ -148,8 +148,8 @@ static int find_std_errors(krylsq_solver *solver, double *errors)
     if (status < 0)
         return status;
     for (int64_t j = 0; j < n && status == KRYLSQ_OK; j++)
-        for (int64_t k = 0; k < s.F->live.columns; k++)
-            diagonal[j] += squared(*entry(s.F->live, j, k));
+        for (int64_t k = 0; k < s.F->recovered.columns; k++)
+            diagonal[j] += squared(*entry(s.F->recovered, j, k));
     for (int64_t j = 0; j < n && status == DECLINED && s.F; j++) {
         index[count] = j;
         count += !s.is_undetermined[j];

@@ -109,20 +109,20 @@ static int certify_damped(job *j, certificate *c)
     engine *e = j->e;
     krylsq_report *report = &e->solver->report;
     const double size = hypot(e->F.largest, e->damp),
-                 least = hypot(e->F.rank == columns_of(e->original) ? e->F.least : 0, e->damp);
+                 sigma_min = hypot(e->F.rank == columns_of(e->original) ? e->F.sigma_min : 0, e->damp);
     const product_check check = {e->damped,
                                  {0},
                                  size,
-                                 least,
+                                 sigma_min,
                                  rounding_level(e->damped) * (1 + sqrt((double)e->F.rank)) +
                                      e->F.left_out * sqrt((double)rows_of(e->damped)) / size,
                                  MOST_STEPS};
     const int status = certify_by_products(&check, &e->work, j->B.at, j->X.at, c);
     const double length = norm(&e->original->domain, j->X.at);
-    c->noise = fmax(c->backward, EPS) * size * (length + c->residual / least);
+    c->noise = fmax(c->backward, EPS) * size * (length + c->residual / sigma_min);
     report->backward_error = c->backward;
-    report->condition = size / least;
-    report->error_estimate = error_estimate(c, 1 / least, length);
+    report->condition = size / sigma_min;
+    report->error_estimate = error_estimate(c, 1 / sigma_min, length);
     return status;
 }
 
@@ -156,9 +156,9 @@ static int certify_truncated(job *j, certificate *c)
     krylsq_report *report = &e->solver->report;
     const int status = certify(F, F->T, &e->work, j->B.at, j->X.at, rounding_level(F->T) + F->left_out, c);
     report->backward_error = c->backward + F->left_out;
-    report->condition = e->F.largest / e->F.least;
+    report->condition = e->F.largest / e->F.sigma_min;
     c->noise = fmax(c->noise, noise_of_spaces(F, F->T, j->X, c->residual));
-    report->error_estimate = error_estimate(c, 1 / e->F.least, norm(&F->T->domain, j->X.at));
+    report->error_estimate = error_estimate(c, 1 / e->F.sigma_min, norm(&F->T->domain, j->X.at));
     j->norms.known = c->has_norms && e->damp == 0;
     j->norms.residual[0] = c->residual;
     j->norms.normal[0] = c->normal;

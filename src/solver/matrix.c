@@ -221,6 +221,7 @@ int matrix_from_triplets(krylsq_matrix **A, int64_t m, int64_t n, int64_t count,
                          const int32_t *column, bool is_complex, const double *values, int base)
 {
     TRY(matrix_new(A, m, n, KRYLSQ_SPARSE, is_complex));
+    (*A)->may_miss_rows = take_missing_rows(&base);
     return matrix_finish(A, assemble(*A, count, row, column, values, base));
 }
 
@@ -228,14 +229,14 @@ int krylsq_matrix_triplets(krylsq_matrix **A, int64_t m, int64_t n, int64_t coun
                            const int32_t *column, const double *value, int base)
 {
     TRY(matrix_from_triplets(A, m, n, count, row, column, false, value, base));
-    return matrix_finish(A, matrix_check_finite(*A));
+    return matrix_finish(A, matrix_check_usable(*A));
 }
 
 int krylsq_matrix_triplets_z(krylsq_matrix **A, int64_t m, int64_t n, int64_t count, const int32_t *row,
                              const int32_t *column, const krylsq_complex *value, int base)
 {
     TRY(matrix_from_triplets(A, m, n, count, row, column, true, (const double *)value, base));
-    return matrix_finish(A, matrix_check_finite(*A));
+    return matrix_finish(A, matrix_check_usable(*A));
 }
 
 static int new_callback(krylsq_matrix **A, int64_t m, int64_t n, callback_pair callback)

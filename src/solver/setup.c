@@ -27,13 +27,13 @@ static int apply_weights(engine *e)
     if (fit->roots.values) {
         e->roots = TAKE(&e->setup, double, m);
         TRY(team_agree(&e->team, arena_status(&e->setup)));
-        e->weight_exponent = e->team.sum ? 0 : -exponent_of(extremes_of(m, fit->roots.values).most);
+        e->weight_exponent = e->team.sum ? 0 : -exponent_of(extremes_of(m, fit->roots.values).max);
         for (int64_t i = 0; i < m; i++)
             e->roots[i] = fit->roots.values[i] * ldexp(1, e->weight_exponent);
         e->exponent += e->weight_exponent;
     }
-    return e->roots ? team_agree(&e->team, weighted_view(&e->setup, e->original, (units){.row = e->roots},
-                                                         &e->original))
+    return e->roots ? team_agree(&e->team, weighted_view(&e->setup, e->original,
+                                                         (diagonal_scaling){.row = e->roots}, &e->original))
                     : KRYLSQ_OK;
 }
 

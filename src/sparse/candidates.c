@@ -17,7 +17,7 @@ typedef struct panel_row {
 } panel_row;
 
 typedef struct sparse_solver {
-    const sparse_root *root;
+    const sparse_triangle *triangle;
     int64_t *start; /* of each step's rows in `where` */
     panel_row *where;
     scalar *x;
@@ -29,7 +29,7 @@ typedef struct sparse_solver {
 
 static int index_rows(arena *scratch, sparse_solver *s)
 {
-    const supernodal *L = s->root->L;
+    const supernodal *L = s->triangle->L;
     s->start = ZEROS(scratch, int64_t, L->n + 2);
     s->where = TAKE(scratch, panel_row, L->row_start[L->count]);
     s->x = ZEROS(scratch, scalar, L->n);
@@ -61,10 +61,10 @@ static bool make_room(sparse_solver *s, int64_t needed)
 /* x -= value times the conjugate of row `step` of L, left of the diagonal. */
 static void subtract_row(sparse_solver *s, int64_t step, scalar value)
 {
-    const supernodal *L = s->root->L;
+    const supernodal *L = s->triangle->L;
     for (int64_t k = s->start[step]; k < s->start[step + 1]; k++) {
         const panel_row at = s->where[k];
-        const block panel = panel_of(L, s->root->value, at.panel);
+        const block panel = panel_of(L, s->triangle->value, at.panel);
         const int64_t first = L->first[at.panel], count = min64(panel.columns, at.row);
         for (int64_t j = 0; j < count; j++) {
             s->x[first + j] -= conjugate(*entry(panel, at.row, j)) * value;
@@ -76,8 +76,8 @@ static void subtract_row(sparse_solver *s, int64_t step, scalar value)
 
 static void solve_sparsely(sparse_solver *s, int64_t vector)
 {
-    const supernodal *L = s->root->L;
-    const int32_t own = s->root->deferred[vector];
+    const supernodal *L = s->triangle->L;
+    const int32_t own = s->triangle->deferred[vector];
     int32_t filled = s->found.start[vector];
     s->x[own] = 1;
     s->pending[own / WORD] |= (uint64_t)1 << own % WORD;
@@ -86,13 +86,13 @@ static void solve_sparsely(sparse_solver *s, int64_t vector)
             const int bit = WORD - 1 - __builtin_clzll(s->pending[word]);
             const int64_t step = word * WORD + bit, j = step - L->first[L->owner[step]];
             const scalar value =
-                s->x[step] / real_part(*entry(panel_of(L, s->root->value, L->owner[step]), j, j));
+                s->x[step] / real_part(*entry(panel_of(L, s->triangle->value, L->owner[step]), j, j));
             s->pending[word] ^= (uint64_t)1 << bit;
             s->x[step] = 0;
             if (squared(value) <= square(NEGLIGIBLE))
                 continue;
             s->found.index[filled] = L->order[step];
-            s->found.value[filled++] = s->root->scale[L->order[step]] * conjugate(value);
+            s->found.value[filled++] = s->triangle->scale[L->order[step]] * conjugate(value);
             subtract_row(s, step, value);
         }
     s->found.start[vector + 1] = filled;
@@ -101,7 +101,7 @@ static void solve_sparsely(sparse_solver *s, int64_t vector)
 /* Declines once dense vectors promise to be the cheaper. */
 static int find_sparse(arena *pool, arena *scratch, sparse_solver *s, linop **Z)
 {
-    const supernodal *L = s->root->L;
+    const supernodal *L = s->triangle->L;
     const int64_t count = s->found.rows;
     /* A dense vector takes a share of a pass over L, and of the products among the vectors. */
     const double each = (double)L->value_start[L->count] / 16 + (double)L->n * (2 + (double)count / 200);
@@ -115,29 +115,29 @@ static int find_sparse(arena *pool, arena *scratch, sparse_solver *s, linop **Z)
     }
     csr columns;
     TRY(csr_adjoint(pool, &s->found, &columns));
-    *Z = sparse_operator(pool, s->root->base.T->domain.team, columns, 0, false);
+    *Z = sparse_operator(pool, s->triangle->base.T->domain.team, columns, 0, false);
     return arena_status(pool);
 }
 
 int sparse_candidates(factor *F, arena *pool, double memory_limit, linop **Z)
 {
-    const sparse_root *root = (sparse_root *)F;
+    const sparse_triangle *triangle = (sparse_triangle *)F;
     if (F->deferred >= FEWEST_SPARSE) {
         arena scratch = {0};
-        sparse_solver s = {.root = root, .found = {.rows = F->deferred, .columns = root->L->n}};
+        sparse_solver s = {.triangle = triangle, .found = {.rows = F->deferred, .columns = triangle->L->n}};
         const int status = arena_finish(&scratch, find_sparse(pool, &scratch, &s, Z));
         free(s.found.index);
         free(s.found.value);
         if (status != DECLINED)
             return status;
     }
-    TRY(check_memory("the null space", F->bytes + scalar_bytes(root->L->n, F->deferred), memory_limit));
-    const block M = take_block(pool, root->L->n, F->deferred);
+    TRY(check_memory("the null space", F->bytes + scalar_bytes(triangle->L->n, F->deferred), memory_limit));
+    const block M = take_block(pool, triangle->L->n, F->deferred);
     TRY(arena_status(pool));
     zero_block(M);
     for (int64_t k = 0; k < F->deferred; k++)
-        *entry(M, root->L->order[root->deferred[k]], k) = 1;
-    sparse_root_sweep(root, BACKWARD, M);
+        *entry(M, triangle->L->order[triangle->deferred[k]], k) = 1;
+    sparse_triangle_sweep(triangle, BACKWARD, M);
     *Z = dense_operator(pool, F->T->domain.team, M);
     return arena_status(pool);
 }

@@ -16,18 +16,18 @@ typedef struct careful_inverse {
 static double careful_solve(factor *F, bool adjoint, block B, block X)
 {
     const careful_inverse *self = (careful_inverse *)F;
-    const units u = F->units;
+    const diagonal_scaling u = F->scaling;
     for (int64_t c = 0; c < B.columns; c++) {
         for (int64_t k = 0; k < B.rows; k++) {
             const int64_t i = adjoint ? k : self->column_order[k];
             self->work[adjoint ? self->row_place[k] : k] =
-                unit_at(adjoint ? u.column : u.row, i) * conjugate(*entry(B, i, c));
+                scale_at(adjoint ? u.column : u.row, i) * conjugate(*entry(B, i, c));
         }
         (adjoint ? cs_lsolve : cs_utsolve)(adjoint ? &self->L : &self->U, self->work);
         (adjoint ? cs_usolve : cs_ltsolve)(adjoint ? &self->U : &self->L, self->work);
         for (int64_t k = 0; k < B.rows; k++) {
             const int64_t i = adjoint ? self->column_order[k] : k;
-            *entry(X, i, c) = unit_at(adjoint ? u.row : u.column, i) *
+            *entry(X, i, c) = scale_at(adjoint ? u.row : u.column, i) *
                               conjugate(self->work[adjoint ? k : self->row_place[k]]);
         }
     }
@@ -52,7 +52,7 @@ static int factorize(arena *scratch, const factor_request *request, careful_inve
     linop *scaled = NULL;
     const csr *rows = NULL;
     analysis bound;
-    TRY(sparse_backend.scaled_copy(scratch, self->base.T, request->units, &scaled));
+    TRY(sparse_backend.scaled_copy(scratch, self->base.T, request->scaling, &scaled));
     linop *transposed = adjoint_view(scaled);
     TRY(arena_status(scratch));
     TRY(sparse_backend.analyze(scratch, transposed, OF_GRAM, false, request->memory_limit, &bound));
@@ -82,7 +82,7 @@ int sparse_careful_lu(linop *T, const factor_request *request, factor **F)
     static const factor_table table = {.solve = careful_solve};
     arena *pool = request->pool, scratch = {0};
     careful_inverse *self = TAKE(pool, careful_inverse, 1);
-    const careful_inverse made = {.base = new_factor(FACTOR_LU, &table, T, request->units),
+    const careful_inverse made = {.base = new_factor(FACTOR_LU, &table, T, request->scaling),
                                   .column_order = TAKE(pool, int32_t, rows_of(T)),
                                   .row_place = TAKE(pool, int32_t, rows_of(T)),
                                   .work = TAKE(pool, scalar, rows_of(T))};

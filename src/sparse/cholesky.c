@@ -27,7 +27,7 @@ typedef struct worker {
 } worker;
 
 typedef struct factorization {
-    sparse_root *root;
+    sparse_triangle *triangle;
     const supernodal *L;
     const factor_request *request;
     const csr *columns; /* of T, conjugated */
@@ -44,13 +44,13 @@ static int place_rows(arena *scratch, factorization *f)
     const csr C = *f->columns;
     csr *P = &f->placed;
     TRY(take_csr(scratch, C.columns, C.rows, csr_entries(&C), P));
-    memcpy(P->start, f->root->rows->start, (size_t)(P->rows + 1) * sizeof *P->start);
+    memcpy(P->start, f->triangle->rows->start, (size_t)(P->rows + 1) * sizeof *P->start);
     for (int32_t step = 0; step < C.rows; step++) {
         const int32_t j = f->L->order[step];
         for (int32_t k = C.start[j]; k < C.start[j + 1]; k++) {
             const int32_t to = P->start[C.index[k]]++;
             P->index[to] = step;
-            P->value[to] = f->root->scale[j] * C.value[k];
+            P->value[to] = f->triangle->scale[j] * C.value[k];
         }
     }
     restore_starts(P->rows, P->start);
@@ -85,7 +85,7 @@ static void assemble_column(const factorization *f, int32_t step, const int32_t 
                             scalar *restrict column)
 {
     const int32_t j = f->L->order[step];
-    const double *scale = f->root->scale;
+    const double *scale = f->triangle->scale;
     const csr C = *f->columns, P = f->placed;
     const bool *skipped = f->L->skipped;
     for (int32_t k = C.start[j]; k < C.start[j + 1]; k++) {
@@ -131,7 +131,7 @@ static inline void subtract_probes(scalar weight, const scalar *restrict from, s
 static void apply_update(const factorization *f, const worker *w, const int32_t *position, update u,
                          range steps, block to)
 {
-    const block panel = panel_of(f->L, f->root->value, u.source);
+    const block panel = panel_of(f->L, f->triangle->value, u.source);
     const int32_t *rows = rows_of_panel(f->L, u.source);
     int64_t begin = u.offset, width = 0;
     while (begin < panel.rows && rows[begin] < steps.begin)
@@ -165,7 +165,7 @@ static void gather_part(void *context, int part, int parts)
 {
     const gather_job *job = context;
     const factorization *f = job->f;
-    const block panel = panel_of(f->L, f->root->value, job->s);
+    const block panel = panel_of(f->L, f->triangle->value, job->s);
     const int32_t first = f->L->first[job->s], *position = f->workers[job->thread].position;
     const range mine =
         parts == 1 ? (range){0, panel.columns}
@@ -236,7 +236,7 @@ static int visit(void *context, int part, int32_t s)
 {
     enum { ENTRIES_AN_UPDATE = 128 };
     const factorization *f = context;
-    const block panel = panel_of(f->L, f->root->value, s);
+    const block panel = panel_of(f->L, f->triangle->value, s);
     for (int32_t i = 0; i < panel.rows; i++)
         f->workers[part].position[rows_of_panel(f->L, s)[i]] = i;
     const int64_t work =
@@ -264,18 +264,19 @@ static int factorize(arena *scratch, linop *T, factorization *f)
     int64_t longest = 0;
     for (int32_t step = 0; step < L->n; step++) {
         if (f->is_deferred[step])
-            f->root->deferred[f->root->base.deferred++] = step;
+            f->triangle->deferred[f->triangle->base.deferred++] = step;
         longest = max64(longest, csr_row_length(f->columns, step));
     }
     /* A long sum of like terms, taken in order, can round the same way each time. */
-    f->root->base.rounding = EPS * (4 * sqrt((double)(longest + L->tallest)) + (double)longest / 32);
-    return sparse_root_finish(f->root);
+    f->triangle->base.rounding = EPS * (4 * sqrt((double)(longest + L->tallest)) + (double)longest / 32);
+    return sparse_triangle_finish(f->triangle);
 }
 
 int sparse_cholesky(linop *T, const factor_request *request, factor **F)
 {
-    TRY(sparse_root_new(T, request, sizeof(sparse_root), F));
+    TRY(sparse_triangle_new(T, request, sizeof(sparse_triangle), F));
     arena scratch = {0};
-    factorization f = {.root = (sparse_root *)*F, .L = request->analysis->structure, .request = request};
+    factorization f = {
+        .triangle = (sparse_triangle *)*F, .L = request->analysis->structure, .request = request};
     return arena_finish(&scratch, factorize(&scratch, T, &f));
 }

@@ -7,11 +7,11 @@
 
 extern const backend_table sparse_backend TYPED(sparse_backend);
 
-int sparse_scaled_copy(arena *pool, linop *T, units scaling, linop **B) TYPED(sparse_scaled_copy);
+int sparse_scaled_copy(arena *pool, linop *T, diagonal_scaling scaling, linop **B) TYPED(sparse_scaled_copy);
 
 /* L with L Lᴴ = P D G D Pᵀ + shift I, where G is Hermitian, or the Gram matrix of T without its dense rows.
  * Those return by Woodbury's formula. A deferred column has a 1 on the diagonal and nothing below. */
-typedef struct sparse_root {
+typedef struct sparse_triangle {
     factor base;
     const supernodal *L;
     const csr *rows; /* of T */
@@ -22,19 +22,21 @@ typedef struct sparse_root {
     block capacitance; /* the Cholesky factor of I + borderᴴ border */
     block coefficients;
     block vectors; /* for each thread: interleaved right-hand sides, then scratch for a panel */
-} sparse_root;
+} sparse_triangle;
 
-/* Reuses *F if it is set. `size` is that of the structure, which may begin with a sparse_root. */
-int sparse_root_new(linop *T, const factor_request *request, size_t size, factor **F) TYPED(sparse_root_new);
+/* Reuses *F if it is set. `size` is that of the structure, which may begin with a sparse_triangle. */
+int sparse_triangle_new(linop *T, const factor_request *request, size_t size, factor **F)
+    TYPED(sparse_triangle_new);
 /* Call it once the values are in place. Declines if the dense rows cannot be added. */
-int sparse_root_finish(sparse_root *root) TYPED(sparse_root_finish);
+int sparse_triangle_finish(sparse_triangle *triangle) TYPED(sparse_triangle_finish);
 
 /* Forward: G = L⁻¹ D G, with 0 for the deferred columns. Backward: G = D L⁻ᴴ G. Between the two, each entry
  * stays in the row of its column of T. */
 enum { FORWARD = 1, BACKWARD = 2 };
-void sparse_root_sweep(const sparse_root *root, int directions, block G) TYPED(sparse_root_sweep);
+void sparse_triangle_sweep(const sparse_triangle *triangle, int directions, block G)
+    TYPED(sparse_triangle_sweep);
 /* coefficients = (I + borderᴴ border)⁻¹ coefficients */
-void solve_capacitance(const sparse_root *root, block coefficients) TYPED(solve_capacitance);
+void solve_capacitance(const sparse_triangle *triangle, block coefficients) TYPED(solve_capacitance);
 int sparse_inverse_diagonal(factor *F, double memory_limit, double *diagonal) TYPED(sparse_inverse_diagonal);
 int sparse_candidates(factor *F, arena *pool, double memory_limit, linop **Z) TYPED(sparse_candidates);
 

@@ -22,7 +22,7 @@ typedef struct worker {
 } worker;
 
 typedef struct fronts {
-    sparse_root *root;
+    sparse_triangle *triangle;
     const supernodal *L;
     const csr *T;
     const factor_request *request;
@@ -77,7 +77,7 @@ static int64_t count_rows(const fronts *f, const worker *w, int32_t s)
 static void add_own_rows(const fronts *f, const worker *w, int32_t s, block front, int32_t *slot)
 {
     const supernodal *L = f->L;
-    const double *scale = f->root->scale, damping = sqrt(f->request->shift);
+    const double *scale = f->triangle->scale, damping = sqrt(f->request->shift);
     for (int32_t column = L->first[s], j = 0; column < L->first[s + 1]; column++, j++) {
         slot[w->stair[j]] = (int32_t)f->T->rows + column;
         *entry(front, w->stair[j]++, j) = scale[L->order[column]] == 0 ? 1 : damping;
@@ -121,7 +121,7 @@ static void reduce(const fronts *f, worker *w, block front, int64_t pivots, fron
             const int32_t j = f->L->order[columns[k]];
             const double growth =
                 f->rotations ? choose_pivot_row(front, k, rows, rotation.slot, size,
-                                                unit_at(f->root->scale, j) * sqrt(f->column_squares[j]),
+                                                scale_at(f->triangle->scale, j) * sqrt(f->column_squares[j]),
                                                 f->request->pivot_floor)
                              : 0;
             w->growth = k < pivots ? fmax(w->growth, growth) : w->growth; /* the later steps only compress */
@@ -156,9 +156,10 @@ static int visit(void *context, int part, int32_t s)
 {
     fronts *f = context;
     worker *w = &f->workers[part];
-    const block panel = panel_of(f->L, f->root->value, s);
+    const block panel = panel_of(f->L, f->triangle->value, s);
     const int64_t rows = count_rows(f, w, s), steps = min64(rows, panel.rows);
-    if (f->root->base.bytes + (double)f->bytes + scalar_bytes(rows, panel.rows) > f->request->memory_limit)
+    if (f->triangle->base.bytes + (double)f->bytes + scalar_bytes(rows, panel.rows) >
+        f->request->memory_limit)
         return KRYLSQ_ERROR_MEMORY;
     if (!f->rotations)
         arena_rewind(&w->room, NULL);
@@ -189,11 +190,12 @@ static int visit(void *context, int part, int32_t s)
     return hand_up(f, s, front);
 }
 
-int reduce_fronts(sparse_root *root, const factor_request *request, front_rotation *rotations)
+int reduce_fronts(sparse_triangle *triangle, const factor_request *request, front_rotation *rotations)
 {
-    const supernodal *L = root->L;
+    const supernodal *L = triangle->L;
     arena scratch = {0};
-    fronts f = {.root = root, .L = L, .T = root->rows, .request = request, .rotations = rotations};
+    fronts f = {
+        .triangle = triangle, .L = L, .T = triangle->rows, .request = request, .rotations = rotations};
     f.starting =
         (csr){.start = ZEROS(&scratch, int32_t, L->n + 2), .index = TAKE(&scratch, int32_t, f.T->rows)};
     f.left = ZEROS(&scratch, block, L->count);
@@ -209,8 +211,8 @@ int reduce_fronts(sparse_root *root, const factor_request *request, front_rotati
         return arena_finish(&scratch, OUT_OF_MEMORY());
     sort_rows(&f);
     if (rotations) {
-        root->base.T->table->column_squares(root->base.T, true, root->scale, f.row_size);
-        column_squares(root->base.T, f.column_squares);
+        triangle->base.T->table->column_squares(triangle->base.T, true, triangle->scale, f.row_size);
+        column_squares(triangle->base.T, f.column_squares);
     }
     for (int64_t i = 0; rotations && i < f.T->rows; i++)
         f.row_size[i] = sqrt(f.row_size[i]);
@@ -219,18 +221,18 @@ int reduce_fronts(sparse_root *root, const factor_request *request, front_rotati
         free(f.left[s].at);
     for (int part = 0; part < L->parts; part++) {
         arena_adopt(rotations && status == KRYLSQ_OK ? request->pool : &scratch, &f.workers[part].room);
-        root->base.growth = fmax(root->base.growth, f.workers[part].growth);
+        triangle->base.growth = fmax(triangle->base.growth, f.workers[part].growth);
     }
     arena_free(&scratch);
     if (status != KRYLSQ_OK)
         return status == DECLINED ? DECLINE("a pivot vanished")
                                   : FAIL(status, "sparse QR exceeds the memory or memory-limit");
-    root->base.bytes += (double)f.bytes;
-    return sparse_root_finish(root);
+    triangle->base.bytes += (double)f.bytes;
+    return sparse_triangle_finish(triangle);
 }
 
 int sparse_qr(linop *T, const factor_request *request, factor **F)
 {
-    TRY(sparse_root_new(T, request, sizeof(sparse_root), F));
-    return reduce_fronts((sparse_root *)*F, request, NULL);
+    TRY(sparse_triangle_new(T, request, sizeof(sparse_triangle), F));
+    return reduce_fronts((sparse_triangle *)*F, request, NULL);
 }

@@ -11,9 +11,9 @@ typedef struct front_rotation {
     int32_t *slot;
 } front_rotation;
 
-/* Fills root->value with Rᴴ. If `rotations` is given, one for each supernode, rows are pivoted and the
+/* Fills triangle->value with Rᴴ. If `rotations` is given, one for each supernode, rows are pivoted and the
  * reflectors are kept in the request's pool. */
-int reduce_fronts(sparse_root *root, const factor_request *request, front_rotation *rotations)
+int reduce_fronts(sparse_triangle *triangle, const factor_request *request, front_rotation *rotations)
     TYPED(reduce_fronts);
 
 #endif

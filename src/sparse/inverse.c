@@ -30,15 +30,15 @@ static void gather_inverse(const supernodal *L, scalar *Z, const int32_t *rows, 
     }
 }
 
-static int invert_selected(arena *scratch, const sparse_root *root, double *diagonal)
+static int invert_selected(arena *scratch, const sparse_triangle *triangle, double *diagonal)
 {
-    const supernodal *L = root->L;
+    const supernodal *L = triangle->L;
     scalar *Z = ZEROS(scratch, scalar, L->value_start[L->count]),
            *room = TAKE(scratch, scalar, L->tallest * L->tallest);
-    int64_t *position = TAKE(scratch, int64_t, L->tallest), deferred = root->base.deferred;
+    int64_t *position = TAKE(scratch, int64_t, L->tallest), deferred = triangle->base.deferred;
     TRY(arena_status(scratch));
     for (int64_t s = L->count - 1; s >= 0; s--) {
-        const block panel = panel_of(L, root->value, s), own = panel_of(L, Z, s);
+        const block panel = panel_of(L, triangle->value, s), own = panel_of(L, Z, s);
         const int64_t width = panel.columns, below = panel.rows - width;
         const block inverse = packed_block(room, width, width),
                     Y = packed_block(room + width * width, below, width),
@@ -48,15 +48,15 @@ static int invert_selected(arena *scratch, const sparse_root *root, double *diag
             copy_scalars(width - j, entry(panel, j, j), entry(inverse, j, j));
         trtri(inverse, LOWER);
         gemm(1, some_rows(panel, width, below), false, inverse, false, 0, Y);
-        for (; deferred > 0 && root->deferred[deferred - 1] >= L->first[s]; deferred--)
-            zero_block(some_rows(inverse, root->deferred[deferred - 1] - L->first[s], 1));
+        for (; deferred > 0 && triangle->deferred[deferred - 1] >= L->first[s]; deferred--)
+            zero_block(some_rows(inverse, triangle->deferred[deferred - 1] - L->first[s], 1));
         gather_inverse(L, Z, rows_of_panel(L, s) + width, position, known);
         gemm(-1, known, false, Y, false, 0, some_rows(own, width, below));
         herk(1, inverse, true, 0, some_rows(own, 0, width), LOWER);
         gemm(-1, Y, true, some_rows(own, width, below), false, 1, some_rows(own, 0, width));
         for (int64_t j = 0; j < width; j++) {
             const int32_t column = L->order[L->first[s] + j];
-            diagonal[column] = square(root->scale[column]) * real_part(*entry(own, j, j));
+            diagonal[column] = square(triangle->scale[column]) * real_part(*entry(own, j, j));
         }
     }
     return KRYLSQ_OK;
@@ -64,9 +64,10 @@ static int invert_selected(arena *scratch, const sparse_root *root, double *diag
 
 int sparse_inverse_diagonal(factor *F, double memory_limit, double *diagonal)
 {
-    const sparse_root *root = (sparse_root *)F;
+    const sparse_triangle *triangle = (sparse_triangle *)F;
     arena scratch = {0};
-    if (F->dense_rows > 0 || 2 * F->bytes + scalar_bytes(root->L->tallest, root->L->tallest) > memory_limit)
+    if (F->dense_rows > 0 ||
+        2 * F->bytes + scalar_bytes(triangle->L->tallest, triangle->L->tallest) > memory_limit)
         return DECLINED;
-    return arena_finish(&scratch, invert_selected(&scratch, root, diagonal));
+    return arena_finish(&scratch, invert_selected(&scratch, triangle, diagonal));
 }

@@ -90,19 +90,19 @@ static void list_steps(const factorization *f, const worker *w, int32_t s, const
 static void add_own_entries(const factorization *f, const worker *w, int32_t s, block M)
 {
     const supernodal *L = f->L;
-    const units u = f->request->units;
+    const diagonal_scaling u = f->request->scaling;
     const csr R = *f->rows, C = *f->columns;
     for (int32_t step = L->first[s], at = 0; step < L->first[s + 1]; step++, at++) {
         const int32_t j = L->order[step], i = L->matched ? L->matched[j] : j;
         for (int32_t k = R.start[i]; k < R.start[i + 1]; k++)
             if (L->place[R.index[k]] >= step)
                 *entry(M, at, w->column_at[L->place[R.index[k]]]) =
-                    unit_at(u.row, i) * R.value[k] * unit_at(u.column, R.index[k]);
+                    scale_at(u.row, i) * R.value[k] * scale_at(u.column, R.index[k]);
         for (int32_t k = C.start[j]; k < C.start[j + 1]; k++) {
             const int32_t other = L->place[L->match_of ? L->match_of[C.index[k]] : C.index[k]];
             if (other > step)
                 *entry(M, w->row_at[other], at) =
-                    unit_at(u.row, C.index[k]) * conjugate(C.value[k]) * unit_at(u.column, j);
+                    scale_at(u.row, C.index[k]) * conjugate(C.value[k]) * scale_at(u.column, j);
         }
     }
 }
@@ -299,8 +299,8 @@ int sparse_lu(linop *T, const factor_request *request, factor **F)
     factorization f = {.F = TAKE(request->pool, sparse_inverse, 1), .L = L, .request = request};
     lu_front *fronts = TAKE(request->pool, lu_front, L->count);
     TRY(arena_status(request->pool));
-    *f.F =
-        (sparse_inverse){.base = new_factor(FACTOR_LU, &table, T, request->units), .L = L, .fronts = fronts};
+    *f.F = (sparse_inverse){
+        .base = new_factor(FACTOR_LU, &table, T, request->scaling), .L = L, .fronts = fronts};
     *F = &f.F->base;
     TRY(compressed_rows(T, &f.rows));
     TRY(compressed_adjoint(T, &f.columns));

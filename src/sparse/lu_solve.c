@@ -112,13 +112,13 @@ static void solve_columns(void *context, int part, int parts)
 {
     solve_job job = *(solve_job *)context;
     const supernodal *L = job.F->L;
-    const units u = job.F->base.units;
+    const diagonal_scaling u = job.F->base.scaling;
     job.b = column_of(job.F->vectors, part);
     job.x = job.b + L->n;
     for (int64_t c = part; c < job.B.columns; c += parts) {
         for (int32_t j = 0; j < L->n; j++) {
             const int32_t i = L->matched && !job.adjoint ? L->matched[j] : j;
-            job.b[L->place[j]] = unit_at(job.adjoint ? u.column : u.row, i) * *entry(job.B, i, c);
+            job.b[L->place[j]] = scale_at(job.adjoint ? u.column : u.row, i) * *entry(job.B, i, c);
         }
         for (int k = 0; parts > 1 && k <= L->parts; k++)
             sweep_part(&job, true, k, part, job.b);
@@ -128,7 +128,7 @@ static void solve_columns(void *context, int part, int parts)
             sweep_together(&job);
         for (int32_t j = 0; j < L->n; j++) {
             const int32_t i = L->matched && job.adjoint ? L->matched[j] : j;
-            *entry(job.X, i, c) = unit_at(job.adjoint ? u.row : u.column, i) * job.x[L->place[j]];
+            *entry(job.X, i, c) = scale_at(job.adjoint ? u.row : u.column, i) * job.x[L->place[j]];
         }
     }
 }

@@ -321,7 +321,7 @@ linop *sparse_operator(arena *pool, team *t, csr M, int base, bool baseline)
 }
 
 /* It shares the indices of T. */
-int sparse_scaled_copy(arena *pool, linop *T, units scaling, linop **B)
+int sparse_scaled_copy(arena *pool, linop *T, diagonal_scaling scaling, linop **B)
 {
     const csr *rows = NULL;
     TRY(compressed_rows(T, &rows));
@@ -330,7 +330,7 @@ int sparse_scaled_copy(arena *pool, linop *T, units scaling, linop **B)
     TRY(arena_status(pool));
     for (int64_t i = 0; i < M.rows; i++)
         for (int32_t k = M.start[i]; k < M.start[i + 1]; k++)
-            M.value[k] = unit_at(scaling.row, i) * rows->value[k] * unit_at(scaling.column, M.index[k]);
+            M.value[k] = scale_at(scaling.row, i) * rows->value[k] * scale_at(scaling.column, M.index[k]);
     *B = sparse_operator(pool, T->domain.team, M, 0, false);
     return arena_status(pool);
 }

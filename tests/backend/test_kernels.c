@@ -156,7 +156,7 @@ START_TEST(block_products_agree_with_blas)
 }
 END_TEST
 
-static mat triangle_of(mat M, triangle part)
+static mat triangle_of(mat M, triangle_part part)
 {
     const mat T = zeros(M.n, M.n);
     for (int j = 0; j < M.n; j++)
@@ -186,7 +186,7 @@ START_TEST(factorisations_cut_for_a_team_multiply_back)
     const int before = use_threads(2 + _i);
     const mat A = random_mat(N, N, IS_COMPLEX), x = random_mat(N, 1, IS_COMPLEX),
               H = combined(1, combined(1, A, 1, adjoint(A)), N, identity(N));
-    for (triangle part = UPPER; part <= LOWER; part++) {
+    for (triangle_part part = UPPER; part <= LOWER; part++) {
         const block F = block_from(H);
         ck_assert(potrf(F, part));
         const mat T = triangle_of(mat_from(F), part), R = part == UPPER ? T : adjoint(T);

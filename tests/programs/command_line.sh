@@ -69,7 +69,15 @@ interrupt() {
 }
 printf '1 0\n0 2\n1 1\nnan 1\n' >gaps.txt && printf '%s\n' 1 2 3 nan >gaps-b.txt && printf '%s\n' 1 1 1 0 >gaps-w.txt
 expect 0 '"residual_norm": 0.66666666666666' "$krylsq" solve gaps.txt gaps-b.txt --weights gaps-w.txt --json
-expect 0 '"rank": 2,.*"error_estimate": [0-9]' "$krylsq" solve gaps.txt gaps-b.txt --weights gaps-w.txt --upper 1.2 --damp 1 --penalty first-difference --json
+# x = (6/5, 7/6), whose first entry is at its bound.
+expect 0 '"rank": 1, "residual_norm": 0.7431165603.*"error_estimate": [0-9]' "$krylsq" solve gaps.txt gaps-b.txt --weights gaps-w.txt --upper 1.2 --damp 1 --penalty first-difference --json
+printf '%s\n' 1 1 1 inf >gaps-s.txt && printf '%s\n' 1 1 0 1 >other-w.txt
+expect 0 '"residual_norm": 0.66666666666666' "$krylsq" solve gaps.txt gaps-b.txt --sigma gaps-s.txt --json
+expect 2 'gaps-b.txt: entry \(4,1\) is NaN' "$krylsq" solve gaps.txt gaps-b.txt --weights other-w.txt
+printf '%s\n' '%%MatrixMarket matrix coordinate real general' '4 1 3' '2 1 1' '3 1 2' '4 1 nan' >gaps.mtx
+expect 0 'x +(1|0.9{8})[.0-9]*[^0-9]+(1|0.9{8})' "$krylsq" solve gaps.mtx gaps-b.txt --weights gaps-w.txt --intercept
+printf '%s\n' 1 2 3 4 >whole-b.txt
+expect 2 'A\(4,1\) is NaN' "$krylsq" solve gaps.mtx whole-b.txt --weights other-w.txt
 
 expect 0 A.mtx "$krylsq" generate sparse --rows 3000 --cols 1000 --density 0.01 --cond 1e12 --noise-level 1 -o hard
 expect 1 'interrupted; x is the best so far.*stopped' \

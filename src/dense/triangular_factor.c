@@ -3,27 +3,27 @@
 #include "dense/factors.h"
 
 /* work = D G in the order of the basic columns. */
-static block gather_basic(const dense_root *self, block G)
+static block gather_basic(const dense_triangle *self, block G)
 {
     const block W = sub_block(self->work, 0, 0, self->basic, G.columns);
     for (int64_t c = 0; c < G.columns; c++)
         for (int64_t k = 0; k < self->basic; k++)
-            *entry(W, k, c) = unit_at(self->scale, self->order[k]) * *entry(G, self->order[k], c);
+            *entry(W, k, c) = scale_at(self->scale, self->order[k]) * *entry(G, self->order[k], c);
     return W;
 }
 
-static void scatter_basic(const dense_root *self, block W, block G)
+static void scatter_basic(const dense_triangle *self, block W, block G)
 {
     for (int64_t c = 0; c < G.columns; c++)
         for (int64_t k = 0; k < G.rows; k++)
             *entry(G, self->order[k], c) =
-                k < self->basic ? unit_at(self->scale, self->order[k]) * *entry(W, k, c) : 0;
+                k < self->basic ? scale_at(self->scale, self->order[k]) * *entry(W, k, c) : 0;
 }
 
 /* Of a Hermitian T, the same steps give T⁻¹ G. */
-static void root_solve_gram(factor *F, block G)
+static void triangle_solve_gram(factor *F, block G)
 {
-    const dense_root *self = (dense_root *)F;
+    const dense_triangle *self = (dense_triangle *)F;
     const block R = sub_block(self->R, 0, 0, self->basic, self->basic);
     for (int64_t first = 0; first < G.columns; first += self->work.columns) {
         const block piece = some_columns(G, first, min64(self->work.columns, G.columns - first)),
@@ -35,9 +35,9 @@ static void root_solve_gram(factor *F, block G)
 }
 
 /* Z = D [-R₁₁⁻¹ R₁₂; I], without the empty columns. */
-static int root_candidates(factor *F, arena *pool, double memory_limit, linop **Z)
+static int triangle_candidates(factor *F, arena *pool, double memory_limit, linop **Z)
 {
-    const dense_root *self = (dense_root *)F;
+    const dense_triangle *self = (dense_triangle *)F;
     const int64_t n = self->R.columns, r = self->basic;
     TRY(check_memory("the null space", F->bytes + scalar_bytes(n + r, F->deferred), memory_limit));
     const block M = take_block(pool, n, F->deferred);
@@ -46,7 +46,7 @@ static int root_candidates(factor *F, arena *pool, double memory_limit, linop **
     int32_t *own = TAKE(pool, int32_t, F->deferred);
     TRY(arena_status(pool));
     for (int64_t k = r, c = 0; k < n; k++)
-        if (unit_at(self->scale, self->order[k]) != 0) {
+        if (scale_at(self->scale, self->order[k]) != 0) {
             own[c] = self->order[k];
             for (int64_t i = 0; i < r; i++)
                 *entry(W, i, c) = -*entry(self->R, i, k);
@@ -55,55 +55,56 @@ static int root_candidates(factor *F, arena *pool, double memory_limit, linop **
     solve_triangles(sub_block(self->R, 0, 0, r, r), UPPER, false, W);
     scatter_basic(self, W, M);
     for (int64_t c = 0; c < F->deferred; c++)
-        *entry(M, own[c], c) = unit_at(self->scale, own[c]);
+        *entry(M, own[c], c) = scale_at(self->scale, own[c]);
     arena_release(pool, mark);
     *Z = dense_operator(pool, F->T->domain.team, M);
     return arena_status(pool);
 }
 
-static void root_multiply_gram(factor *F, scalar *v)
+static void triangle_multiply_gram(factor *F, scalar *v)
 {
-    const dense_root *self = (dense_root *)F;
+    const dense_triangle *self = (dense_triangle *)F;
     const int64_t n = self->R.columns, r = self->basic;
     const block head = sub_block(self->R, 0, 0, r, r), rest = sub_block(self->R, 0, r, r, n - r);
     const double *scale = self->scale;
     scalar *w = self->work.at;
     for (int64_t k = 0; k < n; k++)
-        w[k] = unit_at(scale, self->order[k]) == 0 ? 0 : v[self->order[k]] / unit_at(scale, self->order[k]);
+        w[k] = scale_at(scale, self->order[k]) == 0 ? 0 : v[self->order[k]] / scale_at(scale, self->order[k]);
     trmv(head, UPPER, false, w);
     add_product_with(rest, false, 1, w + r, w);
     zero_scalars(n - r, w + r);
     add_product_with(rest, true, 1, w, w + r);
     trmv(head, UPPER, true, w);
     for (int64_t k = 0; k < n; k++)
-        v[self->order[k]] = unit_at(scale, self->order[k]) == 0 ? 0 : w[k] / unit_at(scale, self->order[k]);
+        v[self->order[k]] = scale_at(scale, self->order[k]) == 0 ? 0 : w[k] / scale_at(scale, self->order[k]);
 }
 
-int dense_root_new(linop *T, const factor_request *request, size_t size, factor **F)
+int dense_triangle_new(linop *T, const factor_request *request, size_t size, factor **F)
 {
-    static const factor_table table = {
-        .solve_gram = root_solve_gram, .candidates = root_candidates, .multiply_gram = root_multiply_gram};
+    static const factor_table table = {.solve_gram = triangle_solve_gram,
+                                       .candidates = triangle_candidates,
+                                       .multiply_gram = triangle_multiply_gram};
     const int64_t n = columns_of(T);
     arena *pool = request->pool;
-    dense_root *root = (dense_root *)*F;
-    if (!root) {
+    dense_triangle *triangle = (dense_triangle *)*F;
+    if (!triangle) {
         TRY(check_memory("a dense triangular factor", scalar_bytes(n, n), request->memory_limit));
-        root = arena_zeros(pool, 1, size);
-        const dense_root made = {.R = take_block(pool, n, n),
-                                 .order = TAKE(pool, int32_t, n),
-                                 .diagonal = TAKE(pool, double, n),
-                                 .work = take_block(pool, n, request->for_blocks ? FACTOR_WIDTH : 32)};
+        triangle = arena_zeros(pool, 1, size);
+        const dense_triangle made = {.R = take_block(pool, n, n),
+                                     .order = TAKE(pool, int32_t, n),
+                                     .diagonal = TAKE(pool, double, n),
+                                     .work = take_block(pool, n, request->for_blocks ? FACTOR_WIDTH : 32)};
         TRY(arena_status(pool));
-        *root = made;
+        *triangle = made;
     }
-    root->base = new_factor(FACTOR_GRAM, &table, T, request->units);
-    root->base.shift = request->shift;
-    root->base.bytes = scalar_bytes(n, n);
-    root->scale = request->units.column;
-    root->basic = n;
+    triangle->base = new_factor(FACTOR_GRAM, &table, T, request->scaling);
+    triangle->base.shift = request->shift;
+    triangle->base.bytes = scalar_bytes(n, n);
+    triangle->scale = request->scaling.column;
+    triangle->basic = n;
     for (int32_t j = 0; j < n; j++)
-        root->order[j] = j;
-    *F = &root->base;
+        triangle->order[j] = j;
+    *F = &triangle->base;
     return KRYLSQ_OK;
 }
 
@@ -123,7 +124,7 @@ static int analyze(arena *pool, linop *T, subject what, bool splits_rows, double
     return KRYLSQ_OK;
 }
 
-int dense_scaled_copy(arena *pool, linop *T, units scaling, linop **B)
+int dense_scaled_copy(arena *pool, linop *T, diagonal_scaling scaling, linop **B)
 {
     const block M = take_block(pool, rows_of(T), columns_of(T));
     TRY(arena_status(pool));

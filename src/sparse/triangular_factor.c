@@ -8,7 +8,7 @@
 enum { NARROW = 12, FEWEST_INTERLEAVED = 2 };
 
 typedef struct sweep {
-    const sparse_root *root;
+    const sparse_triangle *triangle;
     int64_t lanes; /* 1, or the width of a vector */
     scalar *x;     /* by steps */
     int directions;
@@ -37,13 +37,13 @@ static void backward_panel(block panel, const int32_t *rows, scalar *x, scalar *
 /* One direction over a part of the tree, with the scratch space of `thread`. */
 static void sweep_part(const sweep *w, int direction, int part, int thread, scalar *x)
 {
-    const supernodal *L = w->root->L;
+    const supernodal *L = w->triangle->L;
     const sparse_kernel_table *kernels = sparse_kernels();
-    scalar *work = entry(w->root->vectors, w->root->vectors.rows - L->tallest, thread);
+    scalar *work = entry(w->triangle->vectors, w->triangle->vectors.rows - L->tallest, thread);
     const int64_t begin = L->part_start[part], end = L->part_start[part + 1];
     for (int64_t k = begin; k < end; k++) {
         const int32_t s = L->sequence[direction == FORWARD ? k : begin + end - 1 - k];
-        const block panel = panel_of(L, w->root->value, s);
+        const block panel = panel_of(L, w->triangle->value, s);
         if (w->lanes > 1)
             (direction == FORWARD ? kernels->forward_lanes : kernels->backward_lanes)(panel,
                                                                                       rows_of_panel(L, s), x);
@@ -59,7 +59,7 @@ typedef enum transfer { CLEAR, COPY, ADD } transfer;
 
 static void transfer_part(const sweep *w, transfer how, int part, const scalar *from, scalar *to)
 {
-    const supernodal *L = w->root->L;
+    const supernodal *L = w->triangle->L;
     for (int64_t k = L->part_start[part]; k < L->part_start[part + 1]; k++) {
         const int32_t s = L->sequence[k];
         for (int64_t i = L->first[s] * w->lanes; i < L->first[s + 1] * w->lanes; i++)
@@ -71,7 +71,7 @@ static void transfer_part(const sweep *w, transfer how, int part, const scalar *
 static void forward_subtrees(void *context, int part, int parts)
 {
     const sweep *w = context;
-    scalar *x = column_of(w->root->vectors, part);
+    scalar *x = column_of(w->triangle->vectors, part);
     if (part > 0) {
         transfer_part(w, CLEAR, parts, x, x);
         transfer_part(w, COPY, part, w->x, x);
@@ -89,7 +89,7 @@ static void backward_subtrees(void *context, int part, int parts)
 
 static void sweep_tree(const sweep *w, int direction, int thread, bool is_alone)
 {
-    const int parts = w->root->L->parts;
+    const int parts = w->triangle->L->parts;
     if (direction == BACKWARD)
         sweep_part(w, BACKWARD, parts, thread, w->x);
     for (int part = 0; is_alone && part < parts; part++)
@@ -97,7 +97,7 @@ static void sweep_tree(const sweep *w, int direction, int thread, bool is_alone)
     if (!is_alone)
         run_parts(parts, direction == FORWARD ? forward_subtrees : backward_subtrees, (void *)w);
     for (int part = 1; !is_alone && direction == FORWARD && part < parts; part++)
-        transfer_part(w, ADD, parts, column_of(w->root->vectors, part), w->x);
+        transfer_part(w, ADD, parts, column_of(w->triangle->vectors, part), w->x);
     if (direction == FORWARD)
         sweep_part(w, FORWARD, parts, thread, w->x);
 }
@@ -105,24 +105,24 @@ static void sweep_tree(const sweep *w, int direction, int thread, bool is_alone)
 /* For as many columns as there are lanes, at most. */
 static void sweep_piece(sweep w, int thread, bool is_alone)
 {
-    const sparse_root *root = w.root;
-    const int32_t *place = root->L->place;
+    const sparse_triangle *triangle = w.triangle;
+    const int32_t *place = triangle->L->place;
     w.lanes = w.G.columns < FEWEST_INTERLEAVED ? 1 : sparse_kernels()->lanes;
-    w.x = column_of(root->vectors, thread);
+    w.x = column_of(triangle->vectors, thread);
     for (int64_t j = 0; j < w.G.rows; j++) {
-        const double scale = w.directions & FORWARD ? root->scale[j] : 1;
+        const double scale = w.directions & FORWARD ? triangle->scale[j] : 1;
         for (int64_t c = 0; c < w.lanes; c++)
             w.x[place[j] * w.lanes + c] = c < w.G.columns ? scale * *entry(w.G, j, c) : 0;
     }
     if (w.directions & FORWARD) {
         sweep_tree(&w, FORWARD, thread, is_alone);
-        for (int64_t k = 0; k < root->base.deferred; k++)
-            zero_scalars(w.lanes, w.x + root->deferred[k] * w.lanes);
+        for (int64_t k = 0; k < triangle->base.deferred; k++)
+            zero_scalars(w.lanes, w.x + triangle->deferred[k] * w.lanes);
     }
     if (w.directions & BACKWARD)
         sweep_tree(&w, BACKWARD, thread, is_alone);
     for (int64_t j = 0; j < w.G.rows; j++) {
-        const double scale = w.directions & BACKWARD ? root->scale[j] : 1;
+        const double scale = w.directions & BACKWARD ? triangle->scale[j] : 1;
         for (int64_t c = 0; c < w.G.columns; c++)
             *entry(w.G, j, c) = scale * w.x[place[j] * w.lanes + c];
     }
@@ -140,24 +140,24 @@ static void sweep_pieces(void *context, int part, int parts)
 }
 
 /* Threads take pieces of G if each gets one, and otherwise subtrees. */
-void sparse_root_sweep(const sparse_root *root, int directions, block G)
+void sparse_triangle_sweep(const sparse_triangle *triangle, int directions, block G)
 {
-    const bool by_pieces = G.columns > (root->L->parts - 1) * sparse_kernels()->lanes;
-    run_parts(by_pieces ? root->L->parts : 1, sweep_pieces,
-              &(sweep){.root = root, .directions = directions, .G = G});
+    const bool by_pieces = G.columns > (triangle->L->parts - 1) * sparse_kernels()->lanes;
+    run_parts(by_pieces ? triangle->L->parts : 1, sweep_pieces,
+              &(sweep){.triangle = triangle, .directions = directions, .G = G});
 }
 
-void solve_capacitance(const sparse_root *root, block coefficients)
+void solve_capacitance(const sparse_triangle *triangle, block coefficients)
 {
-    solve_triangles(root->capacitance, UPPER, true, coefficients);
-    solve_triangles(root->capacitance, UPPER, false, coefficients);
+    solve_triangles(triangle->capacitance, UPPER, true, coefficients);
+    solve_triangles(triangle->capacitance, UPPER, false, coefficients);
 }
 
 /* Of a Hermitian T, the same steps give T⁻¹ G. */
-static void root_solve_gram(factor *F, block G)
+static void triangle_solve_gram(factor *F, block G)
 {
-    const sparse_root *self = (sparse_root *)F;
-    sparse_root_sweep(self, F->dense_rows > 0 ? FORWARD : FORWARD | BACKWARD, G);
+    const sparse_triangle *self = (sparse_triangle *)F;
+    sparse_triangle_sweep(self, F->dense_rows > 0 ? FORWARD : FORWARD | BACKWARD, G);
     if (F->dense_rows == 0)
         return;
     for (int64_t first = 0; first < G.columns; first += FACTOR_WIDTH) {
@@ -167,22 +167,22 @@ static void root_solve_gram(factor *F, block G)
         solve_capacitance(self, c);
         multiply_blocks(-1, self->border, false, c, 1, piece);
     }
-    sparse_root_sweep(self, BACKWARD, G);
+    sparse_triangle_sweep(self, BACKWARD, G);
 }
 
-int sparse_root_new(linop *T, const factor_request *request, size_t size, factor **F)
+int sparse_triangle_new(linop *T, const factor_request *request, size_t size, factor **F)
 {
-    static const factor_table table = {.solve_gram = root_solve_gram,
+    static const factor_table table = {.solve_gram = triangle_solve_gram,
                                        .candidates = sparse_candidates,
                                        .inverse_diagonal = sparse_inverse_diagonal};
     const supernodal *L = request->analysis->structure;
     const int64_t dense_rows = request->analysis->dense_rows;
     arena *pool = request->pool;
-    sparse_root *root = (sparse_root *)*F;
-    if (!root) {
+    sparse_triangle *triangle = (sparse_triangle *)*F;
+    if (!triangle) {
         TRY(check_memory("the sparse factor", request->analysis->bytes, request->memory_limit));
-        root = arena_zeros(pool, 1, size);
-        const sparse_root made = {
+        triangle = arena_zeros(pool, 1, size);
+        const sparse_triangle made = {
             .L = L,
             .value = TAKE(pool, scalar, L->value_start[L->count]),
             .deferred = TAKE(pool, int32_t, L->n),
@@ -191,31 +191,31 @@ int sparse_root_new(linop *T, const factor_request *request, size_t size, factor
             .coefficients = take_block(pool, dense_rows, FACTOR_WIDTH),
             .vectors = take_block(pool, (L->n * sparse_kernels()->lanes + L->tallest + 7) / 8 * 8, L->parts)};
         TRY(arena_status(pool));
-        *root = made;
-        TRY(compressed_rows(T, &root->rows));
+        *triangle = made;
+        TRY(compressed_rows(T, &triangle->rows));
     }
-    root->base = new_factor(FACTOR_GRAM, &table, T, request->units);
-    root->base.dense_rows = dense_rows;
-    root->base.shift = request->shift;
-    root->base.bytes = request->analysis->bytes;
-    root->scale = request->units.column;
-    *F = &root->base;
+    triangle->base = new_factor(FACTOR_GRAM, &table, T, request->scaling);
+    triangle->base.dense_rows = dense_rows;
+    triangle->base.shift = request->shift;
+    triangle->base.bytes = request->analysis->bytes;
+    triangle->scale = request->scaling.column;
+    *F = &triangle->base;
     return KRYLSQ_OK;
 }
 
-int sparse_root_finish(sparse_root *root)
+int sparse_triangle_finish(sparse_triangle *triangle)
 {
-    const csr T = *root->rows;
-    root->base.rank = -root->base.deferred;
+    const csr T = *triangle->rows;
+    triangle->base.rank = -triangle->base.deferred;
     for (int64_t j = 0; j < T.columns; j++)
-        root->base.rank += root->scale[j] != 0;
-    zero_block(root->border);
-    for (int64_t i = 0, j = 0; j < root->border.columns; j += root->L->skipped[i++])
-        for (int32_t k = T.start[i]; root->L->skipped[i] && k < T.start[i + 1]; k++)
-            *entry(root->border, T.index[k], j) = conjugate(T.value[k]);
-    sparse_root_sweep(root, FORWARD, root->border);
-    herk(1, root->border, true, 0, root->capacitance, UPPER);
-    for (int64_t j = 0; j < root->border.columns; j++)
-        *entry(root->capacitance, j, j) += 1;
-    return potrf(root->capacitance, UPPER) ? KRYLSQ_OK : DECLINE("the dense rows cannot be added");
+        triangle->base.rank += triangle->scale[j] != 0;
+    zero_block(triangle->border);
+    for (int64_t i = 0, j = 0; j < triangle->border.columns; j += triangle->L->skipped[i++])
+        for (int32_t k = T.start[i]; triangle->L->skipped[i] && k < T.start[i + 1]; k++)
+            *entry(triangle->border, T.index[k], j) = conjugate(T.value[k]);
+    sparse_triangle_sweep(triangle, FORWARD, triangle->border);
+    herk(1, triangle->border, true, 0, triangle->capacitance, UPPER);
+    for (int64_t j = 0; j < triangle->border.columns; j++)
+        *entry(triangle->capacitance, j, j) += 1;
+    return potrf(triangle->capacitance, UPPER) ? KRYLSQ_OK : DECLINE("the dense rows cannot be added");
 }

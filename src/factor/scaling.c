@@ -1,4 +1,4 @@
-#include "factor/units.h"
+#include "factor/scaling.h"
 
 #include "dense/kernels.h"
 #include "dense/vector.h"
@@ -35,7 +35,7 @@ sizes sizes_from_squares(linop *T, double *squares)
             s.frobenius += squares[j];
             s.largest = squares[j] > s.largest ? squares[j] : s.largest;
             s.smallest = squares[j] < s.smallest ? squares[j] : s.smallest;
-            s.live++;
+            s.nonempty++;
         }
         squares[j] = scale_for(squares[j]);
     }
@@ -59,13 +59,13 @@ extremes extremes_of(int64_t n, const double *scale)
 {
     extremes e = {INFINITY, 0};
     widen(scale ? n : 0, scale, &e);
-    return e.most > 0 ? e : (extremes){1, 1};
+    return e.max > 0 ? e : (extremes){1, 1};
 }
 
 static double spread_of(int64_t n, const double *values)
 {
     const extremes e = extremes_of(n, values);
-    return e.most / e.least;
+    return e.max / e.min;
 }
 
 int row_spread(sizes *s, double *spread)
@@ -144,13 +144,13 @@ static int fit_exponents(arena *scratch, linop *T, double *rho, double *gamma)
     return KRYLSQ_OK;
 }
 
-int equilibrate(arena *pool, const sizes *s, equilibration kind, units *out)
+int equilibrate(arena *pool, const sizes *s, equilibration kind, diagonal_scaling *out)
 {
     enum { LARGEST_EXPONENT = 200 };
     linop *T = s->T;
     double *row = TAKE(pool, double, rows_of(T)), *column = TAKE(pool, double, columns_of(T));
     TRY(arena_status(pool));
-    *out = (units){row, column};
+    *out = (diagonal_scaling){row, column};
     if (kind != ROWS_FIRST && column_spread(s) <= BALANCED)
         return DECLINED;
     scale_lines(T, true, kind == COLUMNS_FIRST ? s->scale : NULL, row);
@@ -215,7 +215,7 @@ double weighted_norm(block X, const double *scale)
     return scale ? sqrt(weighted_squares(X, scale)) : plain_norm(X);
 }
 
-double norm_in_units(block X, const double *scale)
+double equilibrated_norm(block X, const double *scale)
 {
     enum { PIECE = 512 };
     double inverse[PIECE], sum = 0;
@@ -228,7 +228,7 @@ double norm_in_units(block X, const double *scale)
     return scale ? sqrt(sum) : plain_norm(X);
 }
 
-void into_units(block X, const double *scale)
+void divide_by_scale(block X, const double *scale)
 {
     for (int64_t j = 0; scale && j < X.columns; j++)
         for (int64_t i = 0; i < X.rows; i++)

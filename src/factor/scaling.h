@@ -1,14 +1,14 @@
-/* The sizes of the rows and columns of a matrix, and the units that even them out. All scales are powers of
- * two, so they round nothing. */
-#ifndef KRYLSQ_FACTOR_UNITS_H
-#define KRYLSQ_FACTOR_UNITS_H
+/* The sizes of the rows and columns of a matrix, and the scalings that equilibrate them. All scales are
+ * powers of two, so they round nothing. */
+#ifndef KRYLSQ_FACTOR_SCALING_H
+#define KRYLSQ_FACTOR_SCALING_H
 
 #include "backend/factor.h"
 
 typedef struct sizes {
     linop *T;
-    double *scale; /* gives each column a length near 1; 0 for an empty one */
-    int64_t live;  /* columns that are not empty */
+    double *scale;    /* gives each column a length near 1; 0 for an empty one */
+    int64_t nonempty; /* columns that are not empty */
     double largest, smallest, frobenius;
     double row_spread; /* 0 until it is asked for */
 } sizes;
@@ -21,7 +21,7 @@ int row_spread(sizes *s, double *spread) TYPED(row_spread);
 
 static inline double column_spread(const sizes *s)
 {
-    return s->live > 0 ? s->largest / s->smallest : 1;
+    return s->nonempty > 0 ? s->largest / s->smallest : 1;
 }
 
 /* A heavy row makes its columns look long, and a long column its rows heavy, so no one order of scaling suits
@@ -29,7 +29,7 @@ static inline double column_spread(const sizes *s)
 typedef enum equilibration { ROWS_FIRST, COLUMNS_FIRST, BY_GEOMETRIC_MEANS, EQUILIBRATIONS } equilibration;
 
 /* Declines if the result would be much like that of an earlier kind. */
-int equilibrate(arena *pool, const sizes *s, equilibration kind, units *out) TYPED(equilibrate);
+int equilibrate(arena *pool, const sizes *s, equilibration kind, diagonal_scaling *out) TYPED(equilibrate);
 /* One scale for all columns, with ‖T D‖ near 1. NULL when memory runs out. */
 double *uniform_scale(arena *pool, const sizes *s) TYPED(uniform_scale);
 /* About 1 / √A_ii; NULL in *scale unless the diagonal is positive. */
@@ -37,22 +37,22 @@ int symmetric_scale(arena *pool, linop *A, double **scale) TYPED(symmetric_scale
 
 /* The least and the greatest scale that is not 0. */
 typedef struct extremes {
-    double least, most;
+    double min, max;
 } extremes;
 
 static inline void widen(int64_t n, const double *values, extremes *e)
 {
     for (int64_t i = 0; i < n; i++) {
-        e->least = values[i] > 0 && values[i] < e->least ? values[i] : e->least;
-        e->most = values[i] > e->most ? values[i] : e->most;
+        e->min = values[i] > 0 && values[i] < e->min ? values[i] : e->min;
+        e->max = values[i] > e->max ? values[i] : e->max;
     }
 }
 
 extremes extremes_of(int64_t n, const double *scale) TYPED(extremes_of);
 /* The Frobenius norm of diag(scale) X, or of diag(scale)⁻¹ X; rows of scale 0 do not count. */
 double weighted_norm(block X, const double *scale) TYPED(weighted_norm);
-double norm_in_units(block X, const double *scale) TYPED(norm_in_units);
+double equilibrated_norm(block X, const double *scale) TYPED(equilibrated_norm);
 /* X = diag(scale)⁻¹ X, with 0 where the scale is. */
-void into_units(block X, const double *scale) TYPED(into_units);
+void divide_by_scale(block X, const double *scale) TYPED(divide_by_scale);
 
 #endif
