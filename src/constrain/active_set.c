@@ -10,6 +10,9 @@ static const double DEPENDENT = 200 * EPS;
  * smooth kernel do not fill the basis. The steps free those that remain, if they lower the residual. */
 static const double STARTING_SHARES[] = {1e-1, 1e-3, 1e-6};
 
+/* A slope from the Gram matrix counts if it is this share of its terms, far above their rounding. */
+static const double CLEAR_SLOPE = 1e-10;
+
 /* The free columns are Q T, and y = Qᵀr. */
 typedef struct active_set {
     const reduced *problem;
@@ -19,9 +22,10 @@ typedef struct active_set {
     double *x;
     block Q, T;
     int64_t count;
-    int32_t *free;
+    int32_t *free, *candidate;
     bool *is_free, *is_tried; /* tried since the residual last fell */
     double *r, *y, *d, *slope;
+    double *slope_at_zero; /* Mᵀc, if there is a Gram matrix */
 } active_set;
 
 int reduce_for_bounds(arena *pool, block M, const double *length, reduced *out)
@@ -36,6 +40,21 @@ int reduce_for_bounds(arena *pool, block M, const double *length, reduced *out)
             copy_scalars(j + 1, column_of(M, j), column_of(made.M, j));
     }
     *out = made;
+    return KRYLSQ_OK;
+}
+
+int expect_columns(arena *pool, reduced *problem, int64_t count, double memory_limit)
+{
+    /* A right-hand side saves some ten products with M, and the Gram matrix costs n / 2 at ten times the
+     * rate. */
+    enum { UNKNOWNS_PER_COLUMN = 32 };
+    const int64_t n = problem->M.columns;
+    if (problem->gram.at || UNKNOWNS_PER_COLUMN * (count - 1) < n || 4 * scalar_bytes(n, n) > memory_limit)
+        return KRYLSQ_OK;
+    const block G = take_block(pool, n, n);
+    TRY(arena_status(pool));
+    multiply_blocks(1, problem->M, true, problem->M, 0, G);
+    problem->gram = G;
     return KRYLSQ_OK;
 }
 
@@ -56,8 +75,8 @@ static double orthogonalize(const active_set *a, double *v, double length, doubl
     return length;
 }
 
-/* Column j is refused if it keeps no more than `least_share` of its length beside the free ones. */
-static bool release(active_set *a, int32_t j, double least_share)
+/* Column j is refused if it keeps no more than `min_share` of its length beside the free ones. */
+static bool release(active_set *a, int32_t j, double min_share)
 {
     const double length = a->problem->length[j];
     a->is_tried[j] = true;
@@ -66,7 +85,7 @@ static bool release(active_set *a, int32_t j, double least_share)
     double *q = column_of(a->Q, a->count), *t = column_of(a->T, a->count);
     copy_scalars(a->Q.rows, column_of(a->problem->M, j), q);
     t[a->count] = orthogonalize(a, q, length, t);
-    if (!(t[a->count] > least_share * length))
+    if (!(t[a->count] > min_share * length))
         return false;
     a->kernels->linear(a->Q.rows, 1 / t[a->count], q, 0, q, q);
     a->y[a->count] = a->kernels->dot(a->Q.rows, q, a->r);
@@ -138,27 +157,62 @@ static double find_residual(active_set *a)
 }
 
 /* Of any variables that are released together, one at least moves inwards, so the residual falls. */
-static int64_t release_steepest(active_set *a, int64_t wanted, double least)
+static int64_t release_steepest(active_set *a, int64_t wanted, double min_slope)
 {
-    const block M = a->problem->M;
-    const double *length = a->problem->length;
-    int64_t released = 0;
-    zero_scalars(M.columns, a->slope);
-    add_product_with(M, true, 1, a->r, a->slope);
-    for (int64_t j = 0; j < M.columns; j++)
-        a->slope[j] = a->is_free[j] || a->is_tried[j] || length[j] == 0
-                          ? 0
-                          : fabs(allowed_slope(a->bounds, j, a->x[j], a->slope[j])) / length[j];
+    const double *length = a->problem->length, *lower = a->bounds.lower, *upper = a->bounds.upper;
+    int64_t released = 0, count = 0;
+    /* Without branches, which the signs would defeat. */
+    for (int32_t j = 0; j < a->problem->M.columns; j++) {
+        const double g = a->slope[j], floor = min_slope * length[j];
+        a->candidate[count] = j;
+        count += (((g > floor) & (a->x[j] < upper[j])) | ((g < -floor) & (a->x[j] > lower[j]))) &
+                 !(a->is_free[j] | a->is_tried[j]) & (length[j] > 0);
+    }
+    for (int64_t k = 0; k < count; k++)
+        a->slope[k] = fabs(a->slope[a->candidate[k]]) / length[a->candidate[k]];
     while (released < wanted) {
-        int32_t best = 0;
-        for (int32_t j = 1; j < M.columns; j++)
-            best = a->slope[j] > a->slope[best] ? j : best;
-        if (!(a->slope[best] > least))
+        int64_t best = -1;
+        double steepest = 0;
+        for (int64_t k = 0; k < count; k++)
+            if (a->slope[k] > steepest)
+                steepest = a->slope[best = k];
+        if (best < 0)
             break;
         a->slope[best] = 0;
-        released += release(a, best, DEPENDENT);
+        released += release(a, a->candidate[best], DEPENDENT);
     }
     return released;
+}
+
+/* slope = Mᵀc - MᵀM x, which is cheap while x has few entries. Returns the size of its terms for columns of
+ * unit length, or 0 if it declines. */
+static double find_slopes_by_gram(active_set *a, double size)
+{
+    const block G = a->problem->gram;
+    int64_t entries = 0;
+    for (int64_t j = 0; j < G.columns; j++)
+        entries += a->x[j] != 0;
+    if (!G.at || 2 * entries > a->Q.rows)
+        return 0;
+    copy_scalars(G.rows, a->slope_at_zero, a->slope);
+    for (int64_t j = 0; j < G.columns; j++)
+        if (a->x[j] != 0) {
+            a->kernels->linear(G.rows, -a->x[j], column_of(G, j), 1, a->slope, a->slope);
+            size += fabs(a->x[j]) * a->problem->length[j];
+        }
+    return size;
+}
+
+/* Only slopes from the residual itself can show that none is left. */
+static int64_t release_some(active_set *a, int64_t wanted, double size, double residual)
+{
+    const double terms = find_slopes_by_gram(a, size);
+    const int64_t released = terms > 0 ? release_steepest(a, wanted, CLEAR_SLOPE * terms) : 0;
+    if (released > 0)
+        return released;
+    zero_scalars(a->problem->M.columns, a->slope);
+    add_product_with(a->problem->M, true, 1, a->r, a->slope);
+    return release_steepest(a, wanted, 4 * EPS * residual);
 }
 
 /* A variable is released once between two falls of the residual, so no set can come again. */
@@ -174,7 +228,7 @@ static int iterate(active_set *a, int64_t limit, int64_t *steps)
             memset(a->is_tried, 0, (size_t)M.columns);
         }
         const int64_t before = a->count,
-                      released = residual <= EPS * size ? 0 : release_steepest(a, wanted, 4 * EPS * residual),
+                      released = residual <= EPS * size ? 0 : release_some(a, wanted, size, residual),
                       most = a->count;
         descend_freely(a); /* with nothing released, this refines x */
         if (released == 0 && a->count == before)
@@ -199,14 +253,18 @@ int solve_active_set(const reduced *problem, box bounds, arena *work, double *b,
                     take_block(work, most, most),
                     0,
                     TAKE(work, int32_t, most),
+                    TAKE(work, int32_t, n),
                     ZEROS(work, bool, n),
                     ZEROS(work, bool, n),
                     TAKE(work, double, m),
                     TAKE(work, double, most),
                     TAKE(work, double, most),
-                    TAKE(work, double, n)};
+                    TAKE(work, double, n),
+                    ZEROS(work, double, problem->gram.columns)};
     TRY(arena_status(work));
     apply_reflectors(&problem->Q, true, as_column(b, problem->Q.V.rows));
+    if (problem->gram.at)
+        add_product_with(problem->M, true, 1, b, a.slope_at_zero);
     find_residual(&a);
     for (int64_t pass = 0; pass < COUNT_OF(STARTING_SHARES); pass++)
         for (int32_t j = 0; j < n; j++)

@@ -262,6 +262,9 @@ static int solve_columns(bounded *self, int64_t count)
     const linop *M = self->engine->system.M;
     const int parts = self->is_dense ? (int)min64(count, parts_for(count * M->entries)) : 1;
     TRY(set_up_proposer(self, self->is_dense));
+    if (self->is_dense)
+        TRY(expect_columns(&self->engine->pool, &self->proposer.dense, count,
+                           option_memory_limit(self->engine->system.options)));
     for (int part = 0; part < parts; part++) {
         TRY(add_worker(self, part));
         self->workers[part]->face.limit = r->meter->limit - r->meter->steps;

@@ -4,6 +4,7 @@
 
 #include "core/twofold.h"
 #include "dense/dense.h"
+#include "dense/vector.h"
 
 /* Rows of unit length whose Gram matrix has no smaller pivot, squared, are well conditioned as they are. */
 static const double SMALLEST_PIVOT = 1e-2;
@@ -27,6 +28,16 @@ void find_terms(linop *M, const scalar *x, double *sizes, double *terms)
         terms[i] = sqrt(terms[i]);
 }
 
+void find_equality_residual(const fit_system *s, const scalar *d, const scalar *x, unmet h)
+{
+    if (s->C.rows > 0 && largest_part(as_column((scalar *)x, s->C.columns)) != 0) {
+        accurate_residual(s->of_C, d, x, h.high, h.low);
+    } else {
+        copy_scalars(s->C.rows, d, h.high);
+        zero_scalars(s->C.rows, h.low);
+    }
+}
+
 double find_unmet(const fit_system *s, const scalar *d, const scalar *x, unmet h)
 {
     /* The squares of terms outside this range have left that of the numbers. */
@@ -35,7 +46,7 @@ double find_unmet(const fit_system *s, const scalar *d, const scalar *x, unmet h
     double worst = 0;
     if (C->rows == 0)
         return 0;
-    accurate_residual(s->of_C, d, x, h.high, h.low);
+    find_equality_residual(s, d, x, h);
     find_terms(s->of_C, x, h.sizes, h.terms);
     for (int64_t i = 0; i < C->rows; i++) {
         if (!(h.terms[i] > least && h.terms[i] < most)) {

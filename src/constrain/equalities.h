@@ -24,6 +24,9 @@ static inline double equality_rounding(const csr *C)
     return 16 * EPS * sqrt((double)(1 + C->rows + C->columns));
 }
 
+/* Sets only h.high and h.low. */
+void find_equality_residual(const fit_system *s, const scalar *d, const scalar *x, unmet h)
+    TYPED(find_equality_residual);
 /* Returns the largest |d - C x| of a row over its own terms. */
 double find_unmet(const fit_system *s, const scalar *d, const scalar *x, unmet h) TYPED(find_unmet);
 /* terms[i] = the norm of the terms of row i of M x. `sizes` is scratch. */

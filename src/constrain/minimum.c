@@ -211,7 +211,7 @@ static int solve_for_targets(face_solve *p)
     for (int pass = 0; pass < MOST_PASSES && again; pass++) {
         copy_block(p->start, false, p->c.X);
         for (int64_t k = 0; k < p->c.X.columns; k++) {
-            find_unmet(f->system, column_of(p->c.D, k), column_of(p->c.X, k), p->h);
+            find_equality_residual(f->system, column_of(p->c.D, k), column_of(p->c.X, k), p->h);
             recombine_unmet(&f->E, p->h, entry(p->rhs, m, k), p->spare);
             p->c.error[k] = p->before[k];
         }

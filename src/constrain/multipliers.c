@@ -202,7 +202,7 @@ int sharpen_gradient(face *f, fit_columns c, gradients out)
     double *weight = TAKE(work, double, m + s->C.rows), *rounding = TAKE(work, double, n);
     TRY(arena_status(work));
     weighted_residual(s, c.B.at, c.X.at, p.residual, p.low);
-    find_unmet(s, c.D.at, c.X.at, h);
+    find_equality_residual(s, c.D.at, c.X.at, h);
     recombine_unmet(&f->E, h, p.lacking, p.e);
     for (int64_t i = 0; i < r; i++)
         p.residual[m + i] = c.U.at[i] + p.lacking[i];

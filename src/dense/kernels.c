@@ -245,21 +245,31 @@ static void row_squares(block M, const double *weight, double *squares)
     }
 }
 
+INLINE void weighted_squares_group(int group, block M, int64_t j, const double *weight, double *squares)
+{
+    lanes sum[GROUP] = {{0}};
+    for (int64_t i = 0; i < M.rows; i += WIDTH) {
+        const lanes w = load_reals(weight + i, M.rows - i);
+        UNROLLED
+        for (int k = 0; k < group; k++) {
+            const lanes a = w * load(entry(M, i, j + k), M.rows - i);
+            sum[k] = add_product(a, a, sum[k]);
+        }
+    }
+    UNROLLED
+    for (int k = 0; k < group; k++)
+        squares[j + k] = total_of_doubles(sum[k]);
+}
+
 static void column_squares(block M, const double *weight, double *squares)
 {
-    for (int64_t j = 0; j < M.columns; j++) {
-        const scalar *column = column_of(M, j);
-        if (!weight) {
-            squares[j] = real_part(dot(M.rows, column, column));
-            continue;
-        }
-        lanes sum = {0};
-        for (int64_t i = 0; i < M.rows; i += WIDTH) {
-            const lanes a = load_reals(weight + i, M.rows - i) * load(column + i, M.rows - i);
-            sum = add_product(a, a, sum);
-        }
-        squares[j] = total_of_doubles(sum);
-    }
+    int64_t j = 0;
+    for (; weight && j + GROUP <= M.columns; j += GROUP)
+        weighted_squares_group(GROUP, M, j, weight, squares);
+    for (; weight && j < M.columns; j++)
+        weighted_squares_group(1, M, j, weight, squares);
+    for (; j < M.columns; j++)
+        squares[j] = real_part(dot(M.rows, column_of(M, j), column_of(M, j)));
 }
 
 static void scatter_rows(block M, const int32_t *targets, scalar *strip)
