@@ -189,7 +189,9 @@ typedef struct krylsq_report {
     double shift;     /* added to the diagonal by the preconditioner, relative to that diagonal */
     int64_t sweeps;   /* of a relaxation preconditioner; else 0 */
     double omega;
-    /* The next three are NaN for a named Krylov method, and with a rule. */
+    /* The next three are NaN for a named Krylov method, and with a rule; they are the worst of all columns.
+     * With bounds or equalities, rank and condition are those of the columns that are not at a bound, with C
+     * below them. */
     double backward_error; /* the relative change of A that makes x exact */
     double condition;      /* an estimate of the largest singular value over the least that counts */
     double error_estimate; /* of |x - exact x| / |exact x| */
@@ -264,7 +266,7 @@ int krylsq_set_weights(krylsq_solver *solver, const double *weights);
 int krylsq_set_sigma(krylsq_solver *solver, const double *sigma);
 /* lower <= x <= upper, for real problems. Entries may be infinite. */
 int krylsq_set_bounds(krylsq_solver *solver, const double *lower, const double *upper);
-/* C x = d. Equalities that no x satisfies end with KRYLSQ_PRIMAL_INFEASIBLE. */
+/* C x = d. The status KRYLSQ_PRIMAL_INFEASIBLE means a proof that no x within the bounds satisfies them. */
 int krylsq_set_equalities(krylsq_solver *solver, const krylsq_matrix *C, const double *d);
 int krylsq_set_equalities_z(krylsq_solver *solver, const krylsq_matrix *C, const krylsq_complex *d);
 /* damp and the rules penalise |L x|. */

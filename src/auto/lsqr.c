@@ -153,20 +153,20 @@ static int probe_rank(attempt *a, const iteration *it)
                                          : NULL;
     const int64_t steps = self->pace.facts ? 20 + 2 * it->steps : 1000 + 4 * it->steps + 2 * columns_of(f->T);
     const double cut = fmax(f->cut, 32 * EPS);
-    diagonal_scaling even = {0};
+    diagonal_scaling by_rows = {0};
     TRY(arena_status(it->task->work));
     if (is_badly_scaled(f, true) && !f->cut_is_given)
-        TRY(equilibrate(it->task->work, &f->sizes, ROWS_FIRST, &even));
+        TRY(equilibrate(it->task->work, &f->sizes, ROWS_FIRST, &by_rows));
     /* Driving a null vector lower than the cut-off is worth the steps only to show that rows do not matter.
      */
     TRY(run_probe(&(probe){f->T, self->K ? apply_precond : NULL, self->K, scale,
                            (is_badly_scaled(f, true) ? 32 * EPS : cut) * (scale ? 1 : self->norm),
-                           it->tol > 0 ? 4 * steps : steps, f->seed, false, even.row},
+                           it->tol > 0 ? 4 * steps : steps, f->seed, false, by_rows.row},
                   &self->probe));
     self->sigma_min = fmin(self->sigma_min, self->probe.sigma_min);
     a->is_spent = true;
     self->is_probed = true;
-    if (self->probe.verdict == RANK_UNDECIDED && (self->K || self->pace.facts || even.row))
+    if (self->probe.verdict == RANK_UNDECIDED && (self->K || self->pace.facts || by_rows.row))
         return DECLINE("its rank stays undecided");
     const bool is_deficient = self->probe.verdict == RANK_DEFICIENT;
     if (is_deficient && self->K) {
@@ -174,7 +174,7 @@ static int probe_rank(attempt *a, const iteration *it)
         return DECLINE("rank is lost, and the preconditioner would lose the minimum norm");
     }
     /* The probe's vector is in units of the longest column, and the rows' scales are in the caller's. */
-    if (is_deficient && even.row &&
+    if (is_deficient && by_rows.row &&
         fmax(self->probe.left_out * column_spread(&f->sizes),
              self->probe.left_out_by_rows * f->sizes.largest) > BALANCED * cut)
         return DECLINE("short columns or light rows may hold what it left out");

@@ -67,7 +67,7 @@ typedef struct search {
     int64_t limit; /* on the steps of one solve */
     scalar *z, *image, *y, *trial;
     double image_norm;
-    double sigma_min; /* of this vector's */
+    double sigma_min; /* the least ‖S v‖ / ‖v‖ on the way to this vector */
     bool has_vanished;
 } search;
 

@@ -18,7 +18,7 @@ typedef struct square_system {
     bool is_hermitian;
     int64_t most_steps; /* for one solve */
     pace pace;
-    double norm, sigma_min; /* of S, from inside */
+    double norm, sigma_min; /* of S: a lower estimate of the first, and an upper one of the second */
     bool is_probed;         /* no null vector is missing */
     bool is_singular;       /* beyond what this route can take out */
     int64_t nullity;

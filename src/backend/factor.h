@@ -68,7 +68,7 @@ struct factor {
     double left_out;       /* the norm of what counts as zero, in that scaling */
     bool has_no_gap; /* at the cut-off, which then moves x far more than rounding: there is nothing to refine
                       */
-    block recovered; /* combinations of deferred columns that are not null, with T recovered orthonormal */
+    block recovered; /* V: combinations of deferred columns that are not null, with T V orthonormal */
     block recovered_work;
     struct null_space *null; /* NULL if no rank is lost, or if the solves already avoid it */
 };

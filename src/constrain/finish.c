@@ -62,27 +62,27 @@ static double distance(const walk *w, const double *a, const double *b)
 }
 
 /* Whether a change of x(j) is lost in the rounding of y, in the caller's units and after equilibration. */
-static bool is_negligible_move(const walk *w, int64_t j, double change, double plain, double even)
+static bool is_negligible_move(const walk *w, int64_t j, double change, double plain, double scaled)
 {
-    return fabs(change) <= NO_MOVE * plain && fabs(change) * w->f->system->length[j] <= NO_MOVE * even;
+    return fabs(change) <= NO_MOVE * plain && fabs(change) * w->f->system->length[j] <= NO_MOVE * scaled;
 }
 
 static void move_to(walk *w, double share)
 {
-    const double plain = length_of(w, w->x, NULL), even = length_of(w, w->x, w->f->system->length);
+    const double plain = length_of(w, w->x, NULL), scaled = length_of(w, w->x, w->f->system->length);
     for (int64_t j = 0; j < w->n; j++) {
         const double next =
             clamped(w->bounds, j, share == 1 ? w->y.X.at[j] : w->x[j] + share * (w->y.X.at[j] - w->x[j]));
-        w->has_moved |= !is_negligible_move(w, j, next - w->x[j], plain, even);
+        w->has_moved |= !is_negligible_move(w, j, next - w->x[j], plain, scaled);
         w->x[j] = next;
     }
 }
 
 /* The share of the way from x to y at which unknown j leaves its bounds; Inf if it does not. */
-static double share_to_bound(const walk *w, int64_t j, double plain, double even)
+static double share_to_bound(const walk *w, int64_t j, double plain, double scaled)
 {
     const double y = w->y.X.at[j], bound = clamped(w->bounds, j, y);
-    return is_negligible_move(w, j, y - bound, plain, even) ? INFINITY : (bound - w->x[j]) / (y - w->x[j]);
+    return is_negligible_move(w, j, y - bound, plain, scaled) ? INFINITY : (bound - w->x[j]) / (y - w->x[j]);
 }
 
 /* Moves towards y as far as the first bound, and holds that unknown there. Holding only one keeps the rank of
@@ -91,12 +91,12 @@ static double share_to_bound(const walk *w, int64_t j, double plain, double even
 static int64_t step_to_bound(walk *w, bool strictly)
 {
     const double plain = strictly ? 0 : length_of(w, w->y.X.at, NULL),
-                 even = length_of(w, w->y.X.at, w->f->system->length);
+                 scaled = length_of(w, w->y.X.at, w->f->system->length);
     const bool holds_all = w->f->system->C.rows == 0 && !w->has_accepted;
     double share = INFINITY;
     int64_t first = -1;
     for (int64_t j = 0; j < w->n; j++)
-        if ((w->spare[j] = share_to_bound(w, j, plain, even)) < share)
+        if ((w->spare[j] = share_to_bound(w, j, plain, scaled)) < share)
             share = w->spare[first = j];
     if (first < 0)
         return -1;

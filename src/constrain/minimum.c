@@ -46,7 +46,7 @@ bool weighted_residual(const fit_system *s, const scalar *b, const scalar *x, sc
 
 /* The norms of x: as it is, and for columns of unit length. */
 typedef struct two_norms {
-    double plain, even;
+    double plain, scaled;
 } two_norms;
 
 static two_norms norms_of(const face *f, const scalar *x, bool is_whole)
@@ -55,9 +55,9 @@ static two_norms norms_of(const face *f, const scalar *x, bool is_whole)
     for (int64_t k = 0; k < f->free.count; k++) {
         const int64_t j = selected(f->free, k);
         sums.plain += squared(x[is_whole ? j : k]);
-        sums.even += squared(x[is_whole ? j : k] * f->system->length[j]);
+        sums.scaled += squared(x[is_whole ? j : k] * f->system->length[j]);
     }
-    return (two_norms){sqrt(sums.plain), sqrt(sums.even)};
+    return (two_norms){sqrt(sums.plain), sqrt(sums.scaled)};
 }
 
 static void add_to_free(const face *f, const scalar *dx, scalar *x)
@@ -98,7 +98,7 @@ static void zero_negligible(face_solve *p, scalar *x, two_norms size, bool every
         for (int64_t k = C->start[i]; k < C->start[i + 1]; k++) {
             const int32_t j = C->index[k];
             if (is_selected(p->f->free, j) && magnitude(x[j]) <= ROUNDINGS * EPS * size.plain &&
-                magnitude(x[j]) * s->length[j] <= ROUNDINGS * EPS * size.even)
+                magnitude(x[j]) * s->length[j] <= ROUNDINGS * EPS * size.scaled)
                 x[j] = 0;
         }
     }
@@ -154,9 +154,10 @@ static int meet_equalities(face_solve *p, fit_columns c)
         TRY(correct_equalities(p, c.X.at, c.U.at, c.error));
         step = norms_of(f, p->dx, false);
         size = norms_of(f, c.X.at, true);
-        size = (two_norms){fmax(size.plain, EPS * first.plain), fmax(size.even, EPS * first.even)};
+        size = (two_norms){fmax(size.plain, EPS * first.plain), fmax(size.scaled, EPS * first.scaled)};
         const double left = weighted_norm(as_column(p->e, equalities_of(f)), NULL);
-        if ((step.plain <= EPS * size.plain && step.even <= EPS * size.even) || !(left < stalled * before))
+        if ((step.plain <= EPS * size.plain && step.scaled <= EPS * size.scaled) ||
+            !(left < stalled * before))
             break;
         before = left;
         step.plain = 0;

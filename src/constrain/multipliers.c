@@ -15,12 +15,13 @@ static const double CUT_MARGIN = 64;
 double slack_at_bounds(const face *f, const double *lower, const double *upper, const scalar *x)
 {
     const block X = as_column((scalar *)x, columns_of(f->system->M));
-    const double *length = f->system->length, plain = weighted_norm(X, NULL), even = weighted_norm(X, length);
+    const double *length = f->system->length, plain = weighted_norm(X, NULL),
+                 scaled = weighted_norm(X, length);
     for (int64_t k = 0; k < f->free.count; k++) {
         const int64_t j = selected(f->free, k);
         const double room = fmin(fabs(real_part(x[j]) - lower[j]), fabs(upper[j] - real_part(x[j])));
-        if (room <= NO_MOVE * plain && room * length[j] <= NO_MOVE * even)
-            return NO_MOVE / 4 * even;
+        if (room <= NO_MOVE * plain && room * length[j] <= NO_MOVE * scaled)
+            return NO_MOVE / 4 * scaled;
     }
     return 0;
 }

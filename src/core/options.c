@@ -114,7 +114,7 @@ static const option_row table[OPTION_COUNT] = {
                             0,
                             DBL_MAX},
     [OPT_PENALTY] = {{"penalty", SOLVE, "identity first-difference second-difference", "identity",
-                      "What tikhonov penalises."},
+                      "What damp and the rules penalise, with method auto or tikhonov."},
                      CHOICE,
                      0,
                      0},

@@ -1,4 +1,4 @@
-/* LU of a square matrix, with its rows and columns after equilibration. */
+/* LU of a square matrix, with its rows and columns equilibrated. */
 #include "factor/rank.h"
 
 int lu_factor(const factoring *how, bool careful, factor **F)

@@ -37,7 +37,7 @@ int adopt_dependent(const factoring *how, factor *F, int64_t count, const int32_
 /* From many candidates, which span the null space and F->recovered. Declines if they are too inexact. */
 int adopt_candidates(const factoring *how, factor *F, linop *Z) TYPED(adopt_candidates);
 
-/* Settles the deferred columns against T: each combination of them is null, or becomes recovered. */
+/* Settles the deferred columns against T: each combination of them is null, or is recovered. */
 int settle_deferred(const factoring *how, factor *F) TYPED(settle_deferred);
 
 #endif

@@ -53,7 +53,8 @@ static int factor_candidates(const factoring *how, null_span *self)
     return self->Z->backend->cholesky(self->Z, &request, &self->gram);
 }
 
-/* TᴴT recovered lies in the row space, so its part in the span of Z is orthogonal to every null vector. */
+/* For a recovered v, TᴴT v lies in the row space, so its part in the span of Z is orthogonal to every null
+ * vector. */
 static int exclude_recovered(arena *scratch, const factor *F, null_span *self)
 {
     const int64_t width = self->base.width;

@@ -1,4 +1,4 @@
-/* For rows of very different size. The rank is judged after equilibration: in whichever of them shows the
+/* For rows of very different size. The rank is judged in whichever equilibration shows the
  * most, since a matrix that is regular in any scaling stays so under small relative changes of its entries.
  * The basic columns are then factored as they are, by a QR that is stable row by row. */
 #include "dense/dense.h"

@@ -10,6 +10,12 @@
 
 enum { MOST_ROUNDS = 5 };
 
+/* The null part may stay at this share of eps times the condition, which is the error of a stable solve. One
+ * column is projected in doubled precision, and several in working precision. */
+static const double SHARE_IF_DOUBLED = 0.25, SHARE_IF_WORKING = 8;
+/* Even a perfectly conditioned solve leaves some roundings in x. */
+static const double MIN_CONDITION = 16;
+
 typedef struct projection {
     fitting outer, inner;
     block B, X;
@@ -106,7 +112,8 @@ static int refine_with_null_space(const fitting *how, linop *other, block B, blo
                     .P = take_block(how->work, n, count),
                     .U = take_block(how->work, rows_of(F->T), is_wide ? 0 : count),
                     .low = take_block(how->work, n, 1),
-                    .target = fmax(how->tol, (count == 1 ? 0.25 : 8) * EPS * fmax(16, 1 / F->sigma_min))};
+                    .target = fmax(how->tol, (count == 1 ? SHARE_IF_DOUBLED : SHARE_IF_WORKING) * EPS *
+                                                 fmax(MIN_CONDITION, 1 / F->sigma_min))};
     if (is_wide || how->has_guess)
         s.start = take_block(how->work, n, count);
     TRY(arena_status(how->work));

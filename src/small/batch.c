@@ -96,21 +96,21 @@ typedef struct lane_result {
 
 static bool is_certified(const lstsq_call *call, const lane_problem *p, const lane_result *r, int64_t k)
 {
-    double even = 0, plain = 0, least = INFINITY, sum = 0;
+    double scaled = 0, plain = 0, shortest = INFINITY, sum = 0;
     for (int64_t j = 0; j < p->n; j++) {
         const double own = square(r->x[j][k]) + (IS_COMPLEX ? square(r->x[j][k + IS_COMPLEX]) : 0),
                      squares = p->squares[j][k];
-        even += own * squares;
+        scaled += own * squares;
         plain += own;
         sum += squares;
-        least = squares < least ? squares : least;
+        shortest = squares < shortest ? squares : shortest;
     }
-    const double inverse = r->inverse[k], size = plain * least < even ? plain * least : even;
-    return least > LEAST_PLAIN_SQUARES && sum + r->b[k] < MOST_PLAIN_SQUARES &&
+    const double inverse = r->inverse[k], size = plain * shortest < scaled ? plain * shortest : scaled;
+    return shortest > LEAST_PLAIN_SQUARES && sum + r->b[k] < MOST_PLAIN_SQUARES &&
            r->b[k] > LEAST_PLAIN_SQUARES &&
-           inverse * (even + inverse * r->residual[k]) <= square(WORKING_SUFFICES / EPS) * size &&
-           inverse * (call->cut_is_given ? sum / least : (double)p->n) * square(2 * call->cut) < 1 &&
-           judge_accepts(r->fit[k], square(rounding_for(p->m + p->n)) * (even + r->residual[k]));
+           inverse * (scaled + inverse * r->residual[k]) <= square(WORKING_SUFFICES / EPS) * size &&
+           inverse * (call->cut_is_given ? sum / shortest : (double)p->n) * square(2 * call->cut) < 1 &&
+           judge_accepts(r->fit[k], square(rounding_for(p->m + p->n)) * (scaled + r->residual[k]));
 }
 
 static unsigned fit_lanes(const lstsq_call *call, int64_t stride_a, int64_t stride_b)

@@ -46,17 +46,17 @@ static double solve_gram_small(const small_problem *p, const scalar *g, scalar *
 
 /* The norms of a vector of the columns of T: for columns of unit length, and as it is. */
 typedef struct two_norms {
-    double even, plain;
+    double scaled, plain;
 } two_norms;
 
 static two_norms norms_of(const small_problem *p, const scalar *v)
 {
     two_norms sums = {0, 0};
     for (int64_t j = 0; j < p->T.columns; j++) {
-        sums.even += squared(v[j] * p->F.length[j]);
+        sums.scaled += squared(v[j] * p->F.length[j]);
         sums.plain += squared(v[j]);
     }
-    return (two_norms){sqrt(sums.even), sqrt(sums.plain)};
+    return (two_norms){sqrt(sums.scaled), sqrt(sums.plain)};
 }
 
 static bool is_plain(const small_problem *p, int64_t c, double squares)
@@ -74,8 +74,8 @@ static bool needs_doubling(const small_problem *p, const scalar *x, double resid
     double shortest = INFINITY;
     for (int64_t j = 0; j < p->T.columns; j++)
         shortest = p->F.length[j] < shortest ? p->F.length[j] : shortest;
-    return EPS * p->F.inverse_norm * (size.even + p->F.inverse_norm * residual) >
-           WORKING_SUFFICES * fmin(size.even, size.plain * shortest);
+    return EPS * p->F.inverse_norm * (size.scaled + p->F.inverse_norm * residual) >
+           WORKING_SUFFICES * fmin(size.scaled, size.plain * shortest);
 }
 
 /* Whether a correction of this relative size leaves nothing for another. */
@@ -112,8 +112,8 @@ static bool fit_tall(small_problem *p, block gradients, block X)
             const two_norms size = norms_of(p, x), step = norms_of(p, dx);
             p->residuals[c] = sqrt(fmax(0, squares - square(fit)));
             is_done &=
-                judge_accepts(fit, p->allowed * fmax(size.even, p->residuals[c])) &&
-                (fit == 0 || is_last(p, fmax(step.even / size.even, step.plain / size.plain), doubled));
+                judge_accepts(fit, p->allowed * fmax(size.scaled, p->residuals[c])) &&
+                (fit == 0 || is_last(p, fmax(step.scaled / size.scaled, step.plain / size.plain), doubled));
         }
     }
     return is_done;

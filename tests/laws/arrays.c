@@ -116,7 +116,7 @@ void print_array(const char *name, array M, bool is_vector)
 /* As a call of the Python package. */
 void print_fit(const fit *f)
 {
-    printf("krylsq.solve(\n");
+    printf("from math import inf, nan\nkrylsq.solve(\n");
     print_array("A", f->A, false);
     print_array("b", f->B, f->B.n == 1);
     print_array("weights", f->w, true);

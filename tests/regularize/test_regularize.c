@@ -93,10 +93,12 @@ START_TEST(rule_auto_is_near_the_best_and_free_of_units)
 }
 END_TEST
 
+/* A square matrix leaves no residual to show that there is no noise, so there the rule has to be told. */
 START_TEST(rule_auto_leaves_a_well_posed_problem_nearly_alone)
 {
     const mat A = conditioned(_i ? 80 : 120, 80, 80, 100, false), x = random_mat(80, 1, false);
     assert_solves(solve(A, DENSE, product(A, x), "rule=auto"), x, _i ? 0.1 : 1e-6, "no noise");
+    assert_solves(solve(A, DENSE, product(A, x), "rule=auto noise=1e-12"), x, 1e-6, "no noise, as is known");
 }
 END_TEST
 
