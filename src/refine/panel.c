@@ -8,6 +8,11 @@
  * probability of 1e-7. */
 enum { PROBES = 8, MOST_ROUNDS = 6 };
 
+/* A correction within this factor of the noise is rounding. */
+static const double NEAR_NOISE = 4;
+/* A correction may gain this much less than the factor's contraction says. */
+static const double RATE_MARGIN = 10;
+
 typedef struct panel {
     const fitting *how;
     const corrector *c;
@@ -87,44 +92,60 @@ static void measure_part(void *context, int part, int parts)
     }
 }
 
-/* Returns whether another correction promises a gain in some column. */
-static bool certify_columns(const panel *p, bool is_consistent)
+/* The change of column j of b that rounding hides (Wedin's bound). */
+static double noise_of(const panel *p, int64_t j, bool is_consistent)
 {
-    enum { NEAR_NOISE = 4 };
+    return EPS * (p->size[j] + (is_consistent ? 0 : p->residual[j] / p->how->F->sigma_min));
+}
+
+static void set_error(const panel *p, int64_t j, double fit, double noise)
+{
+    p->each[j].error = fit == 0 ? 0 : fmin(1, fit / (p->how->F->sigma_min * p->size[j]));
+    p->each[j].noise = noise + fit;
+}
+
+typedef enum next_step { STOP, CORRECT_AND_STOP, CORRECT } next_step;
+
+/* As for one column, the last correction moves x by less than its certificate allows, and needs no check. */
+static next_step certify_columns(const panel *p, bool is_consistent)
+{
     const factor *F = p->how->F;
-    bool gains = false;
+    bool gains = false, is_last = true;
     for (int64_t j = 0; j < p->X.columns; j++) {
-        const double size = p->size[j], unfitted = is_consistent ? 0 : p->residual[j], fit = p->fit[j],
-                     noise = EPS * (size + unfitted / F->sigma_min),
-                     backward = fit == 0 ? 0 : fit / fmax(size, p->c->adjoint ? 0 : unfitted);
-        p->each[j] = (certificate){backward,
-                                   fit == 0 ? 0 : fmin(1, fit / (F->sigma_min * size)),
-                                   noise + fit,
-                                   false,
-                                   p->each[j].residual,
-                                   NAN};
-        const bool is_done =
-            backward <= allowed_backward(p->how) &&
-            (F->has_no_gap || fit <= fmax(NEAR_NOISE * noise, p->how->tol * F->sigma_min * size));
+        const double size = p->size[j], fit = p->fit[j], noise = noise_of(p, j, is_consistent),
+                     backward =
+                         fit == 0 ? 0 : fit / fmax(size, p->c->adjoint || is_consistent ? 0 : p->residual[j]);
+        p->each[j] = (certificate){.backward = backward, .residual = p->each[j].residual, .normal = NAN};
+        set_error(p, j, fit, noise);
+        const bool is_allowed = backward <= allowed_backward(p->how),
+                   is_done = is_allowed && (F->has_no_gap || fit <= fmax(NEAR_NOISE * noise,
+                                                                         p->how->tol * F->sigma_min * size));
         gains |= !is_done && fit < 0.5 * p->before[j];
+        is_last &= is_allowed && RATE_MARGIN * F->contraction * fit <= noise;
         p->before[j] = fmin(p->before[j], fit);
     }
-    return gains;
+    return !gains ? STOP : is_last ? CORRECT_AND_STOP : CORRECT;
 }
 
 static void refine_and_certify(panel *p, bool is_consistent)
 {
+    next_step next = CORRECT;
     for (int64_t j = 0; j < p->X.columns; j++)
         p->before[j] = INFINITY;
-    for (int round = 1;; round++) {
+    for (int round = 1; next == CORRECT; round++) {
         find_residuals(p);
         run_parts(p->X.columns < 16 ? 1 : parts_for(p->R.rows * p->R.columns), measure_part, p);
         const bool has_correction = !is_consistent && measure_fits(p);
-        if (!certify_columns(p, is_consistent) || round == MOST_ROUNDS)
+        next = certify_columns(p, is_consistent);
+        if (next == STOP || round == MOST_ROUNDS)
             return;
         if (!has_correction)
             correct_block(p->c, p->X, p->R, p->G, p->D);
         add_block(1, p->D, p->X);
+    }
+    for (int64_t j = 0; j < p->X.columns; j++) {
+        const double noise = noise_of(p, j, is_consistent);
+        set_error(p, j, fmin(p->fit[j], NEAR_NOISE * noise), noise);
     }
 }
 
