@@ -37,7 +37,7 @@ typed_sources = files(
   'krylov/cgls.c', 'krylov/cgs.c', 'krylov/convergence.c', 'krylov/cr.c', 'krylov/cr_ls.c', 'krylov/gcr.c',
   'krylov/gmres.c', 'krylov/golub_kahan.c', 'krylov/lsmr.c', 'krylov/lsqr.c', 'krylov/minres.c', 'krylov/qmr.c',
   'krylov/run.c',
-  'refine/certificate.c', 'refine/correction.c', 'refine/fit.c', 'refine/hidden.c', 'refine/panel.c',
+  'refine/certificate.c', 'refine/componentwise.c', 'refine/correction.c', 'refine/fit.c', 'refine/hidden.c', 'refine/panel.c',
   'refine/row_space.c', 'refine/refine.c',
   'auto/cost.c', 'auto/dense_copy.c', 'auto/factored.c', 'auto/facts.c', 'auto/krylov.c', 'auto/lsqr.c',
   'auto/refined.c', 'auto/routes.c', 'auto/square.c', 'auto/strategy.c',

@@ -156,6 +156,7 @@ factoring factoring_for(facts *f, arena *pool, const analysis *structure)
                        .cut_is_given = f->cut_is_given,
                        .memory_limit = f->memory_limit,
                        .seed = f->seed,
+                       .is_wide = f->A != f->T,
                        .for_blocks = f->for_blocks,
                        .exact_pivots = option_integer(f->options, OPT_PIVOT, PIVOT_FAST) == PIVOT_EXACT};
 }

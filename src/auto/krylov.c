@@ -154,6 +154,9 @@ static void describe(const rounds *self, answer *out)
     /* If A is badly scaled, the lightest rows and columns decide, to within the number of them. */
     out->condition = fmax(1, route->norm * rows.max * columns.max / sigma_min);
     out->error_estimate = fmax(self->backward, EPS) * s->norm / sigma_min;
+    /* That holds after scaling, and may all lie in the entry of the shortest column. */
+    if (!s->is_hermitian && s->scaling.column && size > 0)
+        out->error_estimate *= fmax(1, columns.max * size / norm(space, self->x));
     out->certificate = (certificate){.backward = self->backward, .residual = NAN};
 }
 

@@ -169,6 +169,14 @@ static int probe_rank(attempt *a, const iteration *it)
     if (self->probe.verdict == RANK_UNDECIDED && (self->K || self->pace.facts || by_rows.row))
         return DECLINE("its rank stays undecided");
     const bool is_deficient = self->probe.verdict == RANK_DEFICIENT;
+    /* A given cut-off refers to A as it is, and the probe has seen it scaled. */
+    const bool may_be_cut = f->cut_is_given && self->K &&
+                            !(self->probe.sigma_min_scaled >
+                              PROBE_MARGIN * f->cut * self->norm * extremes_of(columns_of(f->T), scale).max);
+    if (may_be_cut && !is_deficient && self->pace.facts) {
+        a->reasons |= LOST_RANK;
+        return DECLINE("rank-tol may cut what its scaling hides");
+    }
     if (is_deficient && self->K) {
         a->reasons |= LOST_RANK;
         return DECLINE("rank is lost, and the preconditioner would lose the minimum norm");
@@ -190,11 +198,10 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
     const lsqr_route *self = a->state;
     const bool is_scaled = self->K && f->A == f->T, is_proved = self->probe.verdict == RANK_FULL;
     const double sigma_min = is_scaled ? self->probe.sigma_min_scaled : self->sigma_min;
-    /* The probe's figure is too large by less than this. */
     const product_check check = {f->A,
                                  {.column = is_scaled ? f->sizes.scale : NULL},
                                  is_scaled ? 1 : self->norm,
-                                 is_proved && sigma_min < INFINITY ? sigma_min / 4 : 0,
+                                 is_proved && sigma_min < INFINITY ? sigma_min / PROBE_MARGIN : 0,
                                  it->tol > 0 ? INFINITY : rounding_level(f->A) + (is_proved ? 0 : f->cut),
                                  it->steps + 10};
     certificate *c = &out->certificate;

@@ -114,6 +114,18 @@ static int check_scaling(attempt *a, const task *t, answer *out)
         spoils_fit ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", error);
 }
 
+/* An x with no sure digit must fit about as well as 0 does. Its own length would excuse any residual. */
+static int check_loss(const task *t, const certificate *each)
+{
+    for (int64_t j = 0; j < t->X.columns; j++) {
+        const double allowed = 2 * weighted_norm(some_columns(t->B, j, 1), NULL);
+        if (each[j].error > UNTRUSTED && each[j].residual > 0 &&
+            judge(&(evidence){.loss = each[j].residual / allowed}) != ACCEPTED)
+            return DECLINE("its x has no sure digit, and fits worse than 0");
+    }
+    return KRYLSQ_OK;
+}
+
 static int estimate_error(attempt *a, const fitting *how, const task *t, certificate *each, answer *out)
 {
     /* A step of the row-stable QR errs by this many times the rounding of its rows. */
@@ -168,6 +180,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     f->pattern->prefers_factor |= status == KRYLSQ_OK;
     if (status == DECLINED && is_inverse(F) && F->T->backend->careful_lu)
         a->reasons |= UNSTABLE_PIVOTS;
+    status = status == KRYLSQ_OK && !t->guess ? check_loss(t, each) : status;
     status = status == KRYLSQ_OK ? check_scaling(a, t, out) : status;
     if (status >= 0 && t->wants_estimates)
         TRY(estimate_error(a, &how, t, each, out));

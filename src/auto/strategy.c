@@ -188,9 +188,24 @@ static void restore(const fallback *best, const task *t, answer *out)
     }
 }
 
+static int give_up(const task *t, answer *out)
+{
+    start_from_guess(t, t->X);
+    *out = (answer){.method = "none",
+                    .precond_name = "none",
+                    .rank = -1,
+                    .backward_error = NAN,
+                    .condition = NAN,
+                    .error_estimate = NAN};
+    for (int64_t j = 0; t->errors && j < t->X.columns; j++)
+        t->errors[j] = INFINITY;
+    return FAIL(KRYLSQ_STAGNATED, "no route gave a finite answer");
+}
+
 int strategy_solve(strategy *s, const task *t, answer *out)
 {
     first_error error;
+    bool has_run = false;
     fallback best = {0};
     error.status = KRYLSQ_OK;
     for (int k = 0; routes[k].name; k++) {
@@ -201,6 +216,7 @@ int strategy_solve(strategy *s, const task *t, answer *out)
             continue;
         TRY(status);
         status = run_route(s, k, t, out);
+        has_run = true;
         if (status == KRYLSQ_OK && best.answer.is_accepted && !t->wants_factor &&
             best.answer.corrected_error < out->corrected_error)
             restore(&best, t, out);
@@ -212,9 +228,13 @@ int strategy_solve(strategy *s, const task *t, answer *out)
         /* A route that declined because of b stays, for the next b, unless the next factor needs its room. */
         const attempt *a = &s->attempts[k];
         s->reasons |= a->reasons;
-        if (a->is_spent || (a->F && a->F->bytes > s->facts.memory_limit / 4))
+        if (a->is_spent || (a->F && a->F->bytes > s->facts.memory_limit / 4)) {
             refuse(s, k);
+            s->state[k] = routes[k + 1].name ? REFUSED : UNTRIED; /* the next b needs a last resort too */
+        }
     }
+    if (!best.X.at && has_run && error.status == KRYLSQ_OK && !s->is_nested && !t->wants_factor)
+        return give_up(t, out);
     if (!best.X.at || (error.status != KRYLSQ_OK && error.is_allocation))
         return no_route(s, &error);
     restore(&best, t, out);

@@ -6,7 +6,7 @@ verdict judge(const evidence *e)
         return BREAKS_BOUND;
     if (!(e->equality <= 1))
         return BREAKS_EQUALITY;
-    if (!(e->misfit <= e->allowed))
+    if (!(e->misfit <= e->allowed) || !(e->loss <= 1))
         return MISFITS;
     return e->multiplier <= 1 ? ACCEPTED : WRONG_ACTIVE_SET;
 }

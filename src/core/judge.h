@@ -5,6 +5,9 @@
 
 #include "core/base.h"
 
+/* An estimate of the relative error beyond this leaves x no sure digit. */
+static const double UNTRUSTED = 1e-2;
+
 /* What does not apply stays 0. */
 typedef struct evidence {
     double misfit;     /* the backward error of the free unknowns, or the measure that a tolerance is for */
@@ -12,6 +15,7 @@ typedef struct evidence {
     double outside;    /* how far x lies outside its bounds */
     double equality;   /* the largest |d - C x| of a row, over the rounding of that row's own terms */
     double multiplier; /* the largest multiplier of the wrong sign, over its own rounding */
+    double loss;       /* the residual of an x that has no sure digits, over what a known point allows */
 } evidence;
 
 typedef enum verdict { ACCEPTED, BREAKS_BOUND, BREAKS_EQUALITY, MISFITS, WRONG_ACTIVE_SET } verdict;

@@ -151,4 +151,9 @@ static inline double option_rank_tol(const options *set, int64_t rows, int64_t c
     return option_real(set, OPT_RANK_TOL, EPS * (double)max64(rows, columns));
 }
 
+static inline int64_t option_step_limit(const options *set, int64_t rows, int64_t columns)
+{
+    return option_integer(set, OPT_MAX_ITER, 10000 + 100 * min64(rows, columns));
+}
+
 #endif

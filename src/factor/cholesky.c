@@ -10,8 +10,6 @@
 static const double GENEROUS_FLOOR = 1e-12, LOWEST_FLOOR = 4 * EPS;
 /* A factor whose least eigenvalue is this far above its rounding has seen every direction. */
 static const double CLEAR_OF_ROUNDING = 30;
-/* A probe's least singular value is too large by less than this. */
-static const double PROBE_MARGIN = 4;
 
 /* Shows that the basic columns hide no direction that rounding made up. */
 static int check_basic(const factoring *how, factor *F)
@@ -99,6 +97,20 @@ static double hermitian_solve(factor *F, bool adjoint, block B, block X)
     return NAN;
 }
 
+/* The factor is made from one triangle of T. It says nothing of a singular value that is no larger than the
+ * difference between the two. */
+static int check_asymmetry(const factoring *how, factor *F)
+{
+    /* Mirrored entries of a matrix that counts as Hermitian differ by far less than this share. */
+    const double clear_of_asymmetry = 1e-5;
+    double asymmetry = 0;
+    if (F->sigma_min < clear_of_asymmetry)
+        TRY(estimate_asymmetry(F->T, F->scaling, how->seed, &asymmetry));
+    F->contraction = fmax(EPS, asymmetry) / F->sigma_min;
+    return PROBE_MARGIN * asymmetry < F->sigma_min ? KRYLSQ_OK
+                                                   : DECLINE("its asymmetry hides a small singular value");
+}
+
 int hermitian_factor(const factoring *how, const double *scale, factor **F)
 {
     static const factor_table table = {.solve = hermitian_solve};
@@ -117,6 +129,5 @@ int hermitian_factor(const factoring *how, const double *scale, factor **F)
     if (self->base.deferred > 0)
         return DECLINE("the matrix is singular");
     TRY(check_kept(how, *F));
-    self->base.contraction = EPS / self->base.sigma_min;
-    return KRYLSQ_OK;
+    return check_asymmetry(how, *F);
 }

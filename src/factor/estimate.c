@@ -80,6 +80,16 @@ static void inverse_product(void *context, const scalar *v, scalar *w)
     divide_by_scale(as_column(w, G->spare.rows), adjoint ? G->u.row : G->u.column);
 }
 
+static void skew_product(void *context, const scalar *v, scalar *w)
+{
+    const scaled_gram *G = context;
+    copy_scalars(G->spare.rows, v, G->spare.at);
+    scale_block(G->spare, G->u.column, NULL);
+    apply_adjoint(G->A, G->spare.at, w);
+    apply_add(G->A, 1, G->spare.at, -1, w);
+    scale_block(as_column(w, G->spare.rows), G->u.row, NULL);
+}
+
 static int find_growth(scaled_gram G, product_fn product, int steps, uint64_t seed, double *growth)
 {
     arena scratch = {0};
@@ -108,4 +118,9 @@ int estimate_sigma_min(factor *F, diagonal_scaling u, bool of_all, int steps, ui
                     seed, estimate));
     *estimate = 1 / (has_gram ? sqrt(*estimate) : *estimate);
     return KRYLSQ_OK;
+}
+
+int estimate_asymmetry(linop *A, diagonal_scaling u, uint64_t seed, double *estimate)
+{
+    return find_growth((scaled_gram){.A = A, .u = u}, skew_product, 2, seed, estimate);
 }

@@ -18,4 +18,8 @@ int estimate_norm(linop *A, factor *F, diagonal_scaling u, int steps, uint64_t s
 int estimate_sigma_min(factor *F, diagonal_scaling u, bool of_all, int steps, uint64_t seed, double *estimate)
     TYPED(estimate_sigma_min);
 
+/* ‖A - Aᴴ‖₂ of a square A, in a scaling that is the same on both sides. */
+int estimate_asymmetry(linop *A, diagonal_scaling u, uint64_t seed, double *estimate)
+    TYPED(estimate_asymmetry);
+
 #endif

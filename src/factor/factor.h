@@ -17,6 +17,7 @@ typedef struct factoring {
     bool cut_is_given;        /* and so refers to T as it is, and not to T after equilibration */
     double memory_limit;
     uint64_t seed;
+    bool is_wide; /* the caller's matrix, of which T then is the adjoint */
     bool for_blocks;
     bool expects_lost_rank;
     bool exact_pivots;

@@ -128,10 +128,12 @@ int orthonormalize(block M)
     return arena_finish(&scratch, form_orthonormal(&scratch, M));
 }
 
-/* Elimination with the largest entry of each column as its pivot. An entry that cancels is made 0. */
-static void eliminate_large_entries(block N)
+/* Elimination with the largest entry of each column as its pivot. An entry that cancels is made 0. Returns
+ * whether any has lost digits that way. */
+static bool eliminate_large_entries(block N)
 {
-    const double cancelled = 1e4 * EPS;
+    const double cancelled = 1e4 * EPS, loses_digits = 1.0 / 16;
+    bool has_lost = false;
     for (int64_t k = 0; k < N.columns; k++) {
         scalar *own = column_of(N, k);
         int64_t largest = 0;
@@ -145,10 +147,12 @@ static void eliminate_large_entries(block N)
             const scalar multiple = other[largest];
             for (int64_t i = 0; multiple != 0 && i < N.rows; i++) {
                 const scalar rest = other[i] - multiple * own[i];
+                has_lost |= i != largest && squared(rest) < square(loses_digits) * squared(other[i]);
                 other[i] = squared(rest) <= square(cancelled) * squared(other[i]) ? 0 : rest;
             }
         }
     }
+    return has_lost;
 }
 
 /* Elimination leaves a well-conditioned basis, and a product from the right keeps each row's own accuracy. */
@@ -188,7 +192,8 @@ int choose_dependent(block V, int32_t *columns)
 typedef struct null_basis {
     null_space base;
     block Q, coefficients;
-    double *length; /* of each column of Q in the factor's scaling */
+    double *length;       /* of each column of Q in the factor's scaling */
+    bool always_projects; /* a given cut-off asks for the truncated SVD's x, whatever that does to the fit */
 } null_basis;
 
 static void project_on_basis(factor *F, block X, const double *allowed, block P)
@@ -196,7 +201,7 @@ static void project_on_basis(factor *F, block X, const double *allowed, block P)
     const null_basis *self = (null_basis *)F->null;
     const block c = some_columns(self->coefficients, 0, X.columns);
     multiply_blocks(1, self->Q, true, X, 0, c);
-    for (int64_t j = 0; allowed && j < c.columns; j++)
+    for (int64_t j = 0; allowed && !self->always_projects && j < c.columns; j++)
         for (int64_t i = 0; i < c.rows; i++)
             if (squared(self->length[i] * *entry(c, i, j)) > square(allowed[j]))
                 *entry(c, i, j) = 0;
@@ -217,7 +222,8 @@ static int keep_basis(const factoring *how, factor *F, block N, bool row_by_row)
     const null_basis made = {{project_on_basis, width, 0, false},
                              N,
                              take_block(how->pool, N.columns, width),
-                             TAKE(how->pool, double, N.columns)};
+                             TAKE(how->pool, double, N.columns),
+                             how->cut_is_given};
     TRY(arena_status(how->pool));
     *self = made;
     TRY(row_by_row ? orthonormalize_by_rows(N) : orthonormalize(N));
@@ -308,6 +314,12 @@ static int keep_clean_basis(const factoring *how, factor *F, block N)
     double change = 0;
     TRY(nullify(F, N, true, &change));
     TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N)));
+    /* Vectors that are each exact can be nearly parallel in the caller's units, and their differences are
+     * not. */
+    if (eliminate_large_entries(N)) {
+        TRY(nullify(F, N, true, &change));
+        TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N)));
+    }
     return keep_basis(how, F, N, true);
 }
 
@@ -339,7 +351,7 @@ static bool needs_clean_vectors(const factor *F, int64_t count)
 {
     enum { CHEAP_ENTRIES = 1 << 16 };
     return spread_of_scaling(F) >
-           ((double)F->T->entries * (double)count <= CHEAP_ENTRIES ? BALANCED : 0x1p20);
+           ((double)F->T->entries * (double)count <= CHEAP_ENTRIES ? HARMLESS_SPREAD : 0x1p20);
 }
 
 int adopt_null_basis(const factoring *how, factor *F, block V)

@@ -15,6 +15,9 @@ struct null_space {
     bool is_avoided; /* by the factor's own solves */
 };
 
+/* Null vectors in working precision lose nothing that matters to scales within this factor. */
+static const double HARMLESS_SPREAD = 4;
+
 /* G = (TᴴT)⁻¹ G on all that the factor keeps: the basic columns, and the recovered combinations. */
 void solve_gram(factor *F, block G) TYPED(solve_gram);
 /* P = the null part of X. With `fit`, it leaves out what would spoil the fit if it were taken from that, or

@@ -70,19 +70,22 @@ static int exclude_recovered(arena *scratch, const factor *F, null_span *self)
     return orthonormalize(self->excluded);
 }
 
-/* How far the projection of a random vector is from a null vector, and from its own projection. */
+/* How far the projection of a random vector is from a null vector, and from its own projection. The error
+ * often lies in one direction, which one vector can miss. */
 static int measure_error(arena *scratch, const factoring *how, factor *F)
 {
+    enum { SAMPLES = 3 };
     const space *s = &F->T->domain;
-    const block v = take_block(scratch, s->length, 1), p = take_block(scratch, s->length, 1);
+    const block V = take_block(scratch, s->length, SAMPLES), P = take_block(scratch, s->length, SAMPLES);
     double change = 0;
     TRY(arena_status(scratch));
-    randomize(s, how->seed + 1, v.at);
-    null_part(F, v, NULL, p);
-    const double length = norm(s, p.at);
-    null_part(F, p, NULL, v);
-    TRY(nullify(F, v, false, &change));
-    F->null->error = sqrt(axpy(s, -1, p.at, v.at)) / length;
+    for (int64_t k = 0; k < SAMPLES; k++)
+        randomize(s, how->seed + 1 + (uint64_t)k, column_of(V, k));
+    null_part(F, V, NULL, P);
+    null_part(F, P, NULL, V);
+    TRY(nullify(F, V, false, &change));
+    add_block(-1, P, V);
+    F->null->error = weighted_norm(V, NULL) / weighted_norm(P, NULL);
     return F->null->error <= MOST_ERROR ? KRYLSQ_OK : DECLINE("its null vectors are too inexact");
 }
 

@@ -167,6 +167,7 @@ static int decompose_into(const factoring *how, linop *M, int64_t most, orthogon
                   D));
     if (D->rank < 0)
         return DECLINE("the rank is not low");
+    D->has_gap |= D->rank == how->sizes->nonempty;
     TRY(use_decomposition(how->pool, self, D));
     bool negligible = how->cut_is_given || D->rank == how->sizes->nonempty;
     if (!negligible)

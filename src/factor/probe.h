@@ -10,6 +10,9 @@
 /* A start of unit variance has a smaller share in a null vector with a probability of about 1e-5. */
 static const double VANISHED = 1e-5;
 
+/* A probe's least singular value is too large by less than this. */
+static const double PROBE_MARGIN = 4;
+
 typedef enum rank_verdict { RANK_UNDECIDED, RANK_FULL, RANK_DEFICIENT } rank_verdict;
 
 typedef struct probe {

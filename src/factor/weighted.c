@@ -138,7 +138,10 @@ int weighted_factor(const factoring *how, factor **F)
     (*F)->left_out = best.nullity > 0 ? best.left_out : 0;
     (*F)->has_no_gap = !best.has_gap;
     (*F)->contraction = 10 * EPS / best.sigma_min;
-    /* Without a gap there is no null space to speak of, and the basic solution fits best. */
-    return best.nullity > 0 && best.has_gap ? adopt_dependent(how, *F, best.nullity, best.dependent)
-                                            : KRYLSQ_OK;
+    /* Without a gap, the basic columns of a tall matrix fit best. Basic rows alone would leave all of the
+     * misfit to the others, magnified by their units. */
+    if (best.nullity == 0 || !(best.has_gap || how->is_wide))
+        return KRYLSQ_OK;
+    const int status = adopt_dependent(how, *F, best.nullity, best.dependent);
+    return status == DECLINED && !best.has_gap ? KRYLSQ_OK : status;
 }

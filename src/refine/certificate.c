@@ -23,8 +23,8 @@ int certify(factor *F, linop *A, arena *work, const scalar *b, const scalar *x, 
      * forward one. */
     if ((found.backward > allowed || found.floor > 1e-3) && gains_from_doubling(F))
         found = find_correction(&c, b, x, true);
-    *out = (certificate){found.backward,       found.change,   found.noise,
-                         !isnan(found.normal), found.residual, found.normal};
+    *out = (certificate){
+        found.backward, found.change, found.noise, !isnan(found.normal), found.residual, found.normal, 0};
     arena_rewind(work, mark);
     return conclude(out, allowed);
 }

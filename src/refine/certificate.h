@@ -18,6 +18,7 @@ typedef struct certificate {
     double noise;    /* the change of b, in the factor's scaling, that rounding hides from them */
     bool has_norms;  /* the next two are those of the returned x */
     double residual, normal;
+    double unapplied; /* the length of a correction that x did not get; it can be far longer than x */
 } certificate;
 
 /* The largest backward error that rounding explains, from the sum of the sides. */
@@ -35,13 +36,15 @@ static inline double rounding_level(const linop *A)
  */
 static inline double error_estimate(const certificate *c, double inverse_norm, double length)
 {
-    return EPS + c->error + (c->noise == 0 ? 0 : c->noise * inverse_norm / length);
+    return EPS + fmax(c->error, length > 0 ? c->unapplied / length : 0) +
+           (c->noise == 0 ? 0 : c->noise * inverse_norm / length);
 }
 
 /* That of ‖x - x*‖. */
 static inline double absolute_error(const certificate *c, double inverse_norm, double length)
 {
-    return (length > 0 ? (EPS + c->error) * length : 0) + (c->noise == 0 ? 0 : c->noise * inverse_norm);
+    return fmax(c->unapplied, length > 0 ? (EPS + c->error) * length : 0) +
+           (c->noise == 0 ? 0 : c->noise * inverse_norm);
 }
 
 /* For A = F->T, or its adjoint: the certificate of a given x, which stays as it is. Fails with

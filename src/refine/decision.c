@@ -9,6 +9,8 @@ static const double RATE_MARGIN = 10;
 static const double CG_RATE_MARGIN = 100;
 /* One lucky ratio is not believed beyond this share of the factor's own contraction. */
 static const double BEST_SHARE_OF_CONTRACTION = 1e-3;
+/* And the reported error takes no rate below this share. */
+static const double REPORTED_SHARE_OF_CONTRACTION = 0.1;
 /* A correction within this factor of the floor is rounding. */
 static const double NEAR_FLOOR = 4;
 
@@ -68,10 +70,13 @@ decision decide_refinement(const refinement_rules *rules, refinement_state state
     if (needs_no_correction(rules, state, now) || (stalls && !may_double))
         return (decision){.stops = true, .error = now->change};
     const double error = stalls ? now->change : error_after(rules, state, now);
-    decision d = {!stalls,
-                  is_last_correction(rules, state, now, error),
-                  error,
-                  {state.round + 1, true, state.doubled, now->length}};
+    const bool is_by_cg = rules->source == BY_CG || rules->source == BY_CG_ON_SKETCH;
+    decision d = {
+        !stalls,
+        is_last_correction(rules, state, now, error),
+        is_by_cg ? error
+                 : fmax(error, now->change * fmin(1, REPORTED_SHARE_OF_CONTRACTION * rules->contraction)),
+        {state.round + 1, true, state.doubled, now->length}};
     if (may_double && (stalls || calls_for_doubling(rules, state, now, error))) {
         d.next.doubled = true;
         if (rules->source == BY_STABLE_SOLVE || stalls || error <= now->floor)

@@ -2,12 +2,11 @@
 
 #include "dense/dense.h"
 #include "dense/vector.h"
+#include "factor/null_space.h"
+#include "refine/hidden.h"
 #include "refine/panel.h"
 
 enum { MOST_ROUNDS = 16 };
-
-/* Up to this many terms in A X, a column of a panel gets doubled precision whenever it would alone. */
-static const double FEW_TERMS = 0x1p18;
 
 static refinement_rules rules_for(const fitting *how)
 {
@@ -50,6 +49,13 @@ static void certify_beside_heavy_rows(const fitting *how, corrector *c, const sc
 {
     c->has_s = false;
     out->error = fmax(out->error, find_correction(c, b, x, true).change);
+    out->unapplied = norm(&how->A->domain, c->dx);
+    if (c->has_s) { /* the gradient of heavy rows can also round that of the light ones away */
+        const block change = as_column(c->g, columns_of(how->A));
+        draw_rounding(as_column(c->y, change.rows), 1, change);
+        solve_gram(how->F, change);
+        out->unapplied += weighted_norm(change, NULL) / 2;
+    }
     if (out->backward > allowed_backward(how))
         out->backward = fmin(out->backward, backward_in_norm(c, b, x));
 }
@@ -60,19 +66,24 @@ static int refine_column(const fitting *how, corrector *c, const scalar *b, scal
 {
     const refinement_rules rules = rules_for(how);
     decision d = {.next = first_state(&rules, how, b, x)};
+    double travelled = 0; /* the sum of the corrections' lengths */
     c->has_s = false;
     while (!d.stops && d.next.round < MOST_ROUNDS) {
         if (c->meter && is_seminormal(how->F) && !meter_allows_step(c->meter))
             return meter_status(c->meter);
         const correction now = find_correction(c, b, d.next.has_x ? x : NULL, d.next.doubled);
         d = decide_refinement(&rules, d.next, &now);
-        *out = (certificate){now.backward, d.error,   now.noise, !d.applies && !isnan(now.normal),
-                             now.residual, now.normal};
+        *out = (certificate){now.backward, d.error,    now.noise, !d.applies && !isnan(now.normal),
+                             now.residual, now.normal, 0};
         if (!isfinite(now.length))
             return DECLINE("refinement overflowed");
         if (d.applies)
             axpy(&how->A->domain, 1, c->dx, x);
+        travelled += d.applies && c->adjoint ? norm(&how->A->domain, c->dx) : 0;
     }
+    /* No later correction sees the rounding that one has left in the null space of a wide A. */
+    if (travelled > 0)
+        out->error += EPS * travelled / fmax(EPS * travelled, norm(&how->A->domain, x));
     if (how->F->kind == FACTOR_ROW_STABLE && !c->adjoint && !how->F->has_no_gap && !how->is_inner && b)
         certify_beside_heavy_rows(how, c, b, x, out);
     return how->is_inner || judge_accepts(out->backward, rules.allowed)
@@ -84,7 +95,7 @@ static int refine_column(const fitting *how, corrector *c, const scalar *b, scal
  * cannot be refined away, so there doubled precision helps only from a fresh start. */
 static bool is_settled(const fitting *how, const corrector *c, block x, int64_t count, const certificate *own)
 {
-    const bool may_double = (double)how->A->entries * (double)count <= FEW_TERMS &&
+    const bool may_double = (double)how->A->entries * (double)count <= FEW_PANEL_TERMS &&
                             gains_from_doubling(how->F) && !(c->adjoint && how->has_guess);
     return judge_accepts(own->backward, allowed_backward(how)) &&
            (!may_double ||

@@ -5,6 +5,9 @@
 #include "refine/certificate.h"
 #include "refine/correction.h"
 
+/* Up to this many terms in A X, a column of a panel gets all the care that it would alone. */
+static const double FEW_PANEL_TERMS = 0x1p18;
+
 typedef struct fitting {
     factor *F;
     linop *A; /* F->T, or its adjoint */

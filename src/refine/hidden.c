@@ -11,6 +11,12 @@ static const double UNDERSTATED_BY_CG = 16;
 /* A residual's rounding, in units of eps ‖A‖ ‖x‖. */
 static const double RESIDUAL_ROUNDING = 8;
 
+/* What taking a null part several times as long as x leaves in it, in the same units. */
+static const double PROJECTION_ROUNDING = 4;
+
+/* The backward error of a row-stable QR, which takes small entries for cancellation, in units of eps. */
+static const double ROW_STABLE_ROUNDING = 64;
+
 static double scaled_size(const factor *F, const linop *A, block x)
 {
     return equilibrated_norm(some_rows(x, 0, columns_of(A)), A == F->T ? F->scaling.column : F->scaling.row);
@@ -32,6 +38,10 @@ void add_errors_of_factor(const factor *F, const linop *A, block x, certificate 
         c->error = fmax(c->error, square(RESIDUAL_ROUNDING * EPS / F->sigma_min));
         c->noise += square(RESIDUAL_ROUNDING * EPS) / F->sigma_min * scaled_size(F, A, x);
     }
+    c->error =
+        fmax(c->error, RESIDUAL_ROUNDING * EPS * fmin(1, F->contraction)); /* what slow refinement leaves */
+    if (F->null && A == F->T)
+        c->error = fmax(c->error, PROJECTION_ROUNDING * EPS);
     if (needs_acceleration(F))
         c->error *= UNDERSTATED_BY_CG;
     if (has_q(F) && F->rank < columns_of(A)) /* no correction sees an error in the span of Q or V */
@@ -43,8 +53,7 @@ static double share_of_column(block part, block X, int64_t j)
     return weighted_norm(part, NULL) / fmax(DBL_MIN, weighted_norm(some_columns(X, j, 1), NULL));
 }
 
-/* V = a random change of each entry of B, by one to three times eps. */
-static void draw_rounding(block B, uint64_t seed, block V)
+void draw_rounding(block B, uint64_t seed, block V)
 {
     random_stream stream = random_start(seed, 0);
     for (int64_t j = 0; j < V.columns; j++)
@@ -54,36 +63,49 @@ static void draw_rounding(block B, uint64_t seed, block V)
         }
 }
 
-/* Tall: what is left of x in the null space, since taking it out would have spoilt the fit. Wide: the
- * rounding of the projection of b, which short rows magnify. */
-static int add_error_of_projection(const fitting *how, block B, block X, certificate *each)
+/* What is left of a tall A's x in the null space, since taking it out would have spoilt the fit. */
+static int add_null_part_of_x(const fitting *how, block X, certificate *each)
 {
-    factor *F = how->F;
-    const bool is_tall = how->A == F->T;
-    const block V = is_tall ? X : take_block(how->work, B.rows, B.columns),
-                P = take_block(how->work, V.rows, V.columns);
+    const block P = take_block(how->work, X.rows, X.columns);
     TRY(arena_status(how->work));
-    if (!is_tall)
-        draw_rounding(B, 1, V);
-    null_part(F, V, NULL, P);
-    for (int64_t j = 0; j < V.columns; j++)
-        if (is_tall)
-            each[j].error = fmax(each[j].error, share_of_column(some_columns(P, j, 1), X, j));
-        else
-            each[j].noise += weighted_norm(some_columns(P, j, 1), F->scaling.column);
+    null_part(how->F, X, NULL, P);
+    for (int64_t j = 0; j < X.columns; j++)
+        each[j].error = fmax(each[j].error, share_of_column(some_columns(P, j, 1), X, j));
     return KRYLSQ_OK;
 }
 
-/* Beside heavy rows, no one norm of the inverse bounds the effect of b's rounding; a few samples show it. */
-static void add_rounding_of_b(const corrector *c, block b, block x, certificate *own)
+/* The error of projecting b on the range of a wide A, which short rows magnify. A x lies in the range, so its
+ * null part shows the error of the null vectors; that of a rounding of b shows the rest. */
+static int add_error_of_projection(const fitting *how, bool is_uneven, block B, block X, certificate *each)
+{
+    const block V = take_block(how->work, B.rows, B.columns), P = take_block(how->work, V.rows, V.columns);
+    TRY(arena_status(how->work));
+    for (int of_fit = 0; of_fit <= is_uneven; of_fit++) {
+        if (!of_fit)
+            draw_rounding(B, 1, V);
+        for (int64_t j = 0; of_fit && j < V.columns; j++)
+            accurate_residual(how->A, NULL, column_of(X, j), column_of(V, j), P.at);
+        null_part(how->F, V, NULL, P);
+        for (int64_t j = 0; j < V.columns; j++)
+            each[j].noise += weighted_norm(some_columns(P, j, 1), how->F->scaling.column);
+    }
+    return KRYLSQ_OK;
+}
+
+/* Beside heavy rows, no one norm of the inverse bounds the effect of b's rounding; a few samples show it. The
+ * factor's own rounding has the like effect, so for an exact b refinement still leaves its square. */
+static void add_rounding_of_b(const corrector *c, block b, bool is_rounded, block x, certificate *own)
 {
     enum { SAMPLES = 3 };
-    own->noise += EPS * size_in_range(c, b.at, equilibrated_norm(x, c->scaling.column));
+    if (is_rounded)
+        own->noise += EPS * size_in_range(c, b.at, equilibrated_norm(x, c->scaling.column));
     for (uint64_t k = 0; k < SAMPLES && c->F->kind == FACTOR_ROW_STABLE && !c->adjoint; k++) {
         const block change = as_column(c->r, b.rows), effect = as_column(c->dx, x.rows);
         draw_rounding(b, k + 1, change);
         c->F->table->solve(c->F, false, change, effect);
-        own->error = fmax(own->error, share_of_column(effect, x, 0));
+        const double share = share_of_column(effect, x, 0);
+        const double of_factor = ROW_STABLE_ROUNDING * share;
+        own->error = fmax(own->error, fmax(is_rounded ? share : 0, of_factor * fmin(1, of_factor)));
     }
 }
 
@@ -93,14 +115,17 @@ int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, c
     const bool is_tall = how->A == F->T;
     const extremes scales = extremes_of(columns_of(F->T), F->scaling.column);
     arena_slot *mark = how->work->mark;
-    if (b_is_rounded) {
+    if (b_is_rounded || (is_tall && F->kind == FACTOR_ROW_STABLE)) {
         const corrector c = take_corrector(how->F, how->A, how->work, NULL);
         TRY(arena_status(how->work));
         for (int64_t j = 0; j < B.columns; j++)
-            add_rounding_of_b(&c, some_columns(B, j, 1), some_columns(X, j, 1), &each[j]);
+            add_rounding_of_b(&c, some_columns(B, j, 1), b_is_rounded, some_columns(X, j, 1), &each[j]);
     }
-    if (F->null && scales.max > BALANCED * scales.min && !(is_tall && how->has_guess))
-        TRY(add_error_of_projection(how, B, X, each));
+    const bool is_uneven = scales.max > BALANCED * scales.min;
+    if (F->null && is_tall && is_uneven && !how->has_guess)
+        TRY(add_null_part_of_x(how, X, each));
+    if (F->null && !is_tall && scales.max > HARMLESS_SPREAD * scales.min)
+        TRY(add_error_of_projection(how, is_uneven, B, X, each));
     arena_rewind(how->work, mark);
     return KRYLSQ_OK;
 }

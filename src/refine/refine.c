@@ -5,6 +5,7 @@
 #include "dense/dense.h"
 #include "dense/vector.h"
 #include "factor/null_space.h"
+#include "refine/componentwise.h"
 #include "refine/hidden.h"
 #include "refine/row_space.h"
 
@@ -61,13 +62,31 @@ static int project_to_minimum_norm(projection *s, double *moved)
     return KRYLSQ_OK;
 }
 
+/* With D the scales of the rows of a wide A, null vectors from working precision leave an error of eps ‖D⁻¹p‖
+ * / σ in D⁻¹p, and so up to D² times that in D b. Returns whether that could matter for a column p of P. */
+static bool magnifies_null_error(const projection *s)
+{
+    const factor *F = s->outer.F;
+    const extremes scales = extremes_of(s->P.rows, F->scaling.column);
+    bool matters = false;
+    for (int64_t j = 0; j < s->P.columns && !F->is_null_by_rows && scales.max > HARMLESS_SPREAD * scales.min;
+         j++)
+        matters |=
+            EPS / F->sigma_min * square(scales.max) *
+                equilibrated_norm(some_columns(s->P, j, 1), F->scaling.column) >
+            fmax(s->outer.tol, WORKING_SUFFICES) * weighted_norm(some_columns(s->B, j, 1), F->scaling.column);
+    return matters;
+}
+
 /* The residual of a wide A lies in the null space of T. Takes the null part of E, made exact, out of b. */
 static int project_on_range(projection *s, block E, double *moved)
 {
     factor *F = s->outer.F;
     null_part(F, E, NULL, s->P);
     *moved = largest_share(E, s->B, F->scaling.column);
-    if (largest_share(s->P, s->B, F->scaling.column) * F->null->error > s->target)
+    if (magnifies_null_error(s))
+        TRY(nullify(F, s->P, true, &(double){0}));
+    else if (largest_share(s->P, s->B, F->scaling.column) * F->null->error > s->target)
         TRY(refine_fit(&s->inner, (block){0}, s->P, NULL));
     add_block(-1, s->P, s->start);
     return KRYLSQ_OK;
@@ -92,6 +111,14 @@ static int fit_and_project(projection *s, certificate *each)
         TRY(refine_fit(&s->outer, is_wide ? s->start : s->B, s->X, each));
         if (moved * F->null->error <= s->target)
             return KRYLSQ_OK;
+        /* The residual of a wide A cannot fall below the rounding of a long x. */
+        if (is_wide && round == MOST_ROUNDS - 1 &&
+            moved * F->null->error <= fmax(WORKING_SUFFICES, EPS / F->sigma_min)) {
+            for (int64_t j = 0; j < s->B.columns; j++)
+                each[j].noise +=
+                    moved * F->null->error * weighted_norm(some_columns(s->B, j, 1), F->scaling.column);
+            return KRYLSQ_OK;
+        }
         s->outer.has_guess = true;
         if (is_wide)
             subtract_product(s, s->outer.A, s->start, s->X, s->E);
@@ -150,7 +177,12 @@ int refine(const fitting *how, linop *other, block B, block X, certificate *each
     const bool has_turned_rows = how->A != F->T &&
                                  (F->kind == FACTOR_ROW_STABLE || (has_q(F) && how->has_long_columns)) &&
                                  !F->has_no_gap && !how->has_guess;
+    const bool by_components =
+        how->tol == 0 && needs_componentwise_care(F, how->A) &&
+        (X.columns == 1 || (double)how->A->entries * (double)X.columns <= FEW_PANEL_TERMS);
     for (int64_t j = 0; j < X.columns; j++) {
+        if (by_components)
+            TRY(refine_componentwise(how, some_columns(B, j, 1), some_columns(X, j, 1), &each[j]));
         if (has_turned_rows)
             TRY(project_on_row_space(how, some_columns(B, j, 1), some_columns(X, j, 1), &each[j]));
         arena_rewind(how->work, mark);

@@ -238,8 +238,7 @@ static int solve_panel(engine *e, const request *r, int64_t first, int64_t count
     job j = {
         .e = e,
         .meter = {.team = &e->team,
-                  .limit = option_integer(e->options, OPT_MAX_ITER,
-                                          10000 + 100 * min64(A->range.dimension, A->domain.dimension)),
+                  .limit = option_step_limit(e->options, A->range.dimension, A->domain.dimension),
                   .observer = record_step},
         .B = take_block(work, rows_of(e->damped), count),
         .X = take_block(work, columns_of(A) + (e->damp > 0 ? rows_of(A) : 0), count),
@@ -309,6 +308,14 @@ static int solve_panels(engine *e, const request *r)
     return worst == KRYLSQ_OK ? KRYLSQ_OK : FAIL(worst, "%s", why);
 }
 
+/* An error is estimated beside x, and reported beside x*. That is the shorter by up to the error, which may
+ * be ten times its estimate. */
+static double beside_exact_solution(double estimate)
+{
+    const double margin = 10;
+    return estimate < 1 ? estimate / fmax(1 - margin * estimate, estimate) : estimate;
+}
+
 static void report_route(krylsq_solver *solver, int status)
 {
     if (solver->trail.count == 0 && status >= 0)
@@ -332,6 +339,7 @@ int solve_request(krylsq_solver *solver, const request *r)
         solver->report.seconds_solve = wall_seconds() - start - (e->seconds_setup - before);
         solver->report.seconds_setup = e->seconds_setup;
         e->seconds_setup = 0;
+        solver->report.error_estimate = beside_exact_solution(solver->report.error_estimate);
         report_deviation(solver);
     }
     if (r->wants_report)

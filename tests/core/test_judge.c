@@ -51,6 +51,8 @@ START_TEST(the_verdict_follows_the_table)
                 {{.misfit = 2e-15, .allowed = 1e-15}, MISFITS},
                 {{.misfit = NAN, .allowed = INFINITY}, MISFITS},
                 {{.allowed = NAN}, MISFITS},
+                {{.loss = 1.01}, MISFITS},
+                {{.loss = NAN}, MISFITS},
                 {{.outside = DBL_MIN}, BREAKS_BOUND},
                 {{.outside = NAN}, BREAKS_BOUND},
                 {{.equality = 1.01}, BREAKS_EQUALITY},

@@ -1,0 +1,58 @@
+#include "refine/componentwise.h"
+
+#include "dense/dense.h"
+#include "dense/vector.h"
+#include "factor/scaling.h"
+
+enum { MOST_ROUNDS = 3 };
+
+/* A correction may be this many times the error that x is known to have. */
+static const double MOST_OVER_ERROR = 16;
+
+bool needs_componentwise_care(const factor *F, const linop *A)
+{
+    if (!(is_inverse(F) || (F->kind == FACTOR_ROW_STABLE && F->rank == rows_of(A))) ||
+        !(A->can & CAN_ENTRIES))
+        return false;
+    const extremes rows = extremes_of(rows_of(F->T), F->scaling.row),
+                   columns = extremes_of(columns_of(F->T), F->scaling.column);
+    return rows.max * columns.max > BALANCED * rows.min * columns.min;
+}
+
+/* r = b - A x, with 0 for the rows that hold. Returns whether any does not. */
+static bool find_unmet_rows(linop *A, block b, block x, double *sizes, double *squares, block r)
+{
+    bool is_unmet = false;
+    for (int64_t j = 0; j < x.rows; j++)
+        sizes[j] = magnitude(x.at[j]);
+    A->table->column_squares(A, true, sizes, squares);
+    copy_block(b, false, r);
+    apply_add(A, -1, x.at, 1, r.at);
+    for (int64_t i = 0; i < r.rows; i++) {
+        r.at[i] = magnitude(r.at[i]) > rounding_level(A) * sqrt(squares[i]) ? r.at[i] : 0;
+        is_unmet |= r.at[i] != 0;
+    }
+    return is_unmet;
+}
+
+int refine_componentwise(const fitting *how, block b, block x, certificate *own)
+{
+    factor *F = how->F;
+    const block r = take_block(how->work, b.rows, 1), dx = take_block(how->work, x.rows, 1);
+    double *sizes = TAKE(how->work, double, x.rows), *squares = TAKE(how->work, double, b.rows);
+    TRY(arena_status(how->work));
+    const bool adjoint = how->A != F->T;
+    const double *scale = adjoint ? F->scaling.row : F->scaling.column;
+    const double allowed = MOST_OVER_ERROR * (EPS + own->error);
+    for (int round = 0; round < MOST_ROUNDS && find_unmet_rows(how->A, b, x, sizes, squares, r); round++) {
+        F->table->solve(F, adjoint, r, dx);
+        const double change = weighted_norm(dx, NULL) / weighted_norm(x, NULL);
+        if (!(change <= allowed && equilibrated_norm(dx, scale) <= allowed * equilibrated_norm(x, scale)))
+            break;
+        add_block(1, dx, x);
+        own->error += change;
+        own->has_norms = false;
+        own->residual = NAN;
+    }
+    return KRYLSQ_OK;
+}
