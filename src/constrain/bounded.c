@@ -52,7 +52,7 @@ static int add_worker(bounded *self, int part)
     worker *w = ZEROS(&c->pool, worker, 1);
     TRY(arena_status(&c->pool));
     w->system = c->system;
-    w->face = (face){&w->system, &w->trail, &w->seconds, 1, .limit = INT64_MAX};
+    w->face = (face){&w->system, &w->trail, &w->seconds, 1, .limit = setup_step_limit(&c->system)};
     const int status = part == 0 ? KRYLSQ_OK : share_system(&w->pool, &w->team, &c->system, &w->system);
     self->workers[part] = status == KRYLSQ_OK ? w : NULL;
     return status == KRYLSQ_OK ? status : arena_finish(&w->pool, status);
@@ -92,7 +92,7 @@ static int set_up_proposer(bounded *self, bool with_active_set)
     if (!self->proposer.is_ready) {
         TRY(prepare_proposer(&c->pool, &c->system, self->is_dense, &self->proposer));
         self->relaxed = (face){&self->proposer.relaxed, &self->workers[0]->trail, &self->workers[0]->seconds,
-                               1, .limit = INT64_MAX};
+                               1, .limit = setup_step_limit(&c->system)};
     }
     if (with_active_set)
         TRY(prepare_active_set(&c->pool, &self->proposer));
@@ -142,7 +142,7 @@ static int find_feasible(worker *w, box bounds, fit_columns c, feasibility *f)
     }
     TRY(finish_in_box(&f->face, &w->work, bounds, own, NEAREST_TO_X, &unused));
     TRY(select_interior(&f->face, &w->work, bounds, own.X.at));
-    return refute_equalities(f, &w->system, own, true);
+    return refute_equalities(f, &w->system, own, bounds);
 }
 
 static int finish_column(worker *w, box bounds, fit_columns c, fit_outcome *out)
@@ -150,11 +150,19 @@ static int finish_column(worker *w, box bounds, fit_columns c, fit_outcome *out)
     int status = finish_in_box(&w->face, &w->work, bounds, c, SHORTEST, out);
     if (status != KRYLSQ_PRIMAL_INFEASIBLE && (status != KRYLSQ_STAGNATED || w->system.C.rows == 0))
         return status;
-    feasibility f = {0};
-    status = find_feasible(w, bounds, c, &f);
-    free_feasibility(&f);
-    TRY(status);
-    status = finish_in_box(&w->face, &w->work, bounds, c, SHORTEST, out);
+    /* The rounding of a huge x can hide both a feasible point and the proof that there is none, so the second
+     * search starts from the shortest. */
+    for (int from_zero = 0; from_zero < 2; from_zero++) {
+        feasibility f = {0};
+        for (int64_t j = 0; from_zero && j < c.X.rows; j++)
+            c.X.at[j] = clamped(bounds, j, 0);
+        status = find_feasible(w, bounds, c, &f);
+        free_feasibility(&f);
+        TRY(status);
+        status = finish_in_box(&w->face, &w->work, bounds, c, SHORTEST, out);
+        if (status != KRYLSQ_PRIMAL_INFEASIBLE)
+            break;
+    }
     return status == KRYLSQ_PRIMAL_INFEASIBLE ? KRYLSQ_STAGNATED : status;
 }
 

@@ -7,7 +7,8 @@
 int constrained_start(constrained *c, int64_t expected_columns)
 {
     constrained_free(c);
-    c->whole = (face){&c->system, c->trail, c->seconds_setup, expected_columns, .limit = INT64_MAX};
+    c->whole = (face){&c->system, c->trail, c->seconds_setup, expected_columns,
+                      .limit = setup_step_limit(&c->system)};
     return weigh_system(&c->pool, &c->system);
 }
 
@@ -36,13 +37,15 @@ void constrained_free(constrained *c)
 static int explain_unmet(const constrained *c, const fit_request *r, int64_t column, feasibility *f)
 {
     fit_columns own = feasibility_columns(f, one_column(r->columns, column));
-    TRY(start_feasibility(&c->system, r->meter->limit, f));
+    fit_system even;
+    TRY(in_even_units(&f->pool, &c->system, &even));
+    TRY(start_feasibility(&even, r->meter->limit, f));
     own.X = take_block(&f->pool, own.X.rows, 1);
     TRY(arena_status(&f->pool));
     zero_block(own.X);
     TRY(face_select(&f->face, NULL));
     TRY(minimize_on_face(&f->face, own, SHORTEST));
-    TRY(refute_equalities(f, &c->system, own, false));
+    TRY(refute_equalities(f, &even, own, (box){0}));
     return FAIL(KRYLSQ_STAGNATED, "the equalities could not be met to the rounding of their terms");
 }
 

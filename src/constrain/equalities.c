@@ -10,6 +10,8 @@
 static const double SMALLEST_PIVOT = 1e-2;
 /* An entry that elimination cancels to this share of its terms is rounding in the caller's C. */
 static const double CANCELLED = 32 * EPS;
+/* Those terms compound from pivot to pivot, as a bound must; the rounding itself grows by less than this. */
+static const double MOST_GROWTH = 64;
 
 /* Leaves high as the rounded sum. */
 static void renormalize(scalar *high, scalar *low)
@@ -142,6 +144,7 @@ static void set_lengths(recombined *E, const double *unit, double weight)
 typedef struct tableau {
     block high, low;
     double *terms; /* the largest that went into each entry of C */
+    double *size;  /* of the largest row that went into each, after equilibration */
     const double *unit;
     int64_t unknowns;
 } tableau;
@@ -155,6 +158,7 @@ static void load_tableau(const tableau *T, const recombined *E)
             *entry(T->high, E->rows.high.index[k], i) = E->rows.high.value[k];
             T->terms[E->rows.high.index[k] + i * T->unknowns] = magnitude(E->rows.high.value[k]);
         }
+        T->size[i] = 1;
         *entry(T->high, T->unknowns + i, i) = E->combination.high.value[i];
     }
 }
@@ -188,6 +192,7 @@ static void eliminate_entry(const tableau *T, int64_t i, int64_t by, int64_t piv
                  of_multiple = fmax(terms[pivot], size * by_terms[pivot]) / magnitude(by_high[pivot]);
     for (int64_t j = 0; j < T->unknowns && size > 0; j++)
         terms[j] = fmax(terms[j], fmax(size * by_terms[j], of_multiple * magnitude(by_high[j])));
+    T->size[i] = fmax(T->size[i], size * T->size[by]);
     for (int pass = 0; pass < 2 && high[pivot] != 0; pass++) {
         const scalar multiple = -high[pivot] / by_high[pivot];
         for (int64_t j = 0; j < T->high.rows; j++)
@@ -200,28 +205,36 @@ static void eliminate_entry(const tableau *T, int64_t i, int64_t by, int64_t piv
     high[pivot] = low[pivot] = 0;
 }
 
-/* The largest entry of row i after equilibration, or -1 if all are rounding; those become 0. */
+/* The largest entry of row i after equilibration, or -1 if all are rounding in the caller's C. A row that
+ * stays loses only the rounding of the elimination, since it must still be its combination of the caller's
+ * rows. */
 static int64_t choose_pivot(const tableau *T, int64_t i)
 {
     int64_t pivot = -1;
     double largest = 0;
+    bool is_dependent = true;
     for (int64_t j = 0; j < T->unknowns; j++) {
-        if (magnitude(*entry(T->high, j, i)) <= CANCELLED * T->terms[j + i * T->unknowns])
+        const double size = magnitude(*entry(T->high, j, i)),
+                     rounding = CANCELLED *
+                                fmin(T->terms[j + i * T->unknowns], MOST_GROWTH * T->size[i] / T->unit[j]);
+        is_dependent &= size <= rounding;
+        if (size <= EPS * rounding)
             *entry(T->high, j, i) = *entry(T->low, j, i) = 0;
-        if (T->unit[j] * magnitude(*entry(T->high, j, i)) > largest)
-            largest = T->unit[j] * magnitude(*entry(T->high, pivot = j, i));
+        else if (T->unit[j] * size > largest)
+            largest = T->unit[pivot = j] * size;
     }
-    return pivot;
+    return is_dependent ? -1 : pivot;
 }
 
 typedef struct row_order {
-    int32_t entries, row, pivot;
+    double key;
+    int32_t row, pivot;
 } row_order;
 
-static int shortest_first(const void *a, const void *b)
+static int by_key(const void *a, const void *b)
 {
     const row_order *x = a, *y = b;
-    return x->entries != y->entries ? x->entries - y->entries : x->row - y->row;
+    return x->key != y->key ? (x->key < y->key ? -1 : 1) : x->row - y->row;
 }
 
 /* Entries `first` onwards of the kept rows. */
@@ -242,12 +255,18 @@ static int compress_tableau(arena *pool, const tableau *T, const row_order *kept
 }
 
 /* Gaussian elimination in doubled precision (Björck, "Numerical Methods for Least Squares Problems", 1996,
- * chapter 5). Short rows go first, so that a dependent row is one with many terms to round. */
-static int eliminate(arena *pool, arena *scratch, const double *unit, bool may_skip, recombined *E)
+ * chapter 5). Unless `keys` gives an order, short rows go first, so that a dependent row is one with many
+ * terms to round. */
+static int eliminate(arena *pool, arena *scratch, const double *unit, const double *keys, bool may_skip,
+                     recombined *E)
 {
     const int64_t p = E->rows.high.rows, n = E->rows.high.columns;
-    const tableau T = {take_block(scratch, n + p, p), take_block(scratch, n + p, p),
-                       ZEROS(scratch, double, n *p), unit, n};
+    const tableau T = {take_block(scratch, n + p, p),
+                       take_block(scratch, n + p, p),
+                       ZEROS(scratch, double, n *p),
+                       TAKE(scratch, double, p),
+                       unit,
+                       n};
     const block G = take_block(scratch, p, p);
     row_order *order = TAKE(scratch, row_order, p);
     TRY(arena_status(scratch));
@@ -255,8 +274,8 @@ static int eliminate(arena *pool, arena *scratch, const double *unit, bool may_s
     if (may_skip && is_well_conditioned(&T, G))
         return KRYLSQ_OK;
     for (int32_t i = 0; i < p; i++)
-        order[i] = (row_order){E->rows.high.start[i + 1] - E->rows.high.start[i], i, -1};
-    qsort(order, (size_t)p, sizeof *order, shortest_first);
+        order[i] = (row_order){keys ? keys[i] : E->rows.high.start[i + 1] - E->rows.high.start[i], i, -1};
+    qsort(order, (size_t)p, sizeof *order, by_key);
     int64_t rank = 0;
     for (int64_t k = 0; k < p; k++) {
         row_order own = order[k];
@@ -274,8 +293,8 @@ static int eliminate(arena *pool, arena *scratch, const double *unit, bool may_s
     return compress_tableau(pool, &T, order, rank, n, p, &E->combination);
 }
 
-int recombine_equalities(arena *pool, const fit_system *s, selection columns, row_form form, double weight,
-                         recombined *out)
+static int recombine(arena *pool, const fit_system *s, selection columns, row_form form, double weight,
+                     const double *keys, recombined *out)
 {
     const int64_t p = s->C.rows;
     *out = (recombined){0};
@@ -294,10 +313,22 @@ int recombine_equalities(arena *pool, const fit_system *s, selection columns, ro
     arena scratch = {0};
     if (form != AS_GIVEN)
         TRY(arena_finish(
-            &scratch, eliminate(pool, &scratch, unit,
+            &scratch, eliminate(pool, &scratch, unit, keys,
                                 form == WELL_CONDITIONED && !option_given(s->options, OPT_RANK_TOL), out)));
     set_lengths(out, unit, weight);
     return KRYLSQ_OK;
+}
+
+int recombine_equalities(arena *pool, const fit_system *s, selection columns, row_form form, double weight,
+                         recombined *out)
+{
+    return recombine(pool, s, columns, form, weight, NULL, out);
+}
+
+int eliminate_in_order(arena *pool, const fit_system *s, selection columns, const double *keys,
+                       recombined *out)
+{
+    return recombine(pool, s, columns, ELIMINATED, 1, keys, out);
 }
 
 void substitute_back(const recombined *E, const scalar *e, scalar *dx)

@@ -60,6 +60,9 @@ typedef enum row_form {
  * length 1. */
 int recombine_equalities(arena *pool, const fit_system *s, selection columns, row_form form, double weight,
                          recombined *out) TYPED(recombine_equalities);
+/* ELIMINATED, with the rows taken by increasing key. */
+int eliminate_in_order(arena *pool, const fit_system *s, selection columns, const double *keys,
+                       recombined *out) TYPED(eliminate_in_order);
 
 /* For eliminated rows: the dx with rows dx = e that is 0 outside the pivots. */
 void substitute_back(const recombined *E, const scalar *e, scalar *dx) TYPED(substitute_back);

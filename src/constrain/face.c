@@ -7,14 +7,31 @@
 /* A correction for heavy equalities gains about the square of their weight, over the condition of C. */
 static const double WEIGHT_STEP = 0x1p7, HEAVIEST = 0x1p42;
 
+static double entries_of_tableau(const fit_system *s, int64_t unknowns)
+{
+    return (double)s->C.rows * (double)(unknowns + s->C.rows);
+}
+
+static bool has_room_to_eliminate(const fit_system *s, int64_t unknowns)
+{
+    return 8 * entries_of_tableau(s, unknowns) * sizeof(scalar) <= option_memory_limit(s->options);
+}
+
 /* Each of a few equalities costs a solve and a dense column; elimination costs their number squared. */
 static bool has_few_equalities(const fit_system *s, int64_t unknowns)
 {
     enum { ALWAYS_FEW = 16, CHEAP_ENTRIES = 1 << 19 };
     const bool is_dense = (s->M->can & CAN_ENTRIES) && !s->M->is_sparse;
-    const double entries = (double)s->C.rows * (double)(unknowns + s->C.rows);
-    return s->C.rows <= ALWAYS_FEW || ((is_dense || entries <= CHEAP_ENTRIES) &&
-                                       8 * entries * sizeof(scalar) <= option_memory_limit(s->options));
+    return s->C.rows <= ALWAYS_FEW || ((is_dense || entries_of_tableau(s, unknowns) <= CHEAP_ENTRIES) &&
+                                       has_room_to_eliminate(s, unknowns));
+}
+
+/* Where no weight is heavy enough, elimination may take some seconds. */
+static bool can_eliminate(const fit_system *s, int64_t unknowns)
+{
+    const double most_products = 4e9;
+    return has_room_to_eliminate(s, unknowns) &&
+           (double)s->C.rows * entries_of_tableau(s, unknowns) <= most_products;
 }
 
 /* The stack of rows, with the part of E that its entries have rounded away. */
@@ -44,7 +61,9 @@ static int stack_face(face *f)
         f->T = s->S;
         return KRYLSQ_OK;
     }
-    unrounded *exact = f->E.rows.low ? TAKE(&f->pool, unrounded, 1) : NULL;
+    /* A dense copy of a matrix-free stack has doubled precision, which the stack itself would take from it.
+     */
+    unrounded *exact = f->E.rows.low && (s->M->can & CAN_ENTRIES) ? TAKE(&f->pool, unrounded, 1) : NULL;
     double *roots = s->roots ? TAKE(&f->pool, double, rows_of(f->T)) : NULL;
     TRY(arena_status(&f->pool));
     if (exact) {
@@ -121,7 +140,7 @@ static void drop_set_up(face *f)
 static int set_up(face *f)
 {
     const double start = wall_seconds(), before = *f->seconds_setup;
-    const bool is_few = has_few_equalities(f->system, f->free.count);
+    const bool is_few = f->weight > HEAVIEST || has_few_equalities(f->system, f->free.count);
     f->weight = fmax(f->weight, WEIGHT_STEP);
     TRY(recombine_equalities(&f->pool, f->system, f->free, is_few ? WELL_CONDITIONED : AS_GIVEN,
                              is_few ? 1 : f->weight, &f->E));
@@ -159,7 +178,8 @@ int face_select(face *f, const bool *is_free)
 
 int face_raise_weight(face *f)
 {
-    if (f->Y.at || f->weight >= HEAVIEST)
+    if (f->Y.at || f->weight > HEAVIEST ||
+        (f->weight == HEAVIEST && !can_eliminate(f->system, f->free.count)))
         return DECLINED;
     f->weight *= WEIGHT_STEP;
     drop_set_up(f);

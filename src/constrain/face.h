@@ -37,6 +37,12 @@ typedef struct face {
     const scalar *shown; /* the x that the watcher sees */
 } face;
 
+/* The limit of a face until a solve sets its own: the set-up for equalities iterates too. */
+static inline int64_t setup_step_limit(const fit_system *s)
+{
+    return option_step_limit(s->options, rows_of(s->M), columns_of(s->M));
+}
+
 /* Columns of a fit. */
 typedef struct fit_columns {
     block B, D; /* with the rows of M, unweighted, and those of C */
@@ -81,7 +87,8 @@ static inline int face_fit_residual(face *f, block B, block X, double *errors)
 /* The change dx of the free unknowns that changes E x by about e and keeps x the best for its E x. e becomes
  * the change of the multipliers, and *error grows by that of dx. */
 int face_meet(face *f, scalar *e, scalar *dx, double *error) TYPED(face_meet);
-/* Makes many equalities heavier, after they have been met too slowly. Declines if that cannot help. */
+/* Makes many equalities heavier, or at last eliminates them, after they have been met too slowly. Declines if
+ * that cannot help. */
 int face_raise_weight(face *f) TYPED(face_raise_weight);
 /* Sets f->eliminated, for a few equalities. */
 int face_eliminate(face *f) TYPED(face_eliminate);

@@ -10,6 +10,17 @@
  * What they leave open goes into the error estimate. */
 static const double TRIAL_WORK = 4e6, WORK_OF_A_FACE = 2e4;
 
+/* Where the widest face has one well-determined minimum, so has the fit, and trials may take this much
+ * longer. */
+static const double WORK_IF_UNIQUE = 1e3, WELL_DETERMINED = 1e-6;
+
+/* An x with no sure digit must fit as well as a known point, but for a factor of two and this share of that
+ * point's terms. Its own terms would excuse any residual, if only x were long enough. */
+static const double NEGLIGIBLE_MISFIT = 1e-9;
+
+/* An error may be this many times its estimate. */
+static const double ESTIMATE_MARGIN = 10;
+
 typedef enum standing {
     FREE,
     HELD,     /* by a multiplier of the right sign, or by l = u */
@@ -32,14 +43,15 @@ typedef struct walk {
     bool has_moved;          /* since that minimum */
     minimiser which;
     bool refines; /* each minimum, since the gradient has not confirmed one */
-    double trial_work;
+    double trial_work, most_work;
+    double most_residual; /* for an x that is not trusted */
     fit_outcome examined;
-    double examined_error;
+    double examined_error, residual;
     double slack;        /* at that minimum; see slack_at_bounds */
-    double unsure;       /* the largest error of a trial that was too large for its verdict */
+    double unsure;       /* how far from x a trial has ended whose error was too large for its verdict */
     double most_inverse; /* the largest norm of an inverse, of its face and of those tried from there */
     /* The last x that the judge has accepted: */
-    double *accepted, error;
+    double *accepted, error, accepted_residual;
     fit_outcome outcome;
     bool has_accepted;
     /* The minimum with all doubtful unknowns free, and 1 / the least singular value of its face: */
@@ -64,7 +76,11 @@ static double distance(const walk *w, const double *a, const double *b)
 /* Whether a change of x(j) is lost in the rounding of y, in the caller's units and after equilibration. */
 static bool is_negligible_move(const walk *w, int64_t j, double change, double plain, double scaled)
 {
-    return fabs(change) <= NO_MOVE * plain && fabs(change) * w->f->system->length[j] <= NO_MOVE * scaled;
+    /* Where the equalities alone decide y, they leave no more than the rounding of doubled precision. */
+    if (equalities_of(w->f) == w->f->free.count && fabs(change) <= EPS * NO_MOVE * plain)
+        return true;
+    return fabs(change) <= NO_MOVE * plain &&
+           fabs(change) * w->f->system->length[j] <= fmin(NO_MOVE * scaled, w->most_residual);
 }
 
 static void move_to(walk *w, double share)
@@ -129,6 +145,14 @@ static int64_t classify(walk *w)
     return doubtful;
 }
 
+static double length_of_free(const walk *w)
+{
+    double length = 0;
+    for (int64_t j = 0; j < w->n; j++)
+        length += w->standing[j] == FREE ? square(w->x[j]) : 0;
+    return sqrt(length);
+}
+
 /* Gives the judge x, and keeps it if that is accepted. */
 static verdict submit(walk *w)
 {
@@ -142,12 +166,14 @@ static verdict submit(walk *w)
                      wrong_part(w, j) / (w->standing[j] == TRIED ? w->plain_noise[j] : w->at_y.noise[j]));
         slope += square(wrong_part(w, j));
     }
+    e.loss = w->examined_error > UNTRUSTED * length_of_free(w) ? w->residual / w->most_residual : 0;
     const verdict v = judge(&e);
     if (v != ACCEPTED)
         return v;
     copy_scalars(w->n, w->x, w->accepted);
     w->has_accepted = true;
     w->error = w->examined_error;
+    w->accepted_residual = w->residual;
     w->examined.steps = w->outcome.steps;
     w->examined.slope = sqrt(slope);
     w->outcome = w->examined;
@@ -162,6 +188,7 @@ static int examine(walk *w)
     w->slack = slack_at_bounds(w->f, w->bounds.lower, w->bounds.upper, w->x);
     TRY(find_gradients(w->f, w->y, w->at_y));
     copy_scalars(w->n, w->at_y.noise, w->plain_noise);
+    w->residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->f->system->M)), NULL);
     w->examined = outcome_on_face(w->f, w->at_y, 0);
     if (classify(w) > 0 && w->at_y.each->equality <= 1) {
         TRY(sharpen_gradient(w->f, w->y, w->at_y));
@@ -221,6 +248,8 @@ static bool note_widest(walk *w)
     copy_scalars(w->n, w->y.X.at, w->widest);
     w->inverse_norm = f->last.rank != w->outcome.rank ? inverse_norm_of(f) : 0;
     w->has_widest = true;
+    if (f->last.rank == f->free.count && *w->y.error <= WELL_DETERMINED * length_of(w, w->widest, NULL))
+        w->most_work *= WORK_IF_UNIQUE;
     const double apart = distance(w, w->accepted, w->widest);
     if (!(apart <= fmin(2 * (w->error + *w->y.error), WORKING_SUFFICES * length_of(w, w->accepted, NULL))))
         return false;
@@ -228,16 +257,35 @@ static bool note_widest(walk *w)
     return true;
 }
 
-/* Rounding beyond a bound is cut off, unless that breaks an equality. */
+/* Rounding beyond a bound is cut off. If that breaks an equality, so is the rounding within one or around 0;
+ * and if that does too, the rounding counts as a move. */
 static int64_t step_towards_minimum(walk *w, unmet h)
 {
-    const csr *C = &w->f->system->C;
+    const fit_system *s = w->f->system;
     const int64_t blocked = step_to_bound(w, false);
-    for (int64_t j = 0; j < w->n && blocked < 0; j++)
-        w->spare[j] = clamped(w->bounds, j, w->y.X.at[j]);
-    return blocked < 0 && find_unmet(w->f->system, w->y.D.at, w->spare, h) > equality_rounding(C)
-               ? step_to_bound(w, true)
-               : blocked;
+    if (blocked >= 0 || s->C.rows == 0)
+        return blocked;
+    double *y = w->y.X.at;
+    const double plain = length_of(w, y, NULL), scaled = length_of(w, y, s->length);
+    for (int64_t j = 0; j < w->n; j++)
+        w->spare[j] = clamped(w->bounds, j, y[j]);
+    if (find_unmet(s, w->y.D.at, w->spare, h) <= equality_rounding(&s->C))
+        return -1;
+    for (int64_t j = 0; j < w->n; j++) {
+        const double lower = w->bounds.lower[j], upper = w->bounds.upper[j],
+                     nearest = y[j] - lower < upper - y[j] ? lower : upper;
+        if (is_negligible_move(w, j, y[j] - nearest, plain, scaled))
+            w->spare[j] = nearest;
+        else if (is_negligible_move(w, j, y[j], plain, scaled))
+            w->spare[j] = clamped(w->bounds, j, 0);
+    }
+    if (find_unmet(s, w->y.D.at, w->spare, h) > equality_rounding(&s->C))
+        return step_to_bound(w, true);
+    for (int64_t j = 0; j < w->n; j++) {
+        *w->y.error = hypot(*w->y.error, y[j] - w->spare[j]);
+        y[j] = w->spare[j];
+    }
+    return -1;
 }
 
 static int take_steps(walk *w, unmet h, progress *end)
@@ -255,7 +303,7 @@ static int take_steps(walk *w, unmet h, progress *end)
             TRY(minimize_on_face(f, w->y, REFINED));
         if (find_unmet(f->system, w->y.D.at, w->y.X.at, h) > equality_rounding(&f->system->C))
             return FAIL(KRYLSQ_PRIMAL_INFEASIBLE, "the equalities could not be met");
-        w->most_inverse = fmax(w->has_accepted ? w->most_inverse : 0, inverse_norm_of(f));
+        w->most_inverse = fmax(w->has_accepted ? w->most_inverse : 0, reach_of_slack(f));
         if (w->has_accepted && !w->has_widest && note_widest(w)) {
             *end = IS_SETTLED;
             break;
@@ -263,8 +311,12 @@ static int take_steps(walk *w, unmet h, progress *end)
         const bool is_tie = w->has_accepted || (f->last.rank >= 0 && f->last.rank < f->free.count);
         w->trial_work += is_tie ? work_of(f) : 0;
         const int64_t blocked = step_towards_minimum(w, h);
-        if (blocked >= 0 && w->has_accepted && fabs(w->y.X.at[blocked] - w->x[blocked]) <= *w->y.error)
-            w->unsure = fmax(w->unsure, *w->y.error);
+        if (blocked >= 0 && (w->has_accepted || blocked == on_trial) &&
+            fabs(w->y.X.at[blocked] - w->x[blocked]) <= ESTIMATE_MARGIN * *w->y.error)
+            w->unsure = fmax(w->unsure, *w->y.error + distance(w, w->y.X.at, w->x));
+        /* A trial holds only for the free unknowns that it was made beside. */
+        for (int64_t j = 0; j < w->n && blocked >= 0 && blocked != on_trial; j++)
+            w->standing[j] = w->standing[j] == TRIED ? DOUBTFUL : w->standing[j];
         if (blocked < 0) {
             move_to(w, 1);
             TRY(examine(w));
@@ -275,16 +327,46 @@ static int take_steps(walk *w, unmet h, progress *end)
         } else if (blocked == on_trial && !w->has_moved) {
             w->standing[blocked] = TRIED;
             *end = choose_next(w);
-        } else if (w->trial_work > TRIAL_WORK && w->which == SHORTEST && !w->has_accepted) {
+        } else if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted) {
             copy_scalars(w->n, w->y.X.at,
                          w->widest); /* which is shorter than any minimiser within the bounds */
             w->has_widest = true;
             w->which = NEAREST_TO_X;
         }
-        if (*end == GOES_ON && w->has_accepted && w->has_widest && w->trial_work > TRIAL_WORK)
+        if (*end == GOES_ON && w->has_accepted && w->has_widest && w->trial_work > w->most_work)
             break;
     }
     return KRYLSQ_OK;
+}
+
+static double residual_allowed_by(const walk *w, const double *x)
+{
+    const fit_system *s = w->f->system;
+    const block r = as_column(w->image, rows_of(s->M));
+    copy_block(w->y.B, false, r);
+    scale_block(r, s->roots, NULL);
+    const double terms = weighted_norm(r, NULL) + length_of(w, x, s->length);
+    apply_add(s->S, -1, x, 1, r.at);
+    return 2 * weighted_norm(r, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
+}
+
+/* By the start, and by the shortest x within the bounds. A given cut-off asks for a worse fit than could be
+ * had. */
+static double most_residual(const walk *w, unmet h)
+{
+    const fit_system *s = w->f->system;
+    if (option_given(s->options, OPT_RANK_TOL))
+        return INFINITY;
+    for (int64_t j = 0; j < w->n; j++)
+        w->spare[j] = clamped(w->bounds, j, 0);
+    const bool is_feasible = find_unmet(s, w->y.D.at, w->spare, h) <= equality_rounding(&s->C);
+    return fmin(residual_allowed_by(w, w->x), is_feasible ? residual_allowed_by(w, w->spare) : INFINITY);
+}
+
+/* Without its trial, a doubtful multiplier may hide a far better fit, unless there is nothing left to fit. */
+static bool needs_trial(const walk *w)
+{
+    return w->accepted_residual > NEGLIGIBLE_MISFIT * weighted_norm(w->y.B, w->f->system->roots);
 }
 
 int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wanted, fit_outcome *out)
@@ -304,6 +386,7 @@ int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wan
               .on_trial = -1,
               .has_moved = true,
               .which = wanted,
+              .most_work = TRIAL_WORK,
               .accepted = TAKE(work, double, n),
               .outcome = UNKNOWN_OUTCOME,
               .widest = TAKE(work, double, n),
@@ -313,10 +396,13 @@ int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wan
     TRY(arena_status(work));
     for (int64_t j = 0; j < n; j++)
         w.is_free[j] = w.x[j] > bounds.lower[j] && w.x[j] < bounds.upper[j];
+    w.most_residual = most_residual(&w, h);
     progress end = GOES_ON;
     int status = take_steps(&w, h, &end);
     *c.error = NAN;
-    if (w.has_accepted && status >= 0 && status != KRYLSQ_STOPPED) {
+    if (w.has_accepted && status == KRYLSQ_STAGNATED && needs_trial(&w)) {
+        copy_scalars(n, w.accepted, w.x);
+    } else if (w.has_accepted && status >= 0 && status != KRYLSQ_STOPPED) {
         const bool is_open = end != IS_SETTLED || status != KRYLSQ_OK || w.which == NEAREST_TO_X;
         /* A trial that failed outright leaves all of x in doubt. */
         *c.error = w.error + w.unsure + w.slack * w.most_inverse +

@@ -5,16 +5,46 @@
 
 #include "sparse/sparse.h"
 
+/* Powers of two that give the rows of C one size in the units that even out the columns of S. */
+static double *even_rows(arena *pool, const fit_system *s)
+{
+    const csr *C = &s->C;
+    double *scale = TAKE(pool, double, C->rows);
+    for (int64_t i = 0; scale && i < C->rows; i++) {
+        double largest = 0;
+        for (int32_t k = C->start[i]; k < C->start[i + 1]; k++) {
+            const double length = s->length[C->index[k]];
+            largest = fmax(largest, magnitude(C->value[k]) * (length > 0 ? s->longest / length : 1));
+        }
+        scale[i] = largest > 0 ? ldexp(1, -exponent_of(largest)) : 1;
+    }
+    return scale;
+}
+
 int start_feasibility(const fit_system *s, int64_t limit, feasibility *f)
 {
     f->options = *s->options;
     f->options.given &= ONLY(OPT_SEED) | ONLY(OPT_MEMORY_LIMIT);
     f->system = (fit_system){.M = sparse_operator(&f->pool, s->M->domain.team, s->C, 0, false),
+                             .roots = even_rows(&f->pool, s),
                              .fitted = s->C.rows,
                              .options = &f->options};
     f->face = (face){&f->system, &f->trail, &f->seconds, 1, .limit = limit};
     TRY(arena_status(&f->pool));
     return weigh_system(&f->pool, &f->system);
+}
+
+int in_even_units(arena *pool, const fit_system *s, fit_system *out)
+{
+    *out = *s;
+    out->length = TAKE(pool, double, s->C.columns);
+    TRY(select_columns(pool, &s->C, (selection){.count = s->C.columns}, &out->C));
+    for (int64_t k = 0; k < csr_entries(&s->C); k++)
+        if (s->length[s->C.index[k]] > 0)
+            out->C.value[k] *= ldexp(1, -exponent_of(s->length[s->C.index[k]] / s->longest));
+    for (int64_t j = 0; j < s->C.columns; j++)
+        out->length[j] = s->longest;
+    return rows_as_operator(pool, s->M->domain.team, &out->C, &out->of_C);
 }
 
 void free_feasibility(feasibility *f)
@@ -23,11 +53,27 @@ void free_feasibility(feasibility *f)
     arena_free(&f->pool);
 }
 
-int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, bool has_bounds)
+/* How far moves to finite bounds can lower yᴴ(d - C x), at the slopes g = Cᴴy less their rounding. `squares`
+ * has those of the terms of g. */
+static double gain_within(box bounds, const fit_system *s, const scalar *x, const scalar *g,
+                          const double *squares)
+{
+    double gain = 0;
+    for (int64_t j = 0; j < s->C.columns; j++) {
+        const double slope = real_part(g[j]),
+                     room = fabs((slope > 0 ? bounds.upper[j] : bounds.lower[j]) - real_part(x[j]));
+        gain +=
+            room < INFINITY ? room * fmax(0, fabs(slope) - equality_rounding(&s->C) * sqrt(squares[j])) : 0;
+    }
+    return gain;
+}
+
+int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, box bounds)
 {
     const csr *C = &s->C;
     const gradients at_x = take_gradients(&f->pool, &f->system, 1);
     const unmet h = take_unmet(&f->pool, s);
+    double *sizes = TAKE(&f->pool, double, C->rows);
     TRY(arena_status(&f->pool));
     if (find_unmet(s, c.B.at, c.X.at, h) <= equality_rounding(C))
         return KRYLSQ_OK;
@@ -36,11 +82,17 @@ int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, bool h
     double squares = 0, rounding = 0, size = 0;
     int64_t worst = 0;
     for (int64_t i = 0; i < C->rows; i++) {
-        const double own = magnitude(at_x.R.at[i]);
+        const double own = magnitude(at_x.R.at[i]), terms = f->system.roots[i] * h.terms[i];
         squares += square(own);
-        rounding += own * h.terms[i];
-        size = hypot(size, h.terms[i]);
+        rounding += own * terms;
+        size = hypot(size, terms);
         worst = own > magnitude(at_x.R.at[worst]) ? i : worst;
+    }
+    if (bounds.lower) {
+        for (int64_t i = 0; i < C->rows; i++)
+            sizes[i] = magnitude(at_x.R.at[i]);
+        f->system.S->table->column_squares(f->system.S, false, sizes, h.sizes);
+        rounding += gain_within(bounds, s, c.X.at, at_x.G.at, h.sizes) / equality_rounding(C);
     }
     /* The second term is the error of y itself. */
     if (judge(at_x.each) != ACCEPTED ||
@@ -49,5 +101,6 @@ int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, bool h
     return FAIL(KRYLSQ_PRIMAL_INFEASIBLE,
                 "no x%s satisfies the equalities: at the nearest, row %" PRId64
                 " is off by %.2g of its terms (counting from 1)",
-                has_bounds ? " within the bounds" : "", worst + 1, magnitude(h.high[worst]) / h.terms[worst]);
+                bounds.lower ? " within the bounds" : "", worst + 1,
+                magnitude(h.high[worst]) / h.terms[worst]);
 }

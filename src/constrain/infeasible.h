@@ -14,6 +14,9 @@ typedef struct feasibility {
     double seconds, error;
 } feasibility;
 
+/* The equalities of s, for unknowns that even out the columns of S. Without bounds, units do not matter to
+ * the proof. */
+int in_even_units(arena *pool, const fit_system *s, fit_system *out) TYPED(in_even_units);
 /* `f` starts as 0, and is freed whether or not this succeeds. */
 int start_feasibility(const fit_system *s, int64_t limit, feasibility *f) TYPED(start_feasibility);
 void free_feasibility(feasibility *f) TYPED(free_feasibility);
@@ -25,7 +28,7 @@ static inline fit_columns feasibility_columns(feasibility *f, fit_columns c)
 
 /* For a minimum of that fit on the present face, with multipliers of the right sign: KRYLSQ_PRIMAL_INFEASIBLE
  * if its residual proves that, and else KRYLSQ_OK. */
-int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, bool has_bounds)
+int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, box bounds)
     TYPED(refute_equalities);
 
 #endif

@@ -6,6 +6,9 @@
 
 /* A row that holds to this share of its terms is off only by the rounding of x. */
 static const double EQUALITY_GOAL = 4 * EPS;
+/* One that stays off by more than this is inconsistent with the others, and no new elimination will mend it.
+ */
+static const double LAST_HOPE = 1e-3;
 
 typedef struct face_solve {
     face *f;
@@ -84,24 +87,57 @@ static int correct_equalities(face_solve *p, scalar *x, scalar *u, double *error
     return KRYLSQ_OK;
 }
 
-/* An unknown that the equalities make 0 comes out as rounding, and a row of such terms never holds to a share
- * of them. So entries below the rounding of x become 0: at first all, and later those of the rows that are
- * off. A tiny value that is true comes back with the next correction. */
-static void zero_negligible(face_solve *p, scalar *x, two_norms size, bool everywhere)
+/* Leaves 1 in h.sizes for the free unknowns that are below the rounding of x, unless a row that holds needs
+ * them beside its other terms: a column can be short in A and long in C. */
+static void mark_negligible(face_solve *p, const scalar *d, const scalar *x, two_norms size)
 {
     enum { ROUNDINGS = 4 };
     const fit_system *s = p->f->system;
     const csr *C = &s->C;
+    double *is_negligible = p->h.sizes;
+    for (int32_t j = 0; j < C->columns; j++)
+        is_negligible[j] = is_selected(p->f->free, j) && magnitude(x[j]) <= ROUNDINGS * EPS * size.plain &&
+                           magnitude(x[j]) * s->length[j] <= ROUNDINGS * EPS * size.scaled;
+    for (int64_t i = 0; i < C->rows; i++) {
+        double others = magnitude(d[i]);
+        if (magnitude(p->h.high[i]) > equality_rounding(C) * p->h.terms[i])
+            continue;
+        for (int64_t k = C->start[i]; k < C->start[i + 1]; k++)
+            others += is_negligible[C->index[k]] != 0 ? 0 : magnitude(C->value[k] * x[C->index[k]]);
+        for (int64_t k = C->start[i]; k < C->start[i + 1] && others > 0; k++)
+            if (magnitude(C->value[k] * x[C->index[k]]) > equality_rounding(C) * others)
+                is_negligible[C->index[k]] = 0;
+    }
+}
+
+/* An unknown that the equalities make 0 comes out as rounding, and a row of such terms never holds to a share
+ * of them. So negligible entries become 0: at first all, and later those of the rows that are off. A tiny
+ * value that is true comes back with the next correction. */
+static void zero_negligible(face_solve *p, scalar *x, bool everywhere)
+{
+    const csr *C = &p->f->system->C;
     for (int64_t i = 0; i < C->rows; i++) {
         if (!everywhere && magnitude(p->h.high[i]) <= equality_rounding(C) * p->h.terms[i])
             continue;
-        for (int64_t k = C->start[i]; k < C->start[i + 1]; k++) {
-            const int32_t j = C->index[k];
-            if (is_selected(p->f->free, j) && magnitude(x[j]) <= ROUNDINGS * EPS * size.plain &&
-                magnitude(x[j]) * s->length[j] <= ROUNDINGS * EPS * size.scaled)
-                x[j] = 0;
-        }
+        for (int64_t k = C->start[i]; k < C->start[i + 1]; k++)
+            x[C->index[k]] = p->h.sizes[C->index[k]] != 0 ? 0 : x[C->index[k]];
     }
+}
+
+/* p->dx = the move of the pivots that meets p->h. A row that the face has dropped as dependent inherits the
+ * rounding of the rows that it depends on, so with `small_first` those with the largest terms are dropped. */
+static int move_pivots(face_solve *p, bool small_first)
+{
+    face *f = p->f;
+    arena_slot *mark = f->work.mark;
+    recombined reordered;
+    TRY(small_first ? eliminate_in_order(&f->work, f->system, f->free, p->h.terms, &reordered)
+                    : face_eliminate(f));
+    const recombined *E = small_first ? &reordered : &f->eliminated;
+    recombine_unmet(E, p->h, p->e, p->spare);
+    substitute_back(E, p->e, p->dx);
+    arena_rewind(&f->work, mark);
+    return KRYLSQ_OK;
 }
 
 /* Rows whose terms are far smaller than x need corrections of their own, free of the others' rounding. Those
@@ -115,7 +151,8 @@ static int meet_small_rows(face_solve *p, const scalar *d, scalar *x, scalar *u,
     for (int round = 0; round < MOST_ROUNDS; round++) {
         double worst = find_unmet(p->f->system, d, x, p->h);
         if (worst > equality_rounding(C)) {
-            zero_negligible(p, x, size, round == 0);
+            mark_negligible(p, d, x, size);
+            zero_negligible(p, x, round == 0);
             worst = find_unmet(p->f->system, d, x, p->h);
         }
         if (worst <= goal)
@@ -127,13 +164,30 @@ static int meet_small_rows(face_solve *p, const scalar *d, scalar *x, scalar *u,
             TRY(correct_equalities(p, x, u, error));
             continue;
         }
-        TRY(face_eliminate(p->f));
-        recombine_unmet(&p->f->eliminated, p->h, p->e, p->spare);
-        substitute_back(&p->f->eliminated, p->e, p->dx);
+        if (round >= MOST_ROUNDS / 2 && worst > LAST_HOPE)
+            break;
+        TRY(move_pivots(p, round >= MOST_ROUNDS / 2 && worst > equality_rounding(C)));
         add_to_free(p->f, p->dx, x);
         size = norms_of(p->f, x, true);
     }
     return KRYLSQ_OK;
+}
+
+/* Every row can hold while x is still off. So this bounds the correction for p->h, and if that is a few
+ * roundings of x, adds it to *error. */
+static bool is_near_enough(face_solve *p, two_norms size, double *error)
+{
+    enum { ROUNDINGS = 16 };
+    const face *f = p->f;
+    double squares = 0;
+    if (f->E.pivot || equalities_of(f) == f->free.count)
+        return false;
+    recombine_unmet(&f->E, p->h, p->e, p->spare);
+    for (int64_t i = 0; i < equalities_of(f); i++)
+        squares += squared(p->e[i] * f->sensitivity[i]);
+    const bool is_near = sqrt(squares) <= ROUNDINGS * EPS * size.plain;
+    *error += is_near ? sqrt(squares) : 0;
+    return is_near;
 }
 
 /* Corrects x until the caller's equalities hold. */
@@ -146,10 +200,13 @@ static int meet_equalities(face_solve *p, fit_columns c)
     const two_norms first = norms_of(f, c.X.at, true);
     two_norms size = first, step = {0, 0};
     double before = INFINITY;
-    for (int round = 0; round < MOST_ROUNDS; round++) {
+    /* A wide T of full rank has met the target, and a correction through it would only magnify rounding. */
+    const bool is_met = f->Y.at && f->last.rank == rows_of(f->T) && f->last.rank < f->free.count;
+    for (int round = 0; round < MOST_ROUNDS && !is_met; round++) {
         const double worst = find_unmet(f->system, c.D.at, c.X.at, p->h);
-        /* Rows that needed elimination can all hold while x is still off. */
-        if (worst <= (round > 0 && f->Y.at && !f->E.pivot ? EQUALITY_GOAL : 0))
+        if (worst == 0)
+            return KRYLSQ_OK;
+        if (round > 0 && worst <= EQUALITY_GOAL && f->Y.at && is_near_enough(p, size, c.error))
             return KRYLSQ_OK;
         TRY(correct_equalities(p, c.X.at, c.U.at, c.error));
         step = norms_of(f, p->dx, false);

@@ -26,6 +26,16 @@ double slack_at_bounds(const face *f, const double *lower, const double *upper, 
     return 0;
 }
 
+double reach_of_slack(const face *f)
+{
+    double reach = inverse_norm_of(f);
+    for (int64_t k = 0; k < f->free.count && f->last.rank < f->free.count; k++) {
+        const double length = f->system->length[selected(f->free, k)];
+        reach = length > 0 ? fmax(reach, 1 / length) : reach;
+    }
+    return reach;
+}
+
 /* g += Cᴴλ for the multipliers u of the recombined rows. `room` has three columns, of C's rows or unknowns.
  */
 static void add_equalities(const face *f, const scalar *u, block room, scalar *g)
@@ -118,6 +128,7 @@ typedef struct sharpening {
     scalar *lacking, *e;           /* with those of E */
     scalar *dx, *dy;
     block lambda;
+    double *error; /* of the last dx */
 } sharpening;
 
 /* Takes out of the residual what a move within the face would. */
@@ -125,7 +136,7 @@ static int project_residual(const sharpening *p)
 {
     face *f = p->f;
     const int64_t r = equalities_of(f), rows = rows_of(f->T), k = f->free.count;
-    TRY(face_fit_residual(f, as_column(p->residual, rows), as_column(p->dx, k), NULL));
+    TRY(face_fit_residual(f, as_column(p->residual, rows), as_column(p->dx, k), p->error));
     for (int pass = 0; pass < (r == 0 ? 0 : f->Y.at ? 2 : 4); pass++) {
         copy_scalars(r, p->lacking, p->e);
         zero_scalars(r, p->low);
@@ -156,8 +167,13 @@ static int find_gradient(const sharpening *p, scalar *g)
     linop *S = f->system->S;
     factor *F = row_stable_factor(f);
     TRY(project_residual(p));
-    if (F && F == row_stable_factor(f))
+    if (F && F == row_stable_factor(f)) {
         F->table->keep_outside(F, p->residual);
+        /* Q is that of a nearby matrix, so r -= (T⁺)ᴴ Tᴴr follows. */
+        accurate_adjoint(f->T, p->residual, NULL, p->dx, p->dy);
+        F->table->solve(F, true, as_column(p->dx, f->free.count), as_column(p->copy, rows_of(f->T)));
+        axpy(&f->T->range, -1, p->copy, p->residual);
+    }
     if (f->last.rank == rows_of(f->T))
         zero(&f->T->range, p->residual);
     apply_adjoint(S, p->residual, g);
@@ -197,7 +213,8 @@ int sharpen_gradient(face *f, fit_columns c, gradients out)
                           TAKE(work, scalar, r),
                           TAKE(work, scalar, f->free.count),
                           TAKE(work, scalar, f->free.count),
-                          take_block(work, max64(s->C.rows, s->C.columns), 3)};
+                          take_block(work, max64(s->C.rows, s->C.columns), 3),
+                          &(double){0}};
     const unmet h = take_unmet(work, s);
     scalar *earlier = TAKE(work, scalar, n);
     double *weight = TAKE(work, double, m + s->C.rows), *rounding = TAKE(work, double, n);
@@ -214,8 +231,13 @@ int sharpen_gradient(face *f, fit_columns c, gradients out)
     const double left = (s->M->can & CAN_ENTRIES ? EPS : 1) / PLAIN_MARGIN,
                  level = rounding_level(s->S) +
                          fmax(f->last.backward_error, option_real(s->options, OPT_RANK_TOL, 0));
+    /* What the projection may have left of r in the range; the error of dx lies along the least singular
+     * value. */
+    const double unprojected =
+        inverse_norm_of(f) > 0 && !row_stable_factor(f) ? *p.error / inverse_norm_of(f) : 0;
     for (int64_t j = 0; j < n; j++)
         out.noise[j] =
-            left * out.noise[j] + SHARP_MARGIN * (level * rounding[j] + magnitude(out.G.at[j] - earlier[j]));
+            left * out.noise[j] + SHARP_MARGIN * (level * rounding[j] + unprojected * s->length[j] +
+                                                  magnitude(out.G.at[j] - earlier[j]));
     return team_agree(s->M->domain.team, KRYLSQ_OK);
 }

@@ -33,4 +33,8 @@ int find_gradients(face *f, fit_columns c, gradients out) TYPED(find_gradients);
  * noise is a share of the residual, whatever the size of x. */
 int sharpen_gradient(face *f, fit_columns c, gradients out) TYPED(sharpen_gradient);
 
+/* How far a unit of that slack can move x. Where the free columns are dependent, the shortest may have to
+ * take it all. */
+double reach_of_slack(const face *f) TYPED(reach_of_slack);
+
 #endif

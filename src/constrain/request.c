@@ -56,9 +56,9 @@ int solve_whole_face(face *whole, fit_request *r, verdict *verdicts)
         verdicts[k] = judge(&at_x.each[k]);
         if (r->lower.at) /* which are real */
             r->columns.error[k] +=
-                inverse_norm_of(whole) * slack_at_bounds(whole, (const double *)column_of(r->lower, k),
-                                                         (const double *)column_of(r->upper, k),
-                                                         column_of(r->columns.X, k));
+                reach_of_slack(whole) * slack_at_bounds(whole, (const double *)column_of(r->lower, k),
+                                                        (const double *)column_of(r->upper, k),
+                                                        column_of(r->columns.X, k));
         r->each[k] = outcome_on_face(whole, at_x, k);
     }
     arena_rewind(r->work, mark);
