@@ -9,6 +9,7 @@ typedef double complex number;
 typedef struct posed {
     int m, n, parts;
     double *values;
+    int *nonzeros, count; /* the places of an operator's entries */
 } posed;
 
 static number phase(bool as_complex, int k)
@@ -20,7 +21,7 @@ static number phase(bool as_complex, int k)
 /* Entry (i, j) is turned by the phase of its row and, if M has a column for each unknown, by that of x(j). */
 static posed pose(array M, bool as_complex, bool turns_columns, bool by_rows)
 {
-    const posed P = {M.m, M.n, 1 + as_complex, temporary((size_t)M.m * M.n, sizeof(number))};
+    const posed P = {M.m, M.n, 1 + as_complex, temporary((size_t)M.m * M.n, sizeof(number)), NULL, 0};
     for (int j = 0; j < M.n; j++)
         for (int i = 0; i < M.m; i++) {
             const number turn = phase(as_complex, i + 1) * phase(as_complex && turns_columns, j);
@@ -36,18 +37,17 @@ static posed pose(array M, bool as_complex, bool turns_columns, bool by_rows)
 static int product(const posed *P, bool adjoint, const double *x, double *y)
 {
     memset(y, 0, sizeof *y * P->parts * (adjoint ? P->n : P->m));
-    for (size_t j = 0; j < (size_t)P->n; j++)
-        for (size_t i = 0; i < (size_t)P->m; i++) {
-            const size_t k = i + j * P->m, from = adjoint ? i : j, to = adjoint ? j : i;
-            const number *entry = (const number *)P->values + k;
-            if (x[P->parts * from] == 0 &&
-                x[P->parts * from + P->parts - 1] == 0) /* so a missing row adds no NaN */
-                continue;
-            if (P->parts == 1)
-                y[to] += P->values[k] * x[from];
-            else
-                ((number *)y)[to] += (adjoint ? conj(*entry) : *entry) * ((const number *)x)[from];
-        }
+    for (int q = 0; q < P->count; q++) {
+        const int k = P->nonzeros[q];
+        const size_t from = adjoint ? k % P->m : k / P->m, to = adjoint ? k / P->m : k % P->m;
+        const number *entry = (const number *)P->values + k;
+        if (x[P->parts * from] == 0 && x[P->parts * from + P->parts - 1] == 0)
+            continue; /* so a missing row adds no NaN */
+        if (P->parts == 1)
+            y[to] += P->values[k] * x[from];
+        else
+            ((number *)y)[to] += (adjoint ? conj(*entry) : *entry) * ((const number *)x)[from];
+    }
     return 0;
 }
 
@@ -100,6 +100,10 @@ static krylsq_matrix *store(array M, storage kind, bool as_complex, int flags, p
     if (!M.a)
         return NULL;
     *P = pose(M, as_complex, true, kind == BY_ROWS || kind == CSR);
+    P->nonzeros = kind == OPERATOR ? temporary((size_t)M.m * M.n, sizeof(int)) : NULL;
+    for (int k = 0; P->nonzeros && k < M.m * M.n; k++)
+        if (M.a[k] != 0)
+            P->nonzeros[P->count++] = k;
     if (kind == CSR || kind == CSC)
         compress(&A, P, kind, flags);
     else if (kind == OPERATOR && as_complex)

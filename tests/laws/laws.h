@@ -95,7 +95,7 @@ outcome run_fit(const fit *f, call how);
 
 /* Another fit with the same answer: x(j) = unit[j] y(place[j]), in each of `copies` blocks. */
 typedef struct restatement {
-    fit fit;
+    fit fit, block;
     char name[120];
     int *place;
     double *unit;

@@ -108,8 +108,13 @@ static double perturbation_bound(const reference *ref, conditioning face, int co
     return 1e3 * cut * condition * (length_of(f->A.n, x) + (size > 0 ? condition * residual / size : 0));
 }
 
-/* Bounds can leave free some columns that are nearly dependent, where the whole matrix has a gap. */
-static conditioning conditioning_of_face(const reference *ref, int column, const double *x)
+static bool is_at_bound(const fit *f, int j, double x, double reach)
+{
+    return fabs(x - f->lower.a[j]) <= reach || fabs(x - f->upper.a[j]) <= reach;
+}
+
+/* Of the unknowns that x or the reference has further than `reach` from a bound. */
+static conditioning conditioning_of_face(const reference *ref, int column, const double *x, double reach)
 {
     fit face = ref->fit;
     face.L = copy_of(penalty_of(&face));
@@ -118,12 +123,31 @@ static conditioning conditioning_of_face(const reference *ref, int column, const
     for (int j = 0; j < face.A.n; j++) {
         const array parts[] = {face.A, face.L, face.C};
         const bool is_held =
-            x[j] == AT(ref->X, j, column) && (x[j] == face.lower.a[j] || x[j] == face.upper.a[j]);
+            fabs(x[j] - AT(ref->X, j, column)) <= reach && is_at_bound(&face, j, x[j], reach);
         for (int k = 0; k < LENGTH(parts) && is_held; k++)
             for (int i = 0; i < parts[k].m; i++)
                 AT(parts[k], i, j) = 0;
     }
     return conditioning_of(&face);
+}
+
+/* Bounds can leave free some columns that are nearly dependent, where the whole matrix has a gap. An unknown
+ * that is off its bound by mere rounding does not mend that. */
+static bool has_clear_face(const reference *ref, int column, const double *x, conditioning face)
+{
+    const double *exact = &AT(ref->X, 0, column), rounding = 100 * DBL_EPSILON * length_of(ref->X.m, exact);
+    return face.even < SOLVABLE && fmax(face.given, ref->known.spread) * ref->fit.rcond * 1e3 < 1 &&
+           conditioning_of_face(ref, column, exact, 0).even < SOLVABLE &&
+           conditioning_of_face(ref, column, x, rounding).even < SOLVABLE;
+}
+
+/* What scaling the rows first gains depends on the units of the columns, so it must hold in the new ones too.
+ */
+static bool is_clear_in_some_units(const reference *ref, const restatement *r)
+{
+    return ref->known.by_columns < SOLVABLE ||
+           (ref->known.even < SOLVABLE &&
+            (!strstr(r->name, "units") || conditioning_of(&r->block).even < SOLVABLE));
 }
 
 /* `y` is one block of an answer to the restated fit, in whose units the estimate holds. */
@@ -142,12 +166,11 @@ static fault check_column(reference *ref, const restatement *r, const outcome *o
         exact_size = hypot(exact_size, AT(ref->X, j, column) / r->unit[j]);
         has_other_units |= r->unit[j] != 1;
     }
-    const bool is_determined = ref->is_truncated || (ref->known.even < SOLVABLE && f->rcond == 0) ||
+    const bool is_determined = ref->is_truncated || (f->rcond == 0 && is_clear_in_some_units(ref, r)) ||
                                ref->known.given * f->rcond * 1e3 < (f->rcond > 0) ||
                                (r->keeps_rank && ref->is_exact && out->rank == ref->known.rank * r->copies);
-    const conditioning face = f->lower.a ? conditioning_of_face(ref, column, x.a) : ref->known;
-    if (!is_determined ||
-        (f->lower.a && (face.even >= SOLVABLE || fmax(face.given, ref->known.spread) * f->rcond * 1e3 >= 1)))
+    const conditioning face = f->lower.a ? conditioning_of_face(ref, column, x.a, 0) : ref->known;
+    if (!is_determined || (f->lower.a && !has_clear_face(ref, column, x.a, face)))
         return check_residual(ref, r, column, x.a);
     const double bound = perturbation_bound(ref, face, column), allowed = ref->is_truncated ? bound : 0;
     if (has_other_units && !ref->is_exact)
@@ -175,7 +198,7 @@ static fault check_outcome(reference *ref, const restatement *r, const outcome *
 {
     const fit *f = &ref->fit;
     const bool is_clear = f->rcond > 0 ? ref->is_truncated || ref->known.given * f->rcond * 1e3 < 1
-                                       : ref->known.even < SOLVABLE;
+                                       : is_clear_in_some_units(ref, r);
     /* The minimum norm is in the caller's units, so there the condition as given counts. */
     const bool is_solvable =
         (ref->known.rank == f->A.n ? ref->known.by_columns

@@ -104,8 +104,13 @@ static void add_idle_bounds(restatement *r, array X)
 static array with_column(array M, bool is_drawn)
 {
     const array wider = M.a ? transposed(above(transposed(M), zeros(1, M.m))) : M;
-    for (int i = 0; i < M.m && is_drawn; i++)
-        AT(wider, i, M.n) = below(7) - 3;
+    for (int i = 0; i < M.m && is_drawn; i++) {
+        /* An entry far above the rest of its row would make the fit worse conditioned than it was. */
+        double largest = 0;
+        for (int j = 0; j < M.n; j++)
+            largest = fmax(largest, fabs(AT(M, i, j)));
+        AT(wider, i, M.n) = ldexp(below(7) - 3, largest > 0 && largest < 1 ? ilogb(largest) : 0);
+    }
     return wider;
 }
 
@@ -253,6 +258,7 @@ restatement restate(const fit *f, array X, bool is_unique, bool is_small)
         add_absent_rows(&r);
     if (chance(0.3))
         permute(&r, n);
+    r.block = r.fit;
     if (is_small && f->B.n < 5 && chance(0.02))
         repeat(&r);
     return r;

@@ -15,7 +15,7 @@ constants() {
 
 # The fields of a structure as lines of "type name".
 c_fields() {
-    sed -n "/^typedef struct $1 {/,/^}/p" "$header" | sed -E '1d; $d; s|/\*.*||; s/.*\*/ptr /; s/;//' | awk 'NF { print $1, $2 }'
+    sed -n "/^typedef struct $1 {/,/^}/p" "$header" | sed -E '1d; $d; /^ +\*/d; s|/\*.*||; s/.*\*/ptr /; s/;//' | awk 'NF { print $1, $2 }'
 }
 
 fortran_fields() {
