@@ -10,7 +10,8 @@ typedef struct copied {
 static int solve_on_copy(attempt *a, const task *t, answer *out)
 {
     const int status = strategy_solve(a->state, t, out);
-    a->reasons |= status == DECLINED && isfinite(out->backward_error) ? BEYOND_ITERATION : 0;
+    if (status == DECLINED && (isfinite(out->backward_error) || a->facts->looks_badly_scaled))
+        a->reasons |= BEYOND_ITERATION;
     return status;
 }
 

@@ -168,7 +168,8 @@ int prepare_householder(attempt *a)
     factoring how = factoring_for(a->facts, &a->pool, NULL);
     how.expects_lost_rank = a->earlier & LOST_RANK;
     const int status = householder_factor(&how, &a->F);
-    if (status == DECLINED && !how.cut_is_given && is_badly_scaled(a->facts, true))
+    if (status == DECLINED && !how.cut_is_given &&
+        ((a->F && a->F->needs_row_pivots) || is_badly_scaled(a->facts, true)))
         a->reasons |= BADLY_SCALED;
     return name_route(a, status == KRYLSQ_OK && a->F->rank < columns_of(a->F->T) ? "qr2" : "qr", "none",
                       status);
@@ -198,6 +199,7 @@ int prepare_qr(attempt *a)
     }
     if (status == KRYLSQ_OK)
         status = check_left_out(&how, a->F);
+    a->reasons |= status == DECLINED && a->F && a->F->needs_row_pivots ? BADLY_SCALED : 0;
     return name_seminormal(a, sketched ? "sketch" : "qr", status);
 }
 

@@ -114,14 +114,26 @@ static int check_scaling(attempt *a, const task *t, answer *out)
         spoils_fit ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", error);
 }
 
-/* An x with no sure digit must fit about as well as 0 does. Its own length would excuse any residual. */
-static int check_loss(const task *t, const certificate *each)
+/* An x with no sure digit must fit about as well as 0 does. A row-stable factor keeps directions that a
+ * cut-off in norm would drop, so its x must even fit as well as its Q promises. */
+static int check_loss(const fitting *how, const task *t, const certificate *each)
 {
+    factor *F = how->F;
+    const bool has_promise = F->kind == FACTOR_ROW_STABLE && how->A == F->T;
     for (int64_t j = 0; j < t->X.columns; j++) {
-        const double allowed = 2 * weighted_norm(some_columns(t->B, j, 1), NULL);
-        if (each[j].error > UNTRUSTED && each[j].residual > 0 &&
-            judge(&(evidence){.loss = each[j].residual / allowed}) != ACCEPTED)
-            return DECLINE("its x has no sure digit, and fits worse than 0");
+        if (!(each[j].error > UNTRUSTED && each[j].residual > 0))
+            continue;
+        const block b = some_columns(t->B, j, 1);
+        double allowed = 2 * weighted_norm(b, NULL);
+        if (has_promise) {
+            const block least = take_block(t->work, b.rows, 1);
+            TRY(arena_status(t->work));
+            copy_block(b, false, least);
+            F->table->keep_outside(F, least.at);
+            allowed = 2 * weighted_norm(least, NULL) + NEGLIGIBLE_MISFIT * weighted_norm(b, NULL);
+        }
+        if (judge(&(evidence){.loss = each[j].residual / allowed}) != ACCEPTED)
+            return DECLINE("its x has no sure digit, and fits worse than it could");
     }
     return KRYLSQ_OK;
 }
@@ -180,7 +192,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     f->pattern->prefers_factor |= status == KRYLSQ_OK;
     if (status == DECLINED && is_inverse(F) && F->T->backend->careful_lu)
         a->reasons |= UNSTABLE_PIVOTS;
-    status = status == KRYLSQ_OK && !t->guess ? check_loss(t, each) : status;
+    status = status == KRYLSQ_OK && !t->guess ? check_loss(&how, t, each) : status;
     status = status == KRYLSQ_OK ? check_scaling(a, t, out) : status;
     if (status >= 0 && t->wants_estimates)
         TRY(estimate_error(a, &how, t, each, out));

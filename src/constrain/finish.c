@@ -14,10 +14,6 @@ static const double TRIAL_WORK = 4e6, WORK_OF_A_FACE = 2e4;
  * longer. */
 static const double WORK_IF_UNIQUE = 1e3, WELL_DETERMINED = 1e-6;
 
-/* An x with no sure digit must fit as well as a known point, but for a factor of two and this share of that
- * point's terms. Its own terms would excuse any residual, if only x were long enough. */
-static const double NEGLIGIBLE_MISFIT = 1e-9;
-
 /* An error may be this many times its estimate. */
 static const double ESTIMATE_MARGIN = 10;
 
@@ -57,7 +53,7 @@ typedef struct walk {
     /* The minimum with all doubtful unknowns free, and 1 / the least singular value of its face: */
     double *widest, inverse_norm;
     bool has_widest;
-    double *spare, *image;
+    double *before, *spare, *image;
 } walk;
 
 static double length_of(const walk *w, const double *v, const double *weight)
@@ -257,12 +253,28 @@ static bool note_widest(walk *w)
     return true;
 }
 
+/* A column can be short in S and long in C, so what passes for rounding beyond a bound may carry an equality.
+ * A step that breaks one by cutting that off is taken again, strictly. */
+static int64_t step_within_equalities(walk *w, unmet h)
+{
+    const fit_system *s = w->f->system;
+    const double broken = sqrt(EPS);
+    copy_scalars(w->n, w->x, w->before);
+    const int64_t blocked = step_to_bound(w, false);
+    if (blocked < 0 || find_unmet(s, w->y.D.at, w->x, h) <= broken ||
+        find_unmet(s, w->y.D.at, w->before, h) > broken)
+        return blocked;
+    copy_scalars(w->n, w->before, w->x);
+    w->is_free[blocked] = true;
+    return step_to_bound(w, true);
+}
+
 /* Rounding beyond a bound is cut off. If that breaks an equality, so is the rounding within one or around 0;
  * and if that does too, the rounding counts as a move. */
 static int64_t step_towards_minimum(walk *w, unmet h)
 {
     const fit_system *s = w->f->system;
-    const int64_t blocked = step_to_bound(w, false);
+    const int64_t blocked = s->C.rows > 0 ? step_within_equalities(w, h) : step_to_bound(w, false);
     if (blocked >= 0 || s->C.rows == 0)
         return blocked;
     double *y = w->y.X.at;
@@ -390,6 +402,7 @@ int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wan
               .accepted = TAKE(work, double, n),
               .outcome = UNKNOWN_OUTCOME,
               .widest = TAKE(work, double, n),
+              .before = TAKE(work, double, n),
               .spare = TAKE(work, double, n),
               .image = TAKE(work, double, rows_of(s->M))};
     const unmet h = take_unmet(work, s);

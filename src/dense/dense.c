@@ -302,8 +302,8 @@ int copy_dense_of(arena *pool, linop *S, double memory_limit, block *M)
     return team_agree(S->domain.team, KRYLSQ_OK);
 }
 
-int dense_form(arena *pool, team *t, linop *A,
-               linop **out) /* NOLINT(misc-no-recursion): once for each view */
+/* NOLINTNEXTLINE(misc-no-recursion): once for each view */
+int dense_form(arena *pool, team *t, linop *A, linop **out)
 {
     if (A->table->view_of) {
         TRY(dense_form(pool, t, A->viewed, out));

@@ -178,7 +178,7 @@ static int decompose_into(const factoring *how, linop *M, int64_t most, orthogon
         TRY(block_reflectors(how->pool, &D->U.Q));
         TRY(block_reflectors(how->pool, &D->V.Q));
     }
-    return KRYLSQ_OK;
+    return check_small_values(how, &self->base, column_spread(how->sizes));
 }
 
 int urdv_factor(const factoring *how, int64_t most, factor **F)

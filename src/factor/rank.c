@@ -8,6 +8,10 @@
 static const double MARGIN = 1.7;
 /* What elimination can leave of a dependent column, in units of its length. */
 static const double ROUNDING_OF_A_PIVOT = 100 * EPS;
+/* What a factor leaves out is a small singular value, and not its own rounding, if it is above this. */
+static const double ABOVE_ROUNDING = 16 * EPS;
+/* Such a value counts towards the rank where another equilibration lifts it this far over the cut-off. */
+static const double CLEAR_OF_CUT = 4;
 
 static int check_given_cut(const factoring *how, factor *F)
 {
@@ -48,7 +52,8 @@ int is_negligible(sizes *s, double left_out, double spread_of_columns, double cu
 }
 
 /* The null part of a vector that is random in the other scaling must be null there too. */
-static int check_equilibrated(arena *scratch, const factoring *how, factor *F, diagonal_scaling u)
+static int check_equilibrated(arena *scratch, const factoring *how, factor *F, diagonal_scaling u,
+                              double level)
 {
     const block v = take_block(scratch, columns_of(F->T), 1), image = take_block(scratch, rows_of(F->T), 1);
     double change = 0;
@@ -57,9 +62,32 @@ static int check_equilibrated(arena *scratch, const factoring *how, factor *F, d
     scale_block(v, u.column, NULL);
     TRY(nullify(F, v, false, &change));
     apply(F->T, v.at, image.at);
-    F->needs_row_pivots =
-        !(weighted_norm(image, u.row) <= BALANCED * null_level(how) * equilibrated_norm(v, u.column));
+    F->needs_row_pivots = !(weighted_norm(image, u.row) <= level * equilibrated_norm(v, u.column));
     return F->needs_row_pivots ? DECLINE("light rows hold what it left out") : KRYLSQ_OK;
+}
+
+static int check_equilibrations(const factoring *how, factor *F, double level)
+{
+    for (equilibration kind = 0; kind < EQUILIBRATIONS; kind++) {
+        arena scratch = {0};
+        diagonal_scaling u;
+        const int status = equilibrate(&scratch, how->sizes, kind, &u);
+        TRY(arena_finish(&scratch, status == DECLINED    ? KRYLSQ_OK
+                                   : status != KRYLSQ_OK ? status
+                                                         : check_equilibrated(&scratch, how, F, u, level)));
+    }
+    return KRYLSQ_OK;
+}
+
+int check_small_values(const factoring *how, factor *F, double spread_of_columns)
+{
+    const double level = fmax(CLEAR_OF_CUT * null_level(how), BALANCED * CLEAR_OF_CUT * EPS);
+    double spread = 1;
+    if (how->cut_is_given || F->has_no_gap || F->rank == how->sizes->nonempty ||
+        F->left_out <= ABOVE_ROUNDING)
+        return KRYLSQ_OK;
+    TRY(row_spread(how->sizes, &spread));
+    return spread * spread_of_columns * F->left_out > level ? check_equilibrations(how, F, level) : KRYLSQ_OK;
 }
 
 int check_left_out(const factoring *how, factor *F)
@@ -67,13 +95,7 @@ int check_left_out(const factoring *how, factor *F)
     bool negligible = how->cut_is_given || F->is_null_by_rows || F->rank == how->sizes->nonempty;
     if (!negligible)
         TRY(is_negligible(how->sizes, F->left_out, 1, null_level(how), &negligible));
-    for (equilibration kind = 0; kind < EQUILIBRATIONS && !negligible; kind++) {
-        arena scratch = {0};
-        diagonal_scaling u;
-        const int status = equilibrate(&scratch, how->sizes, kind, &u);
-        TRY(arena_finish(&scratch, status == DECLINED    ? KRYLSQ_OK
-                                   : status != KRYLSQ_OK ? status
-                                                         : check_equilibrated(&scratch, how, F, u)));
-    }
-    return KRYLSQ_OK;
+    if (!negligible)
+        TRY(check_equilibrations(how, F, BALANCED * null_level(how)));
+    return check_small_values(how, F, 1);
 }

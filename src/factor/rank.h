@@ -12,5 +12,8 @@ int is_negligible(sizes *s, double left_out, double spread_of_columns, double cu
     TYPED(is_negligible);
 /* Declines if what F left out is data in some other scaling. */
 int check_left_out(const factoring *how, factor *F) TYPED(check_left_out);
+/* Declines if F has cut a singular value that is no rounding, and that is clear of the cut-off in other
+ * units. It has seen the columns with this spread. */
+int check_small_values(const factoring *how, factor *F, double spread_of_columns) TYPED(check_small_values);
 
 #endif

@@ -9,7 +9,7 @@ static const double RATE_MARGIN = 10;
 static const double CG_RATE_MARGIN = 100;
 /* One lucky ratio is not believed beyond this share of the factor's own contraction. */
 static const double BEST_SHARE_OF_CONTRACTION = 1e-3;
-/* And the reported error takes no rate below this share. */
+/* And the reported error takes no rate below this share; for a stable solve, none below the whole. */
 static const double REPORTED_SHARE_OF_CONTRACTION = 0.1;
 /* A correction within this factor of the floor is rounding. */
 static const double NEAR_FLOOR = 4;
@@ -26,6 +26,14 @@ static double error_after(const refinement_rules *rules, refinement_state state,
     return now->change * fmin(1, rate);
 }
 
+static double least_reported_rate(const refinement_rules *rules)
+{
+    if (rules->source == BY_CG || rules->source == BY_CG_ON_SKETCH)
+        return 0;
+    return fmin(1,
+                (rules->source == BY_STABLE_SOLVE ? 1 : REPORTED_SHARE_OF_CONTRACTION) * rules->contraction);
+}
+
 static bool working_suffices(const refinement_rules *rules, const correction *now)
 {
     return rules->doubling == DOUBLING_USELESS || now->floor <= fmax(rules->tol, WORKING_SUFFICES);
@@ -38,6 +46,13 @@ static bool needs_no_correction(const refinement_rules *rules, refinement_state 
     return now->backward <= rules->allowed && !state.doubled && working_suffices(rules, now) &&
            now->change <= fmax(NEAR_FLOOR * fmin(now->floor, WORKING_SUFFICES), rules->tol) &&
            now->length <= fmax(NEAR_FLOOR * now->noise / rules->sigma_min, rules->tol * now->size);
+}
+
+/* A correction that x does not need would spoil the norms that the report takes from this round. Without such
+ * norms it costs nothing, and it brings a seminormal solve down to the backward error of a stable one. */
+static bool is_free_gain(const refinement_rules *rules, const correction *now)
+{
+    return rules->source == BY_SEMINORMAL_SOLVE && !rules->has_no_gap && isnan(now->normal);
 }
 
 static bool is_last_correction(const refinement_rules *rules, refinement_state state, const correction *now,
@@ -68,15 +83,12 @@ decision decide_refinement(const refinement_rules *rules, refinement_state state
     const bool stalls = !(now->length < STALLED * state.last_length),
                may_double = !state.doubled && !rules->is_inner && rules->doubling != DOUBLING_USELESS;
     if (needs_no_correction(rules, state, now) || (stalls && !may_double))
-        return (decision){.stops = true, .error = now->change};
+        return (decision){!stalls && is_free_gain(rules, now), true, now->change, {0}};
     const double error = stalls ? now->change : error_after(rules, state, now);
-    const bool is_by_cg = rules->source == BY_CG || rules->source == BY_CG_ON_SKETCH;
-    decision d = {
-        !stalls,
-        is_last_correction(rules, state, now, error),
-        is_by_cg ? error
-                 : fmax(error, now->change * fmin(1, REPORTED_SHARE_OF_CONTRACTION * rules->contraction)),
-        {state.round + 1, true, state.doubled, now->length}};
+    decision d = {!stalls,
+                  is_last_correction(rules, state, now, error),
+                  fmax(error, now->change * least_reported_rate(rules)),
+                  {state.round + 1, true, state.doubled, now->length}};
     if (may_double && (stalls || calls_for_doubling(rules, state, now, error))) {
         d.next.doubled = true;
         if (rules->source == BY_STABLE_SOLVE || stalls || error <= now->floor)

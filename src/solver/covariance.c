@@ -91,7 +91,7 @@ static int prepare_spread(krylsq_solver *solver, spread *s)
         return FAIL(KRYLSQ_ERROR_ARGUMENT,
                     "standard errors and covariance need a solve first, of the same scalar type");
     if (e->plan.method != METHOD_AUTO) /* which a preconditioner or the last solve's rule has chosen */
-        return check_features(WANTS_COVARIANCE | HAS_OTHER_METHOD);
+        TRY(check_features(WANTS_COVARIANCE | HAS_OTHER_METHOD));
     const int64_t m = rows_of(e->original), n = columns_of(e->original);
     arena_rewind(&e->work, NULL);
     if (!e->is_trivial)

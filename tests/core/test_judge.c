@@ -47,7 +47,7 @@ START_TEST(the_verdict_follows_the_table)
         evidence e;
         verdict expected;
     } rows[] = {{{0}, ACCEPTED},
-                {{1e-15, 1e-15, 0, 1, 1}, ACCEPTED},
+                {{1e-15, 1e-15, 0, 1, 1, 1}, ACCEPTED},
                 {{.misfit = 2e-15, .allowed = 1e-15}, MISFITS},
                 {{.misfit = NAN, .allowed = INFINITY}, MISFITS},
                 {{.allowed = NAN}, MISFITS},

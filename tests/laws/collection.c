@@ -82,8 +82,8 @@ static void time_stamps(array A)
     const int skipped = below(3);
     for (int i = 0; i < A.m; i++) {
         const double t = epoch[0] + epoch[1] * below(30), a = 1 + below(6), columns[] = {t + a, t, a, 1};
-        for (int j = 0; j < A.n; j++)
-            AT(A, i, j) = j + skipped < 4 ? columns[j + skipped] : digit();
+        for (int j = 0, k = skipped; j < A.n; j++, k++)
+            AT(A, i, j) = k >= 0 && k < LENGTH(columns) ? columns[k] : digit();
     }
 }
 

@@ -19,7 +19,7 @@ typedef struct array {
     double *a;
 } array;
 
-#define AT(M, i, j) ((M).a[(i) + (size_t)(j) * (M).m])
+#define AT(M, i, j) ((M).a[(size_t)(i) + (size_t)(j) * (M).m])
 
 /* Zeroed memory that lasts until the next case. */
 void *temporary(size_t count, size_t size);

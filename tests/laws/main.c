@@ -194,6 +194,16 @@ static fault check_column(reference *ref, const restatement *r, const outcome *o
     return check_residual(ref, r, column, x.a);
 }
 
+/* Idle bounds are about as far off as the reference is long. The estimate is a share of the whole answer,
+ * which a held unknown can make far longer. */
+static bool may_reach_bounds(const reference *ref, const restatement *r, const outcome *out)
+{
+    const double whole = length_of(out->X.m * out->X.n, out->X.a) / sqrt(r->copies),
+                 own = length_of(ref->X.m * ref->X.n, ref->X.a);
+    return r->fit.lower.a &&
+           out->estimate * (r->block.A.n > ref->X.m && own > 0 ? fmax(1, whole / own) : 1) > 1e-3;
+}
+
 static fault check_outcome(reference *ref, const restatement *r, const outcome *out, bool has_estimate)
 {
     const fit *f = &ref->fit;
@@ -223,7 +233,7 @@ static fault check_outcome(reference *ref, const restatement *r, const outcome *
         }
     if (has_estimate && isnan(out->estimate))
         return FAULT(LOW_ESTIMATE, "no estimate");
-    return is_clear && r->keeps_rank && !(r->fit.lower.a && out->estimate > 1e-3) && out->rank >= 0 &&
+    return is_clear && r->keeps_rank && !may_reach_bounds(ref, r, out) && out->rank >= 0 &&
                    out->rank != ref->known.rank * r->copies
                ? FAULT(WRONG_RANK, "rank %d for %d", out->rank, ref->known.rank * r->copies)
                : NONE;

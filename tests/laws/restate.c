@@ -103,7 +103,9 @@ static void add_idle_bounds(restatement *r, array X)
 
 static array with_column(array M, bool is_drawn)
 {
-    const array wider = M.a ? transposed(above(transposed(M), zeros(1, M.m))) : M;
+    if (!M.a)
+        return M;
+    const array wider = transposed(above(transposed(M), zeros(1, M.m)));
     for (int i = 0; i < M.m && is_drawn; i++) {
         /* An entry far above the rest of its row would make the fit worse conditioned than it was. */
         double largest = 0;
