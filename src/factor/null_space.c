@@ -316,7 +316,7 @@ static int keep_clean_basis(const factoring *how, factor *F, block N)
     TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N)));
     /* Vectors that are each exact can be nearly parallel in the caller's units, and their differences are
      * not. */
-    if (eliminate_large_entries(N)) {
+    if (spread_of_scaling(F) > BALANCED && eliminate_large_entries(N)) {
         TRY(nullify(F, N, true, &change));
         TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N)));
     }

@@ -124,8 +124,13 @@ int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, c
     const bool is_uneven = scales.max > BALANCED * scales.min;
     if (F->null && is_tall && is_uneven && !how->has_guess)
         TRY(add_null_part_of_x(how, X, each));
-    if (F->null && !is_tall && scales.max > HARMLESS_SPREAD * scales.min)
+    /* For a large panel a bound will do, as long as the scales keep it near the truth. */
+    const bool is_projected = F->null && !is_tall && scales.max > HARMLESS_SPREAD * scales.min,
+               by_bound = !is_uneven && (double)how->A->entries * (double)B.columns > FEW_PANEL_TERMS;
+    if (is_projected && !by_bound)
         TRY(add_error_of_projection(how, is_uneven, B, X, each));
+    for (int64_t j = 0; is_projected && by_bound && j < B.columns; j++)
+        each[j].noise += EPS * scales.max * weighted_norm(some_columns(B, j, 1), NULL);
     arena_rewind(how->work, mark);
     return KRYLSQ_OK;
 }

@@ -92,6 +92,22 @@ static int project_on_range(projection *s, block E, double *moved)
     return KRYLSQ_OK;
 }
 
+/* A large panel that will be projected and fitted again needs no certificate yet, and only the digits that
+ * make the next projection the last. */
+static bool suits_draft(const projection *s)
+{
+    return s->B.columns > 1 && (double)s->outer.A->entries * (double)s->B.columns > FEW_PANEL_TERMS &&
+           !needs_acceleration(s->outer.F) && is_seminormal(s->outer.F);
+}
+
+static int fit_draft(const projection *s)
+{
+    fitting draft = s->outer;
+    draft.is_inner = true;
+    draft.tol = s->target / s->outer.F->null->error;
+    return refine_fit(&draft, s->start, s->X, NULL);
+}
+
 static int fit_and_project(projection *s, certificate *each)
 {
     factor *F = s->outer.F;
@@ -108,7 +124,8 @@ static int fit_and_project(projection *s, certificate *each)
         add_block(-1, s->P, s->start);
     }
     for (int round = 0; round < MOST_ROUNDS; round++) {
-        TRY(refine_fit(&s->outer, is_wide ? s->start : s->B, s->X, each));
+        const bool is_draft = round == 0 && is_wide && moved * F->null->error > s->target && suits_draft(s);
+        TRY(is_draft ? fit_draft(s) : refine_fit(&s->outer, is_wide ? s->start : s->B, s->X, each));
         if (moved * F->null->error <= s->target)
             return KRYLSQ_OK;
         /* The residual of a wide A cannot fall below the rounding of a long x. */
