@@ -38,7 +38,8 @@ typedef struct walk {
     int64_t on_trial;        /* the one unknown that has just been released; else -1 */
     bool has_moved;          /* since that minimum */
     minimiser which;
-    bool refines; /* each minimum, since the gradient has not confirmed one */
+    bool is_hurried; /* to any minimiser, since the way to the shortest has used up the trials' work */
+    bool refines;    /* each minimum, since the gradient has not confirmed one */
     double trial_work, most_work;
     double most_residual; /* for an x that is not trusted */
     fit_outcome examined;
@@ -228,7 +229,10 @@ static progress choose_next(walk *w)
         return GOES_ON;
     if (submit(w) != ACCEPTED)
         return IS_STUCK;
-    return release(w, DOUBTFUL, !w->has_widest) > 0 ? GOES_ON : IS_SETTLED;
+    const bool lacks_shortest = w->is_hurried;
+    w->which = lacks_shortest ? SHORTEST : w->which;
+    w->is_hurried = false;
+    return release(w, DOUBTFUL, !w->has_widest) > 0 || lacks_shortest ? GOES_ON : IS_SETTLED;
 }
 
 static double work_of(const face *f)
@@ -250,6 +254,12 @@ static bool note_widest(walk *w)
     if (!(apart <= fmin(2 * (w->error + *w->y.error), WORKING_SUFFICES * length_of(w, w->accepted, NULL))))
         return false;
     w->error += apart + *w->y.error;
+    /* Among ties, even rounding beyond a bound can stand in for a large move of a short column. */
+    for (int64_t j = 0; j < w->n && f->last.rank < f->free.count; j++)
+        if (w->widest[j] != clamped(w->bounds, j, w->widest[j])) {
+            w->slack = fmax(w->slack, slack_at_bounds(f, w->bounds.lower, w->bounds.upper, w->widest));
+            break;
+        }
     return true;
 }
 
@@ -340,9 +350,7 @@ static int take_steps(walk *w, unmet h, progress *end)
             w->standing[blocked] = TRIED;
             *end = choose_next(w);
         } else if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted) {
-            copy_scalars(w->n, w->y.X.at,
-                         w->widest); /* which is shorter than any minimiser within the bounds */
-            w->has_widest = true;
+            w->is_hurried = true;
             w->which = NEAREST_TO_X;
         }
         if (*end == GOES_ON && w->has_accepted && w->has_widest && w->trial_work > w->most_work)

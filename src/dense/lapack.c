@@ -184,6 +184,20 @@ static int call_gesdd(block A, double *sigma, block U, block V_adjoint, scalar *
 #endif
 }
 
+/* Divide and conquer can fail on clusters of singular values; the slower QR iteration then takes over. */
+static int call_gesvd(block A, double *sigma, block U, block V_adjoint, scalar *work, int length,
+                      double *real_work)
+{
+#ifdef KRYLSQ_COMPLEX
+    return LAPACK(gesvd)(LAPACK_COL_MAJOR, 'S', 'S', SHAPE(A), ARRAY(A), sigma, ARRAY(U), ARRAY(V_adjoint),
+                         work, length, real_work);
+#else
+    (void)real_work;
+    return LAPACK(gesvd)(LAPACK_COL_MAJOR, 'S', 'S', SHAPE(A), ARRAY(A), sigma, ARRAY(U), ARRAY(V_adjoint),
+                         work, length);
+#endif
+}
+
 int gesdd(arena *pool, block A, double *sigma, block U, block V_adjoint)
 {
     const int64_t k = min64(A.rows, A.columns), longer = max64(A.rows, A.columns);
@@ -198,11 +212,16 @@ int gesdd(arena *pool, block A, double *sigma, block U, block V_adjoint)
     int32_t *integer_work = TAKE(pool, int32_t, 8 * k);
     TRY(arena_status(pool));
     call_gesdd(A, sigma, U, V_adjoint, &length, -1, real_work, integer_work);
-    scalar *work = TAKE(pool, scalar, (int64_t)real_part(length));
+    const int room = (int)max64((int64_t)real_part(length), 5 * k + longer);
+    scalar *work = TAKE(pool, scalar, room);
+    const block kept = take_block(pool, A.rows, A.columns);
     TRY(arena_status(pool));
+    copy_block(A, false, kept);
     int info = 0;
     GUARDED(4 * terms_of(A, k),
-            info = call_gesdd(A, sigma, U, V_adjoint, work, (int)real_part(length), real_work, integer_work));
+            info = call_gesdd(A, sigma, U, V_adjoint, work, room, real_work, integer_work));
+    if (info > 0)
+        GUARDED(4 * terms_of(A, k), info = call_gesvd(kept, sigma, U, V_adjoint, work, room, real_work));
     arena_release(pool, mark);
     return info == 0 ? KRYLSQ_OK
                      : FAIL(KRYLSQ_ERROR_NUMERICAL, "LAPACK's SVD did not converge (info %d)", info);

@@ -219,7 +219,7 @@ static int keep_basis(const factoring *how, factor *F, block N, bool row_by_row)
 {
     const int64_t width = how->for_blocks ? FACTOR_WIDTH : 8;
     null_basis *self = TAKE(how->pool, null_basis, 1);
-    const null_basis made = {{project_on_basis, width, 0, false},
+    const null_basis made = {{project_on_basis, width, 0, false, 0},
                              N,
                              take_block(how->pool, N.columns, width),
                              TAKE(how->pool, double, N.columns),
@@ -229,6 +229,9 @@ static int keep_basis(const factoring *how, factor *F, block N, bool row_by_row)
     TRY(row_by_row ? orthonormalize_by_rows(N) : orthonormalize(N));
     for (int64_t j = 0; j < N.columns; j++)
         self->length[j] = equilibrated_norm(some_columns(N, j, 1), F->scaling.column);
+    if (!row_by_row)
+        self->base.turn = EPS / F->sigma_min * extremes_of(N.rows, F->scaling.column).max *
+                          extremes_of(N.columns, self->length).max;
     F->null = &self->base;
     F->bytes += scalar_bytes(N.rows, N.columns);
     return KRYLSQ_OK;

@@ -122,6 +122,8 @@ int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, c
             add_rounding_of_b(&c, some_columns(B, j, 1), b_is_rounded, some_columns(X, j, 1), &each[j]);
     }
     const bool is_uneven = scales.max > BALANCED * scales.min;
+    for (int64_t j = 0; F->null && is_tall && j < X.columns; j++)
+        each[j].error = fmax(each[j].error, F->null->turn);
     if (F->null && is_tall && is_uneven && !how->has_guess)
         TRY(add_null_part_of_x(how, X, each));
     /* For a large panel a bound will do, as long as the scales keep it near the truth. */
