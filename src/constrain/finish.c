@@ -312,8 +312,10 @@ static int64_t step_towards_minimum(walk *w, unmet h)
 
 static int take_steps(walk *w, unmet h, progress *end)
 {
-    /* An exact method that has not ended by then is cycling on rounding. */
-    const int64_t most = min64(w->f->limit, 100 + 8 * w->n);
+    /* An exact method that has not lowered the residual for so long is cycling on rounding. */
+    const int64_t patience = 100 + 8 * w->n;
+    int64_t most = min64(w->f->limit, patience);
+    double least = INFINITY;
     face *f = w->f;
     for (*end = GOES_ON; *end == GOES_ON && w->outcome.steps < most; w->outcome.steps++) {
         const int64_t on_trial = w->on_trial;
@@ -342,6 +344,9 @@ static int take_steps(walk *w, unmet h, progress *end)
         if (blocked < 0) {
             move_to(w, 1);
             TRY(examine(w));
+            if (w->residual < (1 - NEGLIGIBLE_MISFIT) * least)
+                most = min64(f->limit, w->outcome.steps + patience);
+            least = fmin(least, w->residual);
             if (!w->refines && !(w->at_y.each->misfit <= w->at_y.each->allowed))
                 w->refines = true;
             else

@@ -26,6 +26,15 @@ static double error_after(const refinement_rules *rules, refinement_state state,
     return now->change * fmin(1, rate);
 }
 
+/* Corrections that stall far above the floor may be converging slowly, at their ratio ρ. Then those to come
+ * add up to 1 / (1 - ρ) times the last. */
+static double error_at_stall(refinement_state state, const correction *now)
+{
+    const double far_above = 16, slowest = 1e-3, ratio = now->length / state.last_length;
+    return now->change > far_above * now->floor ? now->change / fmin(1, fmax(fabs(1 - ratio), slowest))
+                                                : now->change;
+}
+
 static double least_reported_rate(const refinement_rules *rules)
 {
     if (rules->source == BY_CG || rules->source == BY_CG_ON_SKETCH)
@@ -82,8 +91,10 @@ decision decide_refinement(const refinement_rules *rules, refinement_state state
 {
     const bool stalls = !(now->length < STALLED * state.last_length),
                may_double = !state.doubled && !rules->is_inner && rules->doubling != DOUBLING_USELESS;
-    if (needs_no_correction(rules, state, now) || (stalls && !may_double))
+    if (needs_no_correction(rules, state, now))
         return (decision){!stalls && is_free_gain(rules, now), true, now->change, {0}};
+    if (stalls && !may_double)
+        return (decision){.stops = true, .error = error_at_stall(state, now)};
     const double error = stalls ? now->change : error_after(rules, state, now);
     decision d = {!stalls,
                   is_last_correction(rules, state, now, error),

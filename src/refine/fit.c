@@ -50,6 +50,11 @@ static void certify_beside_heavy_rows(const fitting *how, corrector *c, const sc
     c->has_s = false;
     out->error = fmax(out->error, find_correction(c, b, x, true).change);
     out->unapplied = norm(&how->A->domain, c->dx);
+    /* The factor takes entries of up to this many roundings for cancellation. Where it has cost half of the
+     * digits, its own correction can miss the rest of what that growth allows. */
+    enum { CANCELLED = 256 };
+    if (out->error > sqrt(EPS))
+        out->error = fmax(out->error, CANCELLED * fmin(out->error, EPS * how->F->growth));
     if (c->has_s) { /* the gradient of heavy rows can also round that of the light ones away */
         const block change = as_column(c->g, columns_of(how->A));
         draw_rounding(as_column(c->y, change.rows), 1, change);

@@ -135,6 +135,8 @@ static void add_held_unknown(restatement *r)
     for (int i = 0; i < f->A.m; i++)
         r->added_terms = hypot(r->added_terms, value * AT(f->A, i, n) * (f->w.a ? sqrt(f->w.a[i]) : 1));
     const bool by_bounds = chance(0.5);
+    for (int k = 0; k < f->A.m * n && !by_bounds; k++) /* as residual_of allows for any equality */
+        r->added_terms += 1e-6 * fabs(value * f->A.a[k]) * (f->w.a ? sqrt(f->w.a[k % f->A.m]) : 1);
     if (f->lower.a || by_bounds) {
         f->lower =
             above(f->lower.a ? f->lower : filled(n, 1, -INFINITY), filled(1, 1, by_bounds ? value : -9));
