@@ -47,6 +47,9 @@ if gmp.found()
     'laws/restate.c'), dependencies: [krylsq_dep, blas_and_lapack, gmp])
   test('laws', laws, args: ['1', get_option('b_sanitize') == 'none' ? '6000' : '1500'], suite: 'library', env: test_env,
     timeout: 900, priority: 2)
+  # Rare cases, each of which has found a fault. They hold for as long as the collection draws the same numbers.
+  test('rare_laws', bash, args: ['-c', 'set -e; for seed in $(cat "$1"); do "$0" "$seed" 1; done', laws, files('laws/seeds.txt')],
+    suite: 'library', env: test_env, timeout: 600)
 else
   test('gmp_is_absent', bash, args: ['-c', 'exit 77'], suite: 'library')
 endif

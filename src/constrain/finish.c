@@ -62,6 +62,17 @@ static double length_of(const walk *w, const double *v, const double *weight)
     return weighted_norm(as_column((double *)v, w->n), weight);
 }
 
+/* The length of v for columns of unit length. An empty column counts too where an equality passes its
+ * rounding on to the others. */
+static double scaled_length(const walk *w, const double *v)
+{
+    const fit_system *s = w->f->system;
+    double of_empty = 0;
+    for (int64_t j = 0; j < w->n && s->C.rows > 0; j++)
+        of_empty += s->length[j] == 0 ? square(s->longest * v[j]) : 0;
+    return hypot(length_of(w, v, s->length), sqrt(of_empty));
+}
+
 /* Leaves a - b in w->spare. */
 static double distance(const walk *w, const double *a, const double *b)
 {
@@ -82,7 +93,7 @@ static bool is_negligible_move(const walk *w, int64_t j, double change, double p
 
 static void move_to(walk *w, double share)
 {
-    const double plain = length_of(w, w->x, NULL), scaled = length_of(w, w->x, w->f->system->length);
+    const double plain = length_of(w, w->x, NULL), scaled = scaled_length(w, w->x);
     for (int64_t j = 0; j < w->n; j++) {
         const double next =
             clamped(w->bounds, j, share == 1 ? w->y.X.at[j] : w->x[j] + share * (w->y.X.at[j] - w->x[j]));
@@ -103,8 +114,7 @@ static double share_to_bound(const walk *w, int64_t j, double plain, double scal
  * Returns it, or -1 if y is within the bounds. */
 static int64_t step_to_bound(walk *w, bool strictly)
 {
-    const double plain = strictly ? 0 : length_of(w, w->y.X.at, NULL),
-                 scaled = length_of(w, w->y.X.at, w->f->system->length);
+    const double plain = strictly ? 0 : length_of(w, w->y.X.at, NULL), scaled = scaled_length(w, w->y.X.at);
     const bool holds_all = w->f->system->C.rows == 0 && !w->has_accepted;
     double share = INFINITY;
     int64_t first = -1;
@@ -288,7 +298,7 @@ static int64_t step_towards_minimum(walk *w, unmet h)
     if (blocked >= 0 || s->C.rows == 0)
         return blocked;
     double *y = w->y.X.at;
-    const double plain = length_of(w, y, NULL), scaled = length_of(w, y, s->length);
+    const double plain = length_of(w, y, NULL), scaled = scaled_length(w, y);
     for (int64_t j = 0; j < w->n; j++)
         w->spare[j] = clamped(w->bounds, j, y[j]);
     if (find_unmet(s, w->y.D.at, w->spare, h) <= equality_rounding(&s->C))
