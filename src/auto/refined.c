@@ -130,7 +130,9 @@ static int check_loss(const fitting *how, const task *t, const certificate *each
             TRY(arena_status(t->work));
             copy_block(b, false, least);
             F->table->keep_outside(F, least.at);
-            allowed = 2 * weighted_norm(least, NULL) + NEGLIGIBLE_MISFIT * weighted_norm(b, NULL);
+            /* Even the exact x leaves its rounding, at the condition in even units. */
+            allowed = 2 * weighted_norm(least, NULL) +
+                      fmax(NEGLIGIBLE_MISFIT, fmin(1, F->contraction)) * weighted_norm(b, NULL);
         }
         if (judge(&(evidence){.loss = each[j].residual / allowed}) != ACCEPTED)
             return DECLINE("its x has no sure digit, and fits worse than it could");

@@ -37,6 +37,7 @@ typedef struct walk {
     unsigned char *standing; /* at the last minimum that was within the bounds */
     int64_t on_trial;        /* the one unknown that has just been released; else -1 */
     bool has_moved;          /* since that minimum */
+    int64_t idle;            /* minima within the bounds since one lowered the residual */
     minimiser which;
     bool is_hurried; /* to any minimiser, since the way to the shortest has used up the trials' work */
     bool refines;    /* each minimum, since the gradient has not confirmed one */
@@ -233,7 +234,9 @@ typedef enum progress { GOES_ON, IS_SETTLED, IS_STUCK } progress;
 /* After the judge has seen x, or after a trial that has left it as it was. */
 static progress choose_next(walk *w)
 {
-    const bool releases_all = w->has_moved;
+    /* Releasing all at once can cycle on moves that are only rounding. */
+    enum { MOST_IDLE = 3 };
+    const bool releases_all = w->has_moved && w->idle <= MOST_IDLE;
     w->has_moved = false;
     if (release(w, WRONG, releases_all) > 0)
         return GOES_ON;
@@ -242,7 +245,10 @@ static progress choose_next(walk *w)
     const bool lacks_shortest = w->is_hurried;
     w->which = lacks_shortest ? SHORTEST : w->which;
     w->is_hurried = false;
-    return release(w, DOUBTFUL, !w->has_widest) > 0 || lacks_shortest ? GOES_ON : IS_SETTLED;
+    const int64_t released = release(w, DOUBTFUL, !w->has_widest);
+    /* A trial compares with the shortest x of the face, which a hurried walk has not found. */
+    w->on_trial = lacks_shortest ? -1 : w->on_trial;
+    return released > 0 || lacks_shortest ? GOES_ON : IS_SETTLED;
 }
 
 static double work_of(const face *f)
@@ -354,8 +360,8 @@ static int take_steps(walk *w, unmet h, progress *end)
         if (blocked < 0) {
             move_to(w, 1);
             TRY(examine(w));
-            if (w->residual < (1 - NEGLIGIBLE_MISFIT) * least)
-                most = min64(f->limit, w->outcome.steps + patience);
+            w->idle = w->residual < (1 - NEGLIGIBLE_MISFIT) * least ? 0 : w->idle + 1;
+            most = w->idle == 0 ? min64(f->limit, w->outcome.steps + patience) : most;
             least = fmin(least, w->residual);
             if (!w->refines && !(w->at_y.each->misfit <= w->at_y.each->allowed))
                 w->refines = true;

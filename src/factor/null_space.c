@@ -256,6 +256,7 @@ typedef struct cleaning {
     double level; /* of a null vector's image in a row, beside its terms */
     double *weight, *terms;
     scalar *trial, *image;
+    double *turn; /* the most that cleaning has turned a vector, in the caller's units */
 } cleaning;
 
 /* trial = z without its entries below `noise`, in the factor's scaling. */
@@ -263,6 +264,17 @@ static void drop_small_entries(const cleaning *c, const scalar *z, double noise)
 {
     for (int64_t i = 0; i < columns_of(c->F->T); i++)
         c->trial[i] = magnitude(z[i]) <= noise * c->F->scaling.column[i] ? 0 : z[i];
+}
+
+/* Doubled precision has made z exact, so a dropped entry that is above its rounding was a part of it. */
+static void note_dropped(const cleaning *c, block z, double length)
+{
+    const double rounding = BALANCED * square(EPS / c->F->sigma_min) * length;
+    double squares = 0;
+    for (int64_t i = 0; i < z.rows; i++)
+        if (c->trial[i] == 0 && magnitude(z.at[i]) > rounding * c->F->scaling.column[i])
+            squares += squared(z.at[i]);
+    *c->turn = fmax(*c->turn, sqrt(squares) / weighted_norm(z, NULL));
 }
 
 /* Makes as much of z 0 as leaves it null in every row and, if `strictly`, its image no longer than it was. */
@@ -278,6 +290,7 @@ static bool clean_vector(const cleaning *c, block z, bool strictly)
         drop_small_entries(c, z.at, ldexp(c->level * length, -BITS_AN_ATTEMPT * attempt));
         if (is_null_by_rows(T, c->trial, c->level, c->weight, c->terms, c->image) &&
             (!strictly || weighted_norm(image, c->F->scaling.row) <= most_image)) {
+            note_dropped(c, z, length);
             copy_scalars(z.rows, c->trial, z.at);
             return true;
         }
@@ -287,7 +300,7 @@ static bool clean_vector(const cleaning *c, block z, bool strictly)
 
 /* Rounding in the entry of a short column is huge in the caller's units, and would turn the vector towards
  * that column. A trace of another null vector lengthens the image as it goes, and that counts as left out. */
-static int clean_vectors(arena *scratch, const factoring *how, factor *F, block N)
+static int clean_vectors(arena *scratch, const factoring *how, factor *F, block N, double *turn)
 {
     linop *T = F->T;
     const cleaning c = {F,
@@ -295,7 +308,8 @@ static int clean_vectors(arena *scratch, const factoring *how, factor *F, block 
                         TAKE(scratch, double, N.rows),
                         TAKE(scratch, double, rows_of(T)),
                         take_vector(scratch, &T->domain),
-                        take_vector(scratch, &T->range)};
+                        take_vector(scratch, &T->range),
+                        turn};
     TRY(arena_status(scratch));
     F->is_null_by_rows = true;
     for (int64_t j = 0; j < N.columns; j++) {
@@ -314,16 +328,18 @@ static int clean_vectors(arena *scratch, const factoring *how, factor *F, block 
 static int keep_clean_basis(const factoring *how, factor *F, block N)
 {
     arena scratch = {0};
-    double change = 0;
+    double change = 0, turn = 0;
     TRY(nullify(F, N, true, &change));
-    TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N)));
+    TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N, &turn)));
     /* Vectors that are each exact can be nearly parallel in the caller's units, and their differences are
      * not. */
     if (spread_of_scaling(F) > BALANCED && eliminate_large_entries(N)) {
         TRY(nullify(F, N, true, &change));
-        TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N)));
+        TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N, &turn)));
     }
-    return keep_basis(how, F, N, true);
+    TRY(keep_basis(how, F, N, true));
+    F->null->turn = turn;
+    return KRYLSQ_OK;
 }
 
 /* V = V V(dependent, :)⁻¹, so that each vector involves as few columns as it can. */

@@ -23,6 +23,7 @@ typedef struct projection {
     block start; /* tall: the guess. Wide: B without its part outside the range */
     block E, P;  /* of the columns of T */
     block U, low;
+    scalar *gradient;
     double target; /* what rounding leaves anyway */
 } projection;
 
@@ -144,6 +145,28 @@ static int fit_and_project(projection *s, certificate *each)
     return DECLINE("the projection on its null space does not converge");
 }
 
+/* The judge has seen only the fit to the projected b, with the rows scaled. In very uneven units, the
+ * rounding of that projection can leave the caller's own residual far from orthogonal to the range. */
+static int check_own_residual(const projection *s)
+{
+    const factor *F = s->outer.F;
+    const extremes scales = extremes_of(s->B.rows, F->scaling.column);
+    const double longest_row = 1 / scales.min;
+    if (scales.max <= BALANCED * scales.min || F->has_no_gap)
+        return KRYLSQ_OK;
+    subtract_product(s, s->outer.A, s->B, s->X, s->E);
+    for (int64_t j = 0; j < s->B.columns; j++) {
+        const double of_b = weighted_norm(some_columns(s->B, j, 1), NULL),
+                     of_x = longest_row * weighted_norm(some_columns(s->X, j, 1), NULL),
+                     level = fmax(s->outer.tol, BALANCED * allowed_backward(&s->outer));
+        apply(F->T, column_of(s->E, j), s->gradient);
+        if (!judge_accepts(norm(&F->T->range, s->gradient) / longest_row,
+                           NEGLIGIBLE_MISFIT * of_b + level * (of_b + of_x)))
+            return DECLINE("its projection has spoilt b");
+    }
+    return KRYLSQ_OK;
+}
+
 static int refine_with_null_space(const fitting *how, linop *other, block B, block X, certificate *each)
 {
     factor *F = how->F;
@@ -156,6 +179,7 @@ static int refine_with_null_space(const fitting *how, linop *other, block B, blo
                     .P = take_block(how->work, n, count),
                     .U = take_block(how->work, rows_of(F->T), is_wide ? 0 : count),
                     .low = take_block(how->work, n, 1),
+                    .gradient = TAKE(how->work, scalar, is_wide ? X.rows : 0),
                     .target = fmax(how->tol, (count == 1 ? SHARE_IF_DOUBLED : SHARE_IF_WORKING) * EPS *
                                                  fmax(MIN_CONDITION, 1 / F->sigma_min))};
     if (is_wide || how->has_guess)
@@ -170,8 +194,10 @@ static int refine_with_null_space(const fitting *how, linop *other, block B, blo
     if (is_wide) /* where it is an error in b, which the solve amplifies */
         s.target = fmax(how->tol * F->sigma_min, 4 * EPS);
     TRY(fit_and_project(&s, each));
-    if (is_wide)
+    if (is_wide) {
         add_block(-1, B, s.start);
+        TRY(check_own_residual(&s));
+    }
     /* The part of b outside the range turns with the null space, whose vectors have a few roundings each. */
     enum { TURNED = 4 };
     for (int64_t j = 0; is_wide && j < count; j++) {

@@ -153,7 +153,8 @@ static void step_wide(const small_problem *p, const scalar *y, bool doubled, sca
     norms[1] = sqrt(sums[1]);
 }
 
-/* x = T y stays in the row space of A, and b loses its part outside the range. */
+/* x = T y stays in the row space of A, and b loses its part outside the range. An x that is accurate in norm
+ * can still miss b, if its entries for long columns are tiny; method auto then takes over. */
 static bool fit_wide(const small_problem *p, int64_t c, scalar *x)
 {
     scalar b[SMALL_ORDER], r[SMALL_ORDER], y[SMALL_ORDER];
@@ -181,7 +182,7 @@ static bool fit_wide(const small_problem *p, int64_t c, scalar *x)
             unfitted += squared(r[j] / p->F.length[j]);
         if ((norms[1] == 0 || is_last(p, norms[1] / norms[0], doubled)) &&
             judge_accepts(sqrt(unfitted), p->allowed * norms[0]))
-            return true;
+            return judge_accepts(length_of(p, n, r), NEGLIGIBLE_MISFIT * length_of(p, n, b));
     }
     return false;
 }
