@@ -29,21 +29,8 @@ int prepare_dense_copy(attempt *a)
     copied *self = ZEROS(&a->pool, copied, 1);
     TRY(arena_status(&a->pool));
     TRY(dense_form(&a->pool, f->A->domain.team, f->A, &A));
-    self->strategy = (strategy){
-        .facts = {.A = A,
-                  .options = f->options,
-                  .precond = PRECOND_AUTO,
-                  .cut = f->cut,
-                  .memory_limit = fmax(1, f->memory_limit - scalar_bytes(rows_of(A), columns_of(A))),
-                  .cut_is_given = f->cut_is_given,
-                  .seed = f->seed,
-                  .for_blocks = f->for_blocks,
-                  .expected_columns = f->expected_columns,
-                  .pattern = &self->pattern},
-        .reasons = f->is_stored ? BEYOND_GRAM | (a->earlier & (LOST_RANK | BADLY_SCALED)) : 0,
-        .trail = f->owner->trail,
-        .is_nested = true,
-        .seconds_setup = f->owner->seconds_setup};
+    self->strategy = nested_strategy(f, A, &self->pattern);
+    self->strategy.reasons = f->is_stored ? BEYOND_GRAM | (a->earlier & (LOST_RANK | BADLY_SCALED)) : 0;
     a->state = self;
     a->solve = solve_on_copy;
     a->release = release_copy;

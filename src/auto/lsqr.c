@@ -132,16 +132,15 @@ static void apply_precond(void *context, const scalar *v, scalar *z)
 }
 
 /* A preconditioner changes which solution is the shortest, so it needs a proof of full rank. Without one, a
- * small singular value can still hide from LSQR, below light rows or beside a residual. */
+ * small singular value can still hide from LSQR, below light rows, beside a residual or in the rounding of b.
+ */
 static bool needs_probe(facts *f, const iteration *it)
 {
     /* From here on the probe's time, half that of the solve, is not spent on the estimates alone. */
     enum { MANY_ENTRIES = 1 << 20 };
-    const lsqr *s = &it->state;
     if (f->A->domain.team->sum || it->route->is_probed)
         return false;
-    return it->route->K || is_badly_scaled(f, true) ||
-           (it->tol == 0 && f->T->entries < MANY_ENTRIES && s->residual > 1e3 * EPS * s->size * it->x_norm);
+    return it->route->K || is_badly_scaled(f, true) || (it->tol == 0 && f->T->entries < MANY_ENTRIES);
 }
 
 static int probe_rank(attempt *a, const iteration *it)

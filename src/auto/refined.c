@@ -28,7 +28,8 @@ static int estimate_condition(attempt *a)
         if (source_of(F) == BY_CG)
             TRY(estimate_sigma_min(F, F->scaling, false, 2, a->facts->seed, &seen));
         TRY(estimate_sigma_min(F, (diagonal_scaling){0}, true, 2, a->facts->seed, &sigma_min));
-        sigma_min *= fmin(1, F->sigma_min / seen);
+        /* In very uneven units, the projection can round away all that the basic columns would have seen. */
+        sigma_min = fmin(sigma_min * fmin(1, F->sigma_min / seen), F->sigma_min / (rows.min * columns.min));
     }
     if (F->largest > 0)
         largest = F->largest;
@@ -114,27 +115,40 @@ static int check_scaling(attempt *a, const task *t, answer *out)
         spoils_fit ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", error);
 }
 
-/* An x with no sure digit must fit about as well as 0 does. A row-stable factor keeps directions that a
- * cut-off in norm would drop, so its x must even fit as well as its Q promises. */
-static int check_loss(const fitting *how, const task *t, const certificate *each)
+/* The residual that an x with no sure digit may have: about that of 0. A row-stable factor keeps directions
+ * that a cut-off in norm would drop, so its x must even fit as well as its Q promises. b is destroyed. */
+static double most_residual(const fitting *how, block b)
 {
     factor *F = how->F;
-    const bool has_promise = F->kind == FACTOR_ROW_STABLE && how->A == F->T;
+    const double size = weighted_norm(b, NULL);
+    if (F->kind != FACTOR_ROW_STABLE || how->A != F->T)
+        return 2 * size;
+    F->table->keep_outside(F, b.at);
+    /* Even the exact x leaves its rounding, at the condition in even units. */
+    return 2 * weighted_norm(b, NULL) + fmax(NEGLIGIBLE_MISFIT, fmin(1, F->contraction)) * size;
+}
+
+static int check_loss(attempt *a, const fitting *how, const task *t, const certificate *each)
+{
+    /* There the refiner has seen only the scaled rows, and its last steps moved x. */
+    const bool recomputes = how->A != how->F->T && how->F->kind == FACTOR_ROW_STABLE;
+    block r = {0};
     for (int64_t j = 0; j < t->X.columns; j++) {
-        if (!(each[j].error > UNTRUSTED && each[j].residual > 0))
+        if (!recomputes && !(each[j].error > UNTRUSTED && each[j].residual > 0))
             continue;
-        const block b = some_columns(t->B, j, 1);
-        double allowed = 2 * weighted_norm(b, NULL);
-        if (has_promise) {
-            const block least = take_block(t->work, b.rows, 1);
-            TRY(arena_status(t->work));
-            copy_block(b, false, least);
-            F->table->keep_outside(F, least.at);
-            /* Even the exact x leaves its rounding, at the condition in even units. */
-            allowed = 2 * weighted_norm(least, NULL) +
-                      fmax(NEGLIGIBLE_MISFIT, fmin(1, F->contraction)) * weighted_norm(b, NULL);
-        }
-        if (judge(&(evidence){.loss = each[j].residual / allowed}) != ACCEPTED)
+        const block b = some_columns(t->B, j, 1), x = some_columns(t->X, j, 1);
+        r = r.at ? r : take_block(t->work, b.rows, 1);
+        TRY(arena_status(t->work));
+        copy_block(b, false, r);
+        if (recomputes)
+            apply_add(how->A, -1, x.at, 1, r.at);
+        const double residual = recomputes ? weighted_norm(r, NULL) : each[j].residual;
+        copy_block(b, false, r);
+        if (residual == 0 || judge(&(evidence){.loss = residual / most_residual(how, r)}) == ACCEPTED)
+            continue;
+        if (a->inverse_norm == 0)
+            TRY(estimate_condition(a));
+        if (error_estimate(&each[j], a->inverse_norm, weighted_norm(x, NULL)) > UNTRUSTED)
             return DECLINE("its x has no sure digit, and fits worse than it could");
     }
     return KRYLSQ_OK;
@@ -194,7 +208,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     f->pattern->prefers_factor |= status == KRYLSQ_OK;
     if (status == DECLINED && is_inverse(F) && F->T->backend->careful_lu)
         a->reasons |= UNSTABLE_PIVOTS;
-    status = status == KRYLSQ_OK && !t->guess ? check_loss(&how, t, each) : status;
+    status = status == KRYLSQ_OK && !t->guess ? check_loss(a, &how, t, each) : status;
     status = status == KRYLSQ_OK ? check_scaling(a, t, out) : status;
     if (status >= 0 && t->wants_estimates)
         TRY(estimate_error(a, &how, t, each, out));

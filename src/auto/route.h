@@ -90,6 +90,7 @@ int prepare_quick_lsqr(attempt *a) TYPED(prepare_quick_lsqr);
 int prepare_preconditioned_lsqr(attempt *a) TYPED(prepare_preconditioned_lsqr);
 int prepare_plain_lsqr(attempt *a) TYPED(prepare_plain_lsqr);
 int prepare_dense_copy(attempt *a) TYPED(prepare_dense_copy);
+int prepare_padded_copy(attempt *a) TYPED(prepare_padded_copy);
 
 int solve_by_refinement(attempt *a, const task *t, answer *out) TYPED(solve_by_refinement);
 /* For a route that takes one right-hand side at a time. */

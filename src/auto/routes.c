@@ -67,6 +67,13 @@ static bool suits_weighted(facts *f)
     return !f->cut_is_given && is_badly_scaled(f, true);
 }
 
+/* Its factor takes about n³ multiplications, however few the rows are; this many unknowns take seconds. */
+static bool suits_padding(facts *f)
+{
+    enum { MOST_UNKNOWNS = 2000 };
+    return f->is_dense && f->A != f->T && columns_of(f->A) <= MOST_UNKNOWNS && suits_weighted(f);
+}
+
 static bool fits_as_dense(facts *f)
 {
     return !f->is_dense &&
@@ -103,6 +110,7 @@ const route routes[MOST_ROUTES] = {
     {"householder",   BY_DEFAULT,                         is_dense,         0,               BADLY_SCALED,               NULL,                prepare_householder},
     {"qr",            BY_DEFAULT | BY_QR | BY_SKETCH,     suits_qr,         0,               BADLY_SCALED,               cost_of_sparse_qr,   prepare_qr},
     {"weighted",      BY_DEFAULT | BY_QR | BY_SKETCH,     suits_weighted,   BADLY_SCALED,    0,                          cost_of_weighted_qr, prepare_weighted},
+    {"padded-copy",   BY_DEFAULT | BY_QR | BY_SKETCH,     suits_padding,    0,               0,                          NULL,                prepare_padded_copy},
     {"dense-copy",    ALWAYS,                             fits_as_dense,    0,               0,                          NULL,                prepare_dense_copy},
     /* Where no factor fits. */
     {"lsqr",          BY_DEFAULT | BY_PRECOND | ITERATES, takes_precond,    0,               LOST_RANK | BEYOND_ITERATION, NULL,              prepare_preconditioned_lsqr},

@@ -16,6 +16,24 @@ int strategy_start(arena *pool, strategy *s)
     return find_facts(pool, f);
 }
 
+strategy nested_strategy(const facts *f, linop *copy, pattern_memory *pattern)
+{
+    return (strategy){
+        .facts = {.A = copy,
+                  .options = f->options,
+                  .precond = PRECOND_AUTO,
+                  .cut = f->cut,
+                  .memory_limit = fmax(1, f->memory_limit - scalar_bytes(rows_of(copy), columns_of(copy))),
+                  .cut_is_given = f->cut_is_given,
+                  .seed = f->seed,
+                  .for_blocks = f->for_blocks,
+                  .expected_columns = f->expected_columns,
+                  .pattern = pattern},
+        .trail = f->owner->trail,
+        .is_nested = true,
+        .seconds_setup = f->owner->seconds_setup};
+}
+
 static void release(strategy *s, int k)
 {
     attempt *a = &s->attempts[k];

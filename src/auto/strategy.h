@@ -24,6 +24,8 @@ int strategy_start(arena *pool, strategy *s) TYPED(strategy_start);
 /* Prepares the first route that accepts the matrix. */
 int strategy_prepare(strategy *s) TYPED(strategy_prepare);
 int strategy_solve(strategy *s, const task *t, answer *out) TYPED(strategy_solve);
+/* For a dense copy of the matrix that `f` describes; it is still to be started. */
+strategy nested_strategy(const facts *f, linop *copy, pattern_memory *pattern) TYPED(nested_strategy);
 void strategy_free(strategy *s) TYPED(strategy_free);
 
 #endif

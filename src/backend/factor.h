@@ -61,6 +61,7 @@ struct factor {
 
     /* Found by src/factor: */
     double sigma_min;      /* σ_rank in the factor's scaling */
+    double blindness;      /* how many times larger the rounding of a Gram matrix has made that; at least 1 */
     double largest;        /* ‖T‖₂, if that came for free; else 0 */
     bool is_null_by_rows;  /* what it left out is null in any scaling */
     bool needs_row_pivots; /* it declined because light rows hold what it left out */
@@ -151,7 +152,8 @@ static inline factor new_factor(factor_kind kind, const factor_table *table, lin
                     .T = T,
                     .scaling = scaling,
                     .rank = min64(rows_of(T), columns_of(T)),
-                    .smallest_pivot = INFINITY};
+                    .smallest_pivot = INFINITY,
+                    .blindness = 1};
 }
 
 #endif

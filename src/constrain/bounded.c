@@ -128,6 +128,30 @@ static box box_of(const fit_request *r, int64_t k)
     return (box){column_of(r->lower, k), column_of(r->upper, k)};
 }
 
+/* The rounding of a long x can hide what its short entries lack, so the search is repeated for a change of x.
+ */
+static int refine_feasible(worker *w, box bounds, fit_columns c, feasibility *f)
+{
+    const int64_t n = c.X.rows;
+    const unmet h = take_unmet(&w->work, &w->system);
+    double *lower = TAKE(&w->work, double, n), *upper = TAKE(&w->work, double, n), *x = c.X.at;
+    fit_columns change = feasibility_columns(f, c);
+    fit_outcome unused;
+    change.X.at = ZEROS(&w->work, double, n);
+    change.B = as_column(h.high, c.D.rows);
+    TRY(arena_status(&w->work));
+    if (find_unmet(&w->system, c.D.at, x, h) <= equality_rounding(&w->system.C))
+        return KRYLSQ_OK;
+    for (int64_t j = 0; j < n; j++)
+        lower[j] = bounds.lower[j] - x[j], upper[j] = bounds.upper[j] - x[j];
+    const int status = finish_in_box(&f->face, &w->work, (box){lower, upper}, change, NEAREST_TO_X, &unused);
+    for (int64_t j = 0; j < n && status == KRYLSQ_OK; j++)
+        x[j] = change.X.at[j] == lower[j]   ? bounds.lower[j]
+               : change.X.at[j] == upper[j] ? bounds.upper[j]
+                                            : clamped(bounds, j, x[j] + change.X.at[j]);
+    return status == KRYLSQ_STAGNATED ? KRYLSQ_OK : status;
+}
+
 /* Moves x to a point that satisfies the equalities, or proves that there is none. */
 static int find_feasible(worker *w, box bounds, fit_columns c, feasibility *f)
 {
@@ -141,6 +165,7 @@ static int find_feasible(worker *w, box bounds, fit_columns c, feasibility *f)
         TRY(propose_by_active_set(&p, &w->work, bounds, own, w->face.limit, &(int64_t){0}));
     }
     TRY(finish_in_box(&f->face, &w->work, bounds, own, NEAREST_TO_X, &unused));
+    TRY(refine_feasible(w, bounds, c, f));
     TRY(select_interior(&f->face, &w->work, bounds, own.X.at));
     return refute_equalities(f, &w->system, own, bounds);
 }
@@ -158,6 +183,8 @@ static int finish_column(worker *w, box bounds, fit_columns c, fit_outcome *out)
             c.X.at[j] = clamped(bounds, j, 0);
         status = find_feasible(w, bounds, c, &f);
         free_feasibility(&f);
+        if (status == KRYLSQ_STAGNATED)
+            continue;
         TRY(status);
         status = finish_in_box(&w->face, &w->work, bounds, c, SHORTEST, out);
         if (status != KRYLSQ_PRIMAL_INFEASIBLE)

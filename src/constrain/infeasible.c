@@ -5,6 +5,9 @@
 
 #include "sparse/sparse.h"
 
+/* A projection may err by this many times the rounding of an equality. */
+static const double PROJECTION_MARGIN = 64;
+
 /* Powers of two that give the rows of C one size in the units that even out the columns of S. */
 static double *even_rows(arena *pool, const fit_system *s)
 {
@@ -53,17 +56,19 @@ void free_feasibility(feasibility *f)
     arena_free(&f->pool);
 }
 
-/* How far moves to finite bounds can lower yᴴ(d - C x), at the slopes g = Cᴴy less their rounding. `squares`
- * has those of the terms of g. */
+/* How far moves within the bounds can lower yᴴ(d - C x), at the slopes g = Cᴴy less their rounding. `squares`
+ * has those of the terms of g. Towards an infinite bound, a slope must be lost in the error of y. */
 static double gain_within(box bounds, const fit_system *s, const scalar *x, const scalar *g,
-                          const double *squares)
+                          const double *squares, double error_of_y, const double *length)
 {
     double gain = 0;
     for (int64_t j = 0; j < s->C.columns; j++) {
         const double slope = real_part(g[j]),
                      room = fabs((slope > 0 ? bounds.upper[j] : bounds.lower[j]) - real_part(x[j]));
-        gain +=
-            room < INFINITY ? room * fmax(0, fabs(slope) - equality_rounding(&s->C) * sqrt(squares[j])) : 0;
+        if (room < INFINITY)
+            gain += room * fmax(0, fabs(slope) - equality_rounding(&s->C) * sqrt(squares[j]));
+        else if (fabs(slope) > error_of_y * length[j])
+            return INFINITY;
     }
     return gain;
 }
@@ -79,24 +84,29 @@ int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, box bo
         return KRYLSQ_OK;
     TRY(find_gradients(&f->face, c, at_x));
     TRY(sharpen_gradient(&f->face, c, at_x));
-    double squares = 0, rounding = 0, size = 0;
+    double squares = 0, rounding = 0, size = 0, unmet_size = 0;
     int64_t worst = 0;
     for (int64_t i = 0; i < C->rows; i++) {
         const double own = magnitude(at_x.R.at[i]), terms = f->system.roots[i] * h.terms[i];
         squares += square(own);
         rounding += own * terms;
         size = hypot(size, terms);
+        unmet_size = hypot(unmet_size, f->system.roots[i] * magnitude(h.high[i]));
         worst = own > magnitude(at_x.R.at[worst]) ? i : worst;
     }
+    /* y is what a projection leaves of the residual, whose rows that hold have the rounding of x at most. */
+    const double error_of_y = equality_rounding(C) * fmin(equality_rounding(C) * size + sqrt(squares),
+                                                          PROJECTION_MARGIN * unmet_size);
     if (bounds.lower) {
         for (int64_t i = 0; i < C->rows; i++)
             sizes[i] = magnitude(at_x.R.at[i]);
         f->system.S->table->column_squares(f->system.S, false, sizes, h.sizes);
-        rounding += gain_within(bounds, s, c.X.at, at_x.G.at, h.sizes) / equality_rounding(C);
+        rounding += gain_within(bounds, s, c.X.at, at_x.G.at, h.sizes, PROJECTION_MARGIN * error_of_y,
+                                f->system.length) /
+                    equality_rounding(C);
     }
-    /* The second term is the error of y itself. */
     if (judge(at_x.each) != ACCEPTED ||
-        !(squares > equality_rounding(C) * (rounding + equality_rounding(C) * size * sqrt(squares))))
+        !(squares > equality_rounding(C) * rounding + error_of_y * sqrt(squares)))
         return KRYLSQ_OK;
     return FAIL(KRYLSQ_PRIMAL_INFEASIBLE,
                 "no x%s satisfies the equalities: at the nearest, row %" PRId64

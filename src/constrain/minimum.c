@@ -197,8 +197,8 @@ static int meet_equalities(face_solve *p, fit_columns c)
     /* A correction that is not this share of the one before has stalled; a heavier weight can mend that. */
     const double stalled = 0.25;
     face *f = p->f;
-    const two_norms first = norms_of(f, c.X.at, true);
-    two_norms size = first, step = {0, 0};
+    const two_norms first = {weighted_norm(c.X, NULL), weighted_norm(c.X, f->system->length)};
+    two_norms size = norms_of(f, c.X.at, true), step = {0, 0};
     double before = INFINITY;
     /* A wide T of full rank has met the target, and a correction through it would only magnify rounding. */
     const bool is_met = f->Y.at && f->last.rank == rows_of(f->T) && f->last.rank < f->free.count;

@@ -26,6 +26,7 @@ static int check_basic(const factoring *how, factor *F)
         return DECLINE("the Gram matrix hides a small singular value");
     if (how->cut_is_given && !(found.sigma_min > PROBE_MARGIN * how->cut * how->sizes->frobenius))
         return DECLINE("rank-tol may cut what the Gram matrix hides");
+    F->blindness = fmax(1, F->sigma_min / found.sigma_min_scaled);
     F->sigma_min = fmin(F->sigma_min, found.sigma_min_scaled);
     return KRYLSQ_OK;
 }

@@ -7,17 +7,18 @@ double top_eigenvalue(const space *s, product_fn product, void *context, int ste
                       block vectors)
 {
     scalar *v = column_of(vectors, 0), *w = column_of(vectors, 1);
-    double growth = 0;
+    double most = 0; /* only rounding can make the growth fall */
     randomize(s, seed, v);
     normalize(s, v);
     for (int step = 0; step < steps; step++) {
         product(context, v, w);
-        growth = safe_norm(s, w);
+        const double growth = safe_norm(s, w);
         if (!(growth > 0 && growth < INFINITY))
-            return growth == 0 ? 0 : INFINITY;
+            return growth == 0 ? most : INFINITY;
+        most = fmax(most, growth);
         scale_into(s, 1 / growth, w, v);
     }
-    return growth;
+    return most;
 }
 
 typedef struct scaled_gram {

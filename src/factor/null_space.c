@@ -6,8 +6,8 @@
 #include "dense/vector.h"
 
 /* Shortening x in the caller's units can lengthen it after equilibration, and the fit then loses as many
- * digits. It may lose these. */
-static const double MOST_GROWTH = 0x1p22;
+ * digits. It may lose these, which keeps it well within NEGLIGIBLE_MISFIT. */
+static const double MOST_GROWTH = 0x1p20;
 
 enum { PIECE = 64 };
 
@@ -129,8 +129,9 @@ int orthonormalize(block M)
 }
 
 /* Elimination with the largest entry of each column as its pivot. An entry that cancels is made 0. Returns
- * whether any has lost digits that way. */
-static bool eliminate_large_entries(block N)
+ * whether any has lost digits that way. `errors` has a bound for each column, which follows it; it may be
+ * NULL. */
+static bool eliminate_large_entries(block N, double *errors)
 {
     const double cancelled = 1e4 * EPS, loses_digits = 1.0 / 16;
     bool has_lost = false;
@@ -142,9 +143,13 @@ static bool eliminate_large_entries(block N)
         const scalar inverse = 1 / own[largest];
         for (int64_t i = 0; i < N.rows; i++)
             own[i] *= inverse;
+        if (errors)
+            errors[k] *= magnitude(inverse);
         for (int64_t j = k + 1; j < N.columns; j++) {
             scalar *other = column_of(N, j);
             const scalar multiple = other[largest];
+            if (errors)
+                errors[j] += magnitude(multiple) * errors[k];
             for (int64_t i = 0; multiple != 0 && i < N.rows; i++) {
                 const scalar rest = other[i] - multiple * own[i];
                 has_lost |= i != largest && squared(rest) < square(loses_digits) * squared(other[i]);
@@ -161,7 +166,7 @@ static int orthonormalize_by_rows(block N)
     arena scratch = {0};
     const block R = take_block(&scratch, N.columns, N.columns);
     TRY(arena_status(&scratch));
-    eliminate_large_entries(N);
+    eliminate_large_entries(N, NULL);
     for (int pass = 0; pass < 2; pass++) {
         herk(1, N, true, 0, R, UPPER);
         if (!potrf(R, UPPER))
@@ -256,7 +261,6 @@ typedef struct cleaning {
     double level; /* of a null vector's image in a row, beside its terms */
     double *weight, *terms;
     scalar *trial, *image;
-    double *turn; /* the most that cleaning has turned a vector, in the caller's units */
 } cleaning;
 
 /* trial = z without its entries below `noise`, in the factor's scaling. */
@@ -267,18 +271,18 @@ static void drop_small_entries(const cleaning *c, const scalar *z, double noise)
 }
 
 /* Doubled precision has made z exact, so a dropped entry that is above its rounding was a part of it. */
-static void note_dropped(const cleaning *c, block z, double length)
+static double length_of_dropped(const cleaning *c, block z, double length)
 {
     const double rounding = BALANCED * square(EPS / c->F->sigma_min) * length;
     double squares = 0;
     for (int64_t i = 0; i < z.rows; i++)
         if (c->trial[i] == 0 && magnitude(z.at[i]) > rounding * c->F->scaling.column[i])
             squares += squared(z.at[i]);
-    *c->turn = fmax(*c->turn, sqrt(squares) / weighted_norm(z, NULL));
+    return sqrt(squares);
 }
 
 /* Makes as much of z 0 as leaves it null in every row and, if `strictly`, its image no longer than it was. */
-static bool clean_vector(const cleaning *c, block z, bool strictly)
+static bool clean_vector(const cleaning *c, block z, bool strictly, double *dropped)
 {
     enum { ATTEMPTS = 5, BITS_AN_ATTEMPT = 14, ROUNDINGS = 4 };
     linop *T = c->F->T;
@@ -290,7 +294,7 @@ static bool clean_vector(const cleaning *c, block z, bool strictly)
         drop_small_entries(c, z.at, ldexp(c->level * length, -BITS_AN_ATTEMPT * attempt));
         if (is_null_by_rows(T, c->trial, c->level, c->weight, c->terms, c->image) &&
             (!strictly || weighted_norm(image, c->F->scaling.row) <= most_image)) {
-            note_dropped(c, z, length);
+            *dropped = length_of_dropped(c, z, length);
             copy_scalars(z.rows, c->trial, z.at);
             return true;
         }
@@ -300,7 +304,7 @@ static bool clean_vector(const cleaning *c, block z, bool strictly)
 
 /* Rounding in the entry of a short column is huge in the caller's units, and would turn the vector towards
  * that column. A trace of another null vector lengthens the image as it goes, and that counts as left out. */
-static int clean_vectors(arena *scratch, const factoring *how, factor *F, block N, double *turn)
+static int clean_vectors(arena *scratch, const factoring *how, factor *F, block N, double *dropped)
 {
     linop *T = F->T;
     const cleaning c = {F,
@@ -308,15 +312,15 @@ static int clean_vectors(arena *scratch, const factoring *how, factor *F, block 
                         TAKE(scratch, double, N.rows),
                         TAKE(scratch, double, rows_of(T)),
                         take_vector(scratch, &T->domain),
-                        take_vector(scratch, &T->range),
-                        turn};
+                        take_vector(scratch, &T->range)};
     TRY(arena_status(scratch));
     F->is_null_by_rows = true;
     for (int64_t j = 0; j < N.columns; j++) {
         const block z = some_columns(N, j, 1);
-        if (clean_vector(&c, z, true))
+        dropped[j] = 0;
+        if (clean_vector(&c, z, true, &dropped[j]))
             continue;
-        if (clean_vector(&c, z, false))
+        if (clean_vector(&c, z, false, &dropped[j]))
             F->left_out = fmax(F->left_out, weighted_norm(as_column(c.image, rows_of(T)), F->scaling.row) /
                                                 equilibrated_norm(z, F->scaling.column));
         else
@@ -328,17 +332,20 @@ static int clean_vectors(arena *scratch, const factoring *how, factor *F, block 
 static int keep_clean_basis(const factoring *how, factor *F, block N)
 {
     arena scratch = {0};
-    double change = 0, turn = 0;
+    double change = 0, turn = 0, *dropped = TAKE(how->pool, double, N.columns); /* in the caller's units */
+    TRY(arena_status(how->pool));
     TRY(nullify(F, N, true, &change));
-    TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N, &turn)));
+    TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N, dropped)));
     /* Vectors that are each exact can be nearly parallel in the caller's units, and their differences are
      * not. */
-    if (spread_of_scaling(F) > BALANCED && eliminate_large_entries(N)) {
+    if (spread_of_scaling(F) > BALANCED && eliminate_large_entries(N, dropped)) {
         TRY(nullify(F, N, true, &change));
-        TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N, &turn)));
+        TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N, dropped)));
     }
+    for (int64_t j = 0; j < N.columns; j++)
+        turn = fmax(turn, dropped[j] / weighted_norm(some_columns(N, j, 1), NULL));
     TRY(keep_basis(how, F, N, true));
-    F->null->turn = turn;
+    F->null->turn = fmin(1, turn);
     return KRYLSQ_OK;
 }
 

@@ -77,7 +77,7 @@ static rank_verdict descend_to_null(descent *d)
     for (int64_t step = 0;; step++) {
         const double length = equilibrated_norm(domain_block(d, d->v), d->probe->scale),
                      left = norm(&T->range, d->image);
-        if (length > 0) {
+        if (length > VANISHED || left > d->probe->cut * length) { /* else both may be only rounding */
             sigma_min = fmin(sigma_min, left / norm(&T->domain, d->v));
             sigma_min_scaled = fmin(sigma_min_scaled, left / length);
         }

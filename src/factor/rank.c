@@ -84,7 +84,7 @@ int check_small_values(const factoring *how, factor *F, double spread_of_columns
     const double level = fmax(CLEAR_OF_CUT * null_level(how), BALANCED * CLEAR_OF_CUT * EPS);
     double spread = 1;
     if (how->cut_is_given || F->has_no_gap || F->rank == how->sizes->nonempty ||
-        F->left_out <= ABOVE_ROUNDING)
+        F->left_out * spread_of_columns <= ABOVE_ROUNDING)
         return KRYLSQ_OK;
     TRY(row_spread(how->sizes, &spread));
     return spread * spread_of_columns * F->left_out > level ? check_equilibrations(how, F, level) : KRYLSQ_OK;

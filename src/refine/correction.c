@@ -76,7 +76,8 @@ static double accelerate(corrector *c, double size, correction *out)
         if (step > 0 && c->meter)
             meter_step(c->meter, left / fmax(size, first), current_iterate, c);
         out->noise = is_sketch ? left : 0;
-        out->rate = first > 0 ? left / first : 0;
+        /* What is left may all lie along the singular value that the factor takes for larger. */
+        out->rate = first > 0 ? fmin(1, F->blindness * left / first) : 0;
         /* With each digit costing steps, a sketch stops where rounding A and b would hide the rest. */
         const double reached =
             c->adjoint ? sqrt(energy) : equilibrated_norm(in_domain(c, c->y), c->scaling.column);

@@ -30,7 +30,9 @@ static double error_after(const refinement_rules *rules, refinement_state state,
  * add up to 1 / (1 - ρ) times the last. */
 static double error_at_stall(refinement_state state, const correction *now)
 {
-    const double far_above = 16, slowest = 1e-3, ratio = now->length / state.last_length;
+    const double far_above = 16, ratio = now->length / state.last_length;
+    /* A small correction can also repeat because the rounding of x swallows it. */
+    const double slowest = now->change > sqrt(EPS) ? fmin(now->change, 1e-3) : 1e-3;
     return now->change > far_above * now->floor ? now->change / fmin(1, fmax(fabs(1 - ratio), slowest))
                                                 : now->change;
 }
@@ -71,6 +73,10 @@ static bool is_last_correction(const refinement_rules *rules, refinement_state s
     if (rules->is_inner)
         return error <= goal;
     if (!(now->backward <= rules->allowed))
+        return false;
+    /* With Q, corrections of x and of the residual take turns, so one good ratio does not promise another. */
+    if (state.doubled && rules->source == BY_STABLE_SOLVE &&
+        now->change * least_reported_rate(rules) > NEAR_FLOOR * goal)
         return false;
     return state.doubled ? error <= goal || now->is_final
                          : working_suffices(rules, now) && error <= fmax(goal, now->floor);

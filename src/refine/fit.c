@@ -40,12 +40,30 @@ static refinement_state first_state(const refinement_rules *rules, const fitting
     return state;
 }
 
+/* Heavy rows that disagree can move x by as large a share of itself as their residual s is of b. Beyond a
+ * weight of 1 / eps, even doubled precision rounds that out of the gradient. */
+static double unseen_by_doubling(const corrector *c, const scalar *b, const scalar *x)
+{
+    linop *A = c->A;
+    const double residual = norm(&A->range, c->s);
+    double *squares = (double *)c->spare_domain;
+    column_squares(A, squares);
+    for (int64_t j = 0; j < columns_of(A); j++)
+        c->p[j] = EPS * residual * sqrt(squares[j]);
+    const block change = as_column(c->g, columns_of(A));
+    draw_rounding(as_column(c->p, change.rows), 1, change);
+    solve_gram(c->F, change);
+    return residual > 0
+               ? fmin(weighted_norm(change, NULL), residual / norm(&A->range, b) * norm(&A->domain, x))
+               : 0;
+}
+
 /* Corrections in working precision do not see how the residual turns with the rounding of A. One in doubled
  * precision does, though beside heavy rows it is too noisy to be applied; so it serves as the estimate. Where
  * heavy rows disagree, their rounding reaches the light ones, and only the backward error in norm can be
  * small. */
 static void certify_beside_heavy_rows(const fitting *how, corrector *c, const scalar *b, const scalar *x,
-                                      certificate *out)
+                                      double first_change, certificate *out)
 {
     c->has_s = false;
     out->error = fmax(out->error, find_correction(c, b, x, true).change);
@@ -53,16 +71,30 @@ static void certify_beside_heavy_rows(const fitting *how, corrector *c, const sc
     /* The factor takes entries of up to this many roundings for cancellation. Where it has cost half of the
      * digits, its own correction can miss the rest of what that growth allows. */
     enum { CANCELLED = 256 };
-    if (out->error > sqrt(EPS))
-        out->error = fmax(out->error, CANCELLED * fmin(out->error, EPS * how->F->growth));
+    const double seen = fmax(out->error, c->has_s ? first_change : 0);
+    if (seen > WORKING_SUFFICES * CANCELLED)
+        out->error = fmax(out->error, CANCELLED * fmin(seen, EPS * how->F->growth));
     if (c->has_s) { /* the gradient of heavy rows can also round that of the light ones away */
         const block change = as_column(c->g, columns_of(how->A));
         draw_rounding(as_column(c->y, change.rows), 1, change);
         solve_gram(how->F, change);
-        out->unapplied += weighted_norm(change, NULL) / 2;
+        out->unapplied += weighted_norm(change, NULL) / 2 + unseen_by_doubling(c, b, x);
     }
     if (out->backward > allowed_backward(how))
         out->backward = fmin(out->backward, backward_in_norm(c, b, x));
+}
+
+/* Corrections that fall at a steady rate show that the factor is off by about that share in some direction.
+ */
+static double steady_rate(const double *changes, int rounds)
+{
+    const double tolerance = 0.1;
+    for (int k = 2; k < rounds && changes[k] > WORKING_SUFFICES; k++) {
+        const double rate = changes[k] / changes[k - 1];
+        if (fabs(changes[k - 1] / changes[k - 2] - rate) < tolerance * rate)
+            return rate;
+    }
+    return 0;
 }
 
 /* Each round certifies x as it is, and then moves it by less than the certificate allows; so the last
@@ -71,12 +103,16 @@ static int refine_column(const fitting *how, corrector *c, const scalar *b, scal
 {
     const refinement_rules rules = rules_for(how);
     decision d = {.next = first_state(&rules, how, b, x)};
-    double travelled = 0; /* the sum of the corrections' lengths */
+    double travelled = 0;              /* the sum of the corrections' lengths */
+    double changes[MOST_ROUNDS] = {0}; /* of each x that there has been */
+    int count = 0;
     c->has_s = false;
     while (!d.stops && d.next.round < MOST_ROUNDS) {
         if (c->meter && is_seminormal(how->F) && !meter_allows_step(c->meter))
             return meter_status(c->meter);
         const correction now = find_correction(c, b, d.next.has_x ? x : NULL, d.next.doubled);
+        if (d.next.has_x)
+            changes[count++] = now.change;
         d = decide_refinement(&rules, d.next, &now);
         *out = (certificate){now.backward, d.error,    now.noise, !d.applies && !isnan(now.normal),
                              now.residual, now.normal, 0};
@@ -89,8 +125,14 @@ static int refine_column(const fitting *how, corrector *c, const scalar *b, scal
     /* No later correction sees the rounding that one has left in the null space of a wide A. */
     if (travelled > 0)
         out->error += EPS * travelled / fmax(EPS * travelled, norm(&how->A->domain, x));
-    if (how->F->kind == FACTOR_ROW_STABLE && !c->adjoint && !how->F->has_no_gap && !how->is_inner && b)
-        certify_beside_heavy_rows(how, c, b, x, out);
+    if (how->F->kind == FACTOR_ROW_STABLE && !c->adjoint && !how->F->has_no_gap && !how->is_inner && b) {
+        /* The first change of the factor's own x shows the error of the factor. Its Q then lets a like share
+         * of the residual into x, whatever is refined. */
+        enum { LEAK_MARGIN = 16 };
+        certify_beside_heavy_rows(how, c, b, x, how->has_guess ? 0 : changes[0], out);
+        if (c->has_s)
+            out->error = fmax(out->error, fmin(1, LEAK_MARGIN * steady_rate(changes, count)));
+    }
     return how->is_inner || judge_accepts(out->backward, rules.allowed)
                ? KRYLSQ_OK
                : DECLINE("refinement ends at a backward error of %.1e", out->backward);

@@ -24,7 +24,8 @@ typedef struct projection {
     block E, P;  /* of the columns of T */
     block U, low;
     scalar *gradient;
-    double target; /* what rounding leaves anyway */
+    double *leaked; /* wide: the error that later projections may have put into each column of b */
+    double target;  /* what rounding leaves anyway */
 } projection;
 
 /* The largest ratio of a column of P to that of X. */
@@ -141,6 +142,11 @@ static int fit_and_project(projection *s, certificate *each)
         if (is_wide)
             subtract_product(s, s->outer.A, s->start, s->X, s->E);
         TRY(is_wide ? project_on_range(s, s->E, &moved) : project_to_minimum_norm(s, &moved));
+        /* What outgrows the residual that it came from is the rounding of long rows, moved to short ones. */
+        for (int64_t j = 0; is_wide && j < s->B.columns; j++) {
+            const double part = weighted_norm(some_columns(s->P, j, 1), F->scaling.column);
+            s->leaked[j] += part > 2 * weighted_norm(some_columns(s->E, j, 1), F->scaling.column) ? part : 0;
+        }
     }
     return DECLINE("the projection on its null space does not converge");
 }
@@ -151,9 +157,11 @@ static int check_own_residual(const projection *s)
 {
     const factor *F = s->outer.F;
     const extremes scales = extremes_of(s->B.rows, F->scaling.column);
-    const double longest_row = 1 / scales.min;
+    double *squares = (double *)s->P.at;
     if (scales.max <= BALANCED * scales.min || F->has_no_gap)
         return KRYLSQ_OK;
+    column_squares(F->T, squares);
+    const double longest_row = sqrt(extremes_of(s->B.rows, squares).max);
     subtract_product(s, s->outer.A, s->B, s->X, s->E);
     for (int64_t j = 0; j < s->B.columns; j++) {
         const double of_b = weighted_norm(some_columns(s->B, j, 1), NULL),
@@ -180,6 +188,7 @@ static int refine_with_null_space(const fitting *how, linop *other, block B, blo
                     .U = take_block(how->work, rows_of(F->T), is_wide ? 0 : count),
                     .low = take_block(how->work, n, 1),
                     .gradient = TAKE(how->work, scalar, is_wide ? X.rows : 0),
+                    .leaked = ZEROS(how->work, double, count),
                     .target = fmax(how->tol, (count == 1 ? SHARE_IF_DOUBLED : SHARE_IF_WORKING) * EPS *
                                                  fmax(MIN_CONDITION, 1 / F->sigma_min))};
     if (is_wide || how->has_guess)
@@ -203,8 +212,9 @@ static int refine_with_null_space(const fitting *how, linop *other, block B, blo
     for (int64_t j = 0; is_wide && j < count; j++) {
         each[j].has_norms = false;
         each[j].residual = NAN;
-        each[j].noise +=
-            TURNED * EPS * weighted_norm(some_columns(s.start, j, 1), F->scaling.column) / F->sigma_min;
+        each[j].noise += s.leaked[j] + TURNED * EPS *
+                                           weighted_norm(some_columns(s.start, j, 1), F->scaling.column) /
+                                           F->sigma_min;
     }
     return KRYLSQ_OK;
 }

@@ -18,6 +18,7 @@ typedef enum sample {
     LOW_RANK,
     ILL_CONDITIONED,
     TALL_WITHOUT_RANK,
+    WIDE_WITHOUT_RANK,
     HEAVY_ROWS,
     FULL_SQUARE,
     SINGULAR_SQUARE,
@@ -46,6 +47,8 @@ static mat matrix_for(sample kind, bool is_complex)
         return conditioned(150, 120, 7, 10, is_complex);
     case TALL_WITHOUT_RANK:
         return conditioned(150, 100, 97, 3, is_complex);
+    case WIDE_WITHOUT_RANK:
+        return conditioned(60, 100, 57, 3, is_complex);
     case HEAVY_ROWS:
         for (int j = 0; j < tall.n; j++)
             AT(tall, 3, j) *= 1e18;
@@ -81,6 +84,7 @@ static const struct {
              {"householder", DENSE, TALL_WITHOUT_RANK, HEAVY_ROWS, "light rows", ""},
              {"qr", CSR, TALL_WITHOUT_RANK, HEAVY_ROWS, "", ""},
              {"weighted", DENSE, HEAVY_ROWS, HEAVY_ROWS, "memory-limit", "memory-limit=1e5"},
+             {"padded-copy", DENSE, WIDE_WITHOUT_RANK, WIDE_WITHOUT_RANK, "memory-limit", "memory-limit=1e5"},
              {"dense-copy", CALLBACK, TALL_WITHOUT_RANK, TALL, "memory-limit", "memory-limit=1e3"},
              {"lsqr", CSR, TALL, TALL_WITHOUT_RANK, "", ""},
              {"plain-lsqr", CSR, TALL_WITHOUT_RANK, HEAVY_ROWS, "light rows", ""}};

@@ -1,0 +1,100 @@
+/* One step of the walk, from x towards the minimum y of its face. */
+#include "constrain/walk.h"
+
+/* Whether a change of x(j) is lost in the rounding of y, in the caller's units and after equilibration. */
+static bool is_negligible_move(const walk *w, int64_t j, double change, double plain, double scaled)
+{
+    /* Where the equalities alone decide y, they leave no more than the rounding of doubled precision. */
+    if (equalities_of(w->f) == w->f->free.count && fabs(change) <= EPS * NO_MOVE * plain)
+        return true;
+    return fabs(change) <= NO_MOVE * plain &&
+           fabs(change) * w->f->system->length[j] <= fmin(NO_MOVE * scaled, w->most_residual);
+}
+
+void move_to(walk *w, double share)
+{
+    const double plain = length_of(w, w->x, NULL), scaled = scaled_length(w, w->x);
+    for (int64_t j = 0; j < w->n; j++) {
+        const double next =
+            clamped(w->bounds, j, share == 1 ? w->y.X.at[j] : w->x[j] + share * (w->y.X.at[j] - w->x[j]));
+        w->has_moved |= !is_negligible_move(w, j, next - w->x[j], plain, scaled);
+        w->x[j] = next;
+    }
+}
+
+/* The share of the way from x to y at which unknown j leaves its bounds; Inf if it does not. */
+static double share_to_bound(const walk *w, int64_t j, double plain, double scaled)
+{
+    const double y = w->y.X.at[j], bound = clamped(w->bounds, j, y);
+    return w->is_pinned[j] || is_negligible_move(w, j, y - bound, plain, scaled)
+               ? INFINITY
+               : (bound - w->x[j]) / (y - w->x[j]);
+}
+
+/* Moves towards y as far as the first bound, and holds that unknown there. Holding only one keeps the rank of
+ * the equalities and, among minimisers, that of S. With `strictly`, even rounding beyond a bound counts.
+ * Returns it, or -1 if y is within the bounds. */
+static int64_t step_to_bound(walk *w, bool strictly)
+{
+    const double plain = strictly ? 0 : length_of(w, w->y.X.at, NULL), scaled = scaled_length(w, w->y.X.at);
+    const bool holds_all = w->f->system->C.rows == 0 && !w->has_accepted;
+    double share = INFINITY;
+    int64_t first = -1;
+    for (int64_t j = 0; j < w->n; j++)
+        if ((w->spare[j] = share_to_bound(w, j, plain, scaled)) < share)
+            share = w->spare[first = j];
+    if (first < 0)
+        return -1;
+    move_to(w, share);
+    for (int64_t j = first; j < w->n; j++)
+        if (j == first || (holds_all && w->spare[j] == share)) {
+            w->x[j] = clamped(w->bounds, j, w->y.X.at[j]);
+            w->is_free[j] = false;
+        }
+    return first;
+}
+
+/* A column can be short in S and long in C, so what passes for rounding beyond a bound may carry an equality.
+ * A step that breaks one by cutting that off is taken again, strictly. */
+static int64_t step_within_equalities(walk *w, unmet h)
+{
+    const fit_system *s = w->f->system;
+    const double broken = sqrt(EPS);
+    copy_scalars(w->n, w->x, w->before);
+    const int64_t blocked = step_to_bound(w, false);
+    if (blocked < 0 || find_unmet(s, w->y.D.at, w->x, h) <= broken ||
+        find_unmet(s, w->y.D.at, w->before, h) > broken)
+        return blocked;
+    copy_scalars(w->n, w->before, w->x);
+    w->is_free[blocked] = true;
+    return step_to_bound(w, true);
+}
+
+int64_t step_towards_minimum(walk *w, unmet h)
+{
+    const fit_system *s = w->f->system;
+    const int64_t blocked = s->C.rows > 0 ? step_within_equalities(w, h) : step_to_bound(w, false);
+    if (blocked >= 0 || s->C.rows == 0)
+        return blocked;
+    double *y = w->y.X.at;
+    const double plain = length_of(w, y, NULL), scaled = scaled_length(w, y);
+    for (int64_t j = 0; j < w->n; j++)
+        w->spare[j] = clamped(w->bounds, j, y[j]);
+    if (find_unmet(s, w->y.D.at, w->spare, h) <= equality_rounding(&s->C))
+        return -1;
+    for (int64_t j = 0; j < w->n; j++) {
+        const double lower = w->bounds.lower[j], upper = w->bounds.upper[j],
+                     nearest = y[j] - lower < upper - y[j] ? lower : upper;
+        if (is_negligible_move(w, j, y[j] - nearest, plain, scaled))
+            w->spare[j] = nearest;
+        else if (is_negligible_move(w, j, y[j], plain, scaled))
+            w->spare[j] = clamped(w->bounds, j, 0);
+    }
+    if (find_unmet(s, w->y.D.at, w->spare, h) > equality_rounding(&s->C))
+        return step_to_bound(w, true);
+    for (int64_t j = 0; j < w->n; j++) {
+        *w->y.error = hypot(*w->y.error, y[j] - w->spare[j]);
+        y[j] = w->spare[j];
+    }
+    return -1;
+}
