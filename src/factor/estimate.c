@@ -50,12 +50,22 @@ static void gram_product(void *context, const scalar *v, scalar *w)
     scale_block(W, G->u.column, NULL);
 }
 
+/* The entry of a short column can be far below the rounding of one pass, and each further pass gains as much.
+ */
 static void remove_null_part(const scaled_gram *G, block W)
 {
+    enum { MOST_PASSES = 4 };
     if (!G->of_all || !G->F->null)
         return;
-    null_part(G->F, W, NULL, G->spare);
-    axpy(&G->A->domain, -1, G->spare.at, W.at);
+    const extremes scales = extremes_of(W.rows, G->F->scaling.column);
+    double unresolved = scales.max / scales.min * sqrt(EPS);
+    for (int pass = 0; pass < MOST_PASSES; pass++) {
+        null_part(G->F, W, NULL, G->spare);
+        axpy(&G->A->domain, -1, G->spare.at, W.at);
+        if (unresolved < 1)
+            return;
+        unresolved *= EPS;
+    }
 }
 
 static void inverse_gram_product(void *context, const scalar *v, scalar *w)

@@ -129,11 +129,11 @@ int orthonormalize(block M)
 }
 
 /* Elimination with the largest entry of each column as its pivot. An entry that cancels is made 0. Returns
- * whether any has lost digits that way. `errors` has a bound for each column, which follows it; it may be
- * NULL. */
+ * whether any has lost digits that way. `errors` has a bound for each column, which follows it and grows by
+ * what was more than rounding. */
 static bool eliminate_large_entries(block N, double *errors)
 {
-    const double cancelled = 1e4 * EPS, loses_digits = 1.0 / 16;
+    const double cancelled = 1e4 * EPS, rounding = 16 * EPS, loses_digits = 1.0 / 16;
     bool has_lost = false;
     for (int64_t k = 0; k < N.columns; k++) {
         scalar *own = column_of(N, k);
@@ -143,17 +143,18 @@ static bool eliminate_large_entries(block N, double *errors)
         const scalar inverse = 1 / own[largest];
         for (int64_t i = 0; i < N.rows; i++)
             own[i] *= inverse;
-        if (errors)
-            errors[k] *= magnitude(inverse);
+        errors[k] *= magnitude(inverse);
         for (int64_t j = k + 1; j < N.columns; j++) {
             scalar *other = column_of(N, j);
             const scalar multiple = other[largest];
-            if (errors)
-                errors[j] += magnitude(multiple) * errors[k];
+            errors[j] += magnitude(multiple) * errors[k];
             for (int64_t i = 0; multiple != 0 && i < N.rows; i++) {
                 const scalar rest = other[i] - multiple * own[i];
                 has_lost |= i != largest && squared(rest) < square(loses_digits) * squared(other[i]);
-                other[i] = squared(rest) <= square(cancelled) * squared(other[i]) ? 0 : rest;
+                const bool is_dropped = squared(rest) <= square(cancelled) * squared(other[i]);
+                if (is_dropped && squared(rest) > square(rounding) * squared(other[i]))
+                    errors[j] += magnitude(rest);
+                other[i] = is_dropped ? 0 : rest;
             }
         }
     }
@@ -161,12 +162,16 @@ static bool eliminate_large_entries(block N, double *errors)
 }
 
 /* Elimination leaves a well-conditioned basis, and a product from the right keeps each row's own accuracy. */
-static int orthonormalize_by_rows(block N)
+static int orthonormalize_by_rows(block N, double *turn)
 {
     arena scratch = {0};
     const block R = take_block(&scratch, N.columns, N.columns);
-    TRY(arena_status(&scratch));
-    eliminate_large_entries(N, NULL);
+    double *errors = ZEROS(&scratch, double, N.columns);
+    if (scratch.failed)
+        return arena_finish(&scratch, OUT_OF_MEMORY());
+    eliminate_large_entries(N, errors);
+    for (int64_t j = 0; j < N.columns; j++)
+        *turn = fmax(*turn, errors[j]);
     for (int pass = 0; pass < 2; pass++) {
         herk(1, N, true, 0, R, UPPER);
         if (!potrf(R, UPPER))
@@ -231,7 +236,7 @@ static int keep_basis(const factoring *how, factor *F, block N, bool row_by_row)
                              how->cut_is_given};
     TRY(arena_status(how->pool));
     *self = made;
-    TRY(row_by_row ? orthonormalize_by_rows(N) : orthonormalize(N));
+    TRY(row_by_row ? orthonormalize_by_rows(N, &self->base.turn) : orthonormalize(N));
     for (int64_t j = 0; j < N.columns; j++)
         self->length[j] = equilibrated_norm(some_columns(N, j, 1), F->scaling.column);
     if (!row_by_row)
@@ -345,7 +350,7 @@ static int keep_clean_basis(const factoring *how, factor *F, block N)
     for (int64_t j = 0; j < N.columns; j++)
         turn = fmax(turn, dropped[j] / weighted_norm(some_columns(N, j, 1), NULL));
     TRY(keep_basis(how, F, N, true));
-    F->null->turn = fmin(1, turn);
+    F->null->turn = fmin(1, turn + F->null->turn);
     return KRYLSQ_OK;
 }
 

@@ -96,6 +96,6 @@ int check_left_out(const factoring *how, factor *F)
     if (!negligible)
         TRY(is_negligible(how->sizes, F->left_out, 1, null_level(how), &negligible));
     if (!negligible)
-        TRY(check_equilibrations(how, F, BALANCED * null_level(how)));
+        TRY(check_equilibrations(how, F, square(CLEAR_OF_CUT) * null_level(how)));
     return check_small_values(how, F, 1);
 }

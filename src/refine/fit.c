@@ -3,7 +3,7 @@
 #include "dense/dense.h"
 #include "dense/vector.h"
 #include "factor/null_space.h"
-#include "refine/hidden.h"
+#include "refine/heavy_rows.h"
 #include "refine/panel.h"
 
 enum { MOST_ROUNDS = 16 };
@@ -40,63 +40,6 @@ static refinement_state first_state(const refinement_rules *rules, const fitting
     return state;
 }
 
-/* Heavy rows that disagree can move x by as large a share of itself as their residual s is of b. Beyond a
- * weight of 1 / eps, even doubled precision rounds that out of the gradient. */
-static double unseen_by_doubling(const corrector *c, const scalar *b, const scalar *x)
-{
-    linop *A = c->A;
-    const double residual = norm(&A->range, c->s);
-    double *squares = (double *)c->spare_domain;
-    column_squares(A, squares);
-    for (int64_t j = 0; j < columns_of(A); j++)
-        c->p[j] = EPS * residual * sqrt(squares[j]);
-    const block change = as_column(c->g, columns_of(A));
-    draw_rounding(as_column(c->p, change.rows), 1, change);
-    solve_gram(c->F, change);
-    return residual > 0
-               ? fmin(weighted_norm(change, NULL), residual / norm(&A->range, b) * norm(&A->domain, x))
-               : 0;
-}
-
-/* Corrections in working precision do not see how the residual turns with the rounding of A. One in doubled
- * precision does, though beside heavy rows it is too noisy to be applied; so it serves as the estimate. Where
- * heavy rows disagree, their rounding reaches the light ones, and only the backward error in norm can be
- * small. */
-static void certify_beside_heavy_rows(const fitting *how, corrector *c, const scalar *b, const scalar *x,
-                                      double first_change, certificate *out)
-{
-    c->has_s = false;
-    out->error = fmax(out->error, find_correction(c, b, x, true).change);
-    out->unapplied = norm(&how->A->domain, c->dx);
-    /* The factor takes entries of up to this many roundings for cancellation. Where it has cost half of the
-     * digits, its own correction can miss the rest of what that growth allows. */
-    enum { CANCELLED = 256 };
-    const double seen = fmax(out->error, c->has_s ? first_change : 0);
-    if (seen > WORKING_SUFFICES * CANCELLED)
-        out->error = fmax(out->error, CANCELLED * fmin(seen, EPS * how->F->growth));
-    if (c->has_s) { /* the gradient of heavy rows can also round that of the light ones away */
-        const block change = as_column(c->g, columns_of(how->A));
-        draw_rounding(as_column(c->y, change.rows), 1, change);
-        solve_gram(how->F, change);
-        out->unapplied += weighted_norm(change, NULL) / 2 + unseen_by_doubling(c, b, x);
-    }
-    if (out->backward > allowed_backward(how))
-        out->backward = fmin(out->backward, backward_in_norm(c, b, x));
-}
-
-/* Corrections that fall at a steady rate show that the factor is off by about that share in some direction.
- */
-static double steady_rate(const double *changes, int rounds)
-{
-    const double tolerance = 0.1;
-    for (int k = 2; k < rounds && changes[k] > WORKING_SUFFICES; k++) {
-        const double rate = changes[k] / changes[k - 1];
-        if (fabs(changes[k - 1] / changes[k - 2] - rate) < tolerance * rate)
-            return rate;
-    }
-    return 0;
-}
-
 /* Each round certifies x as it is, and then moves it by less than the certificate allows; so the last
  * correction needs no check of its own. */
 static int refine_column(const fitting *how, corrector *c, const scalar *b, scalar *x, certificate *out)
@@ -125,14 +68,8 @@ static int refine_column(const fitting *how, corrector *c, const scalar *b, scal
     /* No later correction sees the rounding that one has left in the null space of a wide A. */
     if (travelled > 0)
         out->error += EPS * travelled / fmax(EPS * travelled, norm(&how->A->domain, x));
-    if (how->F->kind == FACTOR_ROW_STABLE && !c->adjoint && !how->F->has_no_gap && !how->is_inner && b) {
-        /* The first change of the factor's own x shows the error of the factor. Its Q then lets a like share
-         * of the residual into x, whatever is refined. */
-        enum { LEAK_MARGIN = 16 };
-        certify_beside_heavy_rows(how, c, b, x, how->has_guess ? 0 : changes[0], out);
-        if (c->has_s)
-            out->error = fmax(out->error, fmin(1, LEAK_MARGIN * steady_rate(changes, count)));
-    }
+    if (how->F->kind == FACTOR_ROW_STABLE && !c->adjoint && !how->F->has_no_gap && !how->is_inner && b)
+        TRY(finish_beside_heavy_rows(how, c, b, x, changes, count, out));
     return how->is_inner || judge_accepts(out->backward, rules.allowed)
                ? KRYLSQ_OK
                : DECLINE("refinement ends at a backward error of %.1e", out->backward);

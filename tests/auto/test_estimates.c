@@ -156,6 +156,27 @@ START_TEST(the_estimate_holds_beside_nearly_dependent_heavy_rows)
 }
 END_TEST
 
+/* The damping alone decides the directions in which rows of low rank, rounded, disagree with b. */
+START_TEST(light_damping_is_refined_beside_rows_that_disagree)
+{
+    enum { M = 8, N = 12, RANK = 3 };
+    for (int draw = 0; draw < 40; draw++) {
+        const mat low = product(random_mat(M, RANK, _i), random_mat(RANK, N, _i)),
+                  fit = combined(1, product(low, random_mat(N, 1, _i)), 1e-3, random_mat(M, 1, _i));
+        const mat A = zeros(M + N, N), b = zeros(M + N, 1);
+        for (int j = 0; j < N; j++) {
+            const double unit = ldexp(1, (int)(60 * uniform()) - 30);
+            for (int i = 0; i < M; i++)
+                AT(A, i, j) = unit * AT(low, i, j);
+            AT(A, M + j, j) = unit * 1e-11;
+        }
+        for (int i = 0; i < M; i++)
+            b.a[i] = fit.a[i];
+        assert_solves(solve(A, DENSE, b, ""), exact_solution(A, b), 1e-9, text("draw %d", draw));
+    }
+}
+END_TEST
+
 /* A = L R has rank 2, and the minors of any three columns of R are a null vector. Where the shortest x would
  * spoil the fit, it is not taken and the estimate says so; that must stay rare. */
 START_TEST(corrections_keep_the_minimum_norm_in_uneven_units)
@@ -192,6 +213,7 @@ END_TEST
 void register_tests(void)
 {
     add_test(the_estimate_holds_beside_nearly_dependent_heavy_rows, 2);
+    add_test(light_damping_is_refined_beside_rows_that_disagree, 2);
     add_test(corrections_keep_the_minimum_norm_in_uneven_units, 2);
     add_test(the_estimates_of_auto_hold, 3);
     add_test(the_estimates_of_the_direct_methods_hold, 5);
