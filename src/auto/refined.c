@@ -131,7 +131,7 @@ static double most_residual(const fitting *how, block b)
 static int check_loss(attempt *a, const fitting *how, const task *t, const certificate *each)
 {
     /* There the refiner has seen only the scaled rows, and its last steps moved x. */
-    const bool recomputes = how->A != how->F->T && how->F->kind == FACTOR_ROW_STABLE;
+    const bool recomputes = how->F->kind == FACTOR_ROW_STABLE && (how->A != how->F->T || how->F->null);
     block r = {0};
     for (int64_t j = 0; j < t->X.columns; j++) {
         if (!recomputes && !(each[j].error > UNTRUSTED && each[j].residual > 0))

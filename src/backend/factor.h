@@ -122,6 +122,14 @@ static inline double scale_at(const double *scale, int64_t i)
     return scale ? scale[i] : 1;
 }
 
+static inline int64_t count_nonempty(int64_t n, const double *scale)
+{
+    int64_t count = 0;
+    for (int64_t i = 0; i < n; i++)
+        count += scale_at(scale, i) != 0;
+    return count;
+}
+
 static inline diagonal_scaling adjoint_scaling(diagonal_scaling u)
 {
     return (diagonal_scaling){u.column, u.row};

@@ -338,7 +338,8 @@ int solve_bounded(constrained *c, fit_request *r)
     if (left == 0 || status < 0 || status == KRYLSQ_STOPPED)
         return status;
     if (status == KRYLSQ_OK && left == X.columns && c->trail->count > 0)
-        trail_note(c->trail, c->trail->step[c->trail->count - 1].name, DECLINE("its x breaks a bound"), 0);
+        trail_note(c->trail, c->trail->step[c->trail->count - 1].name,
+                   DECLINE("its x is not clear of the bounds"), 0);
     const double start = wall_seconds();
     status = solve_columns(c->bounded, left);
     if (status >= 0)

@@ -10,9 +10,6 @@
  * What they leave open goes into the error estimate. */
 static const double TRIAL_WORK = 4e6, WORK_OF_A_FACE = 2e4;
 
-/* An error may be this many times its estimate. */
-static const double ESTIMATE_MARGIN = 10;
-
 static double wrong_part(const walk *w, int64_t j)
 {
     return fabs(allowed_slope(w->bounds, j, w->x[j], w->at_y.G.at[j]));
@@ -194,9 +191,8 @@ static int take_steps(walk *w, unmet h, progress *end)
         w->trial_work += is_tie ? work_of(f) : 0;
         const int64_t blocked = step_towards_minimum(w, h);
         held = blocked == on_trial && !w->has_moved ? -1 : blocked;
-        if (blocked >= 0 && (w->has_accepted || blocked == on_trial) &&
-            fabs(w->y.X.at[blocked] - w->x[blocked]) <= ESTIMATE_MARGIN * *w->y.error)
-            w->unsure = fmax(w->unsure, *w->y.error + distance(w, w->y.X.at, w->x));
+        if (blocked >= 0)
+            note_blocked(w, blocked, blocked == on_trial);
         /* A trial holds only for the free unknowns that it was made beside. */
         for (int64_t j = 0; j < w->n && blocked >= 0 && blocked != on_trial; j++)
             w->standing[j] = w->standing[j] == TRIED ? DOUBTFUL : w->standing[j];

@@ -19,8 +19,7 @@ double slack_at_bounds(const face *f, const double *lower, const double *upper, 
                  scaled = weighted_norm(X, length);
     for (int64_t k = 0; k < f->free.count; k++) {
         const int64_t j = selected(f->free, k);
-        const double room = fmin(fabs(real_part(x[j]) - lower[j]), fabs(upper[j] - real_part(x[j])));
-        if (room <= NO_MOVE * plain && room * length[j] <= NO_MOVE * scaled)
+        if (is_near_bound(real_part(x[j]), lower[j], upper[j], length[j], plain, scaled))
             return NO_MOVE / 4 * scaled;
     }
     return 0;

@@ -22,6 +22,15 @@ static inline gradients take_gradients(arena *pool, const fit_system *s, int64_t
 /* A move by this share of x is rounding. */
 static const double NO_MOVE = 16 * EPS;
 
+/* For an entry of x whose column has this length. The norms of x are as it is, and for columns of length 1.
+ */
+static inline bool is_near_bound(double x, double lower, double upper, double length, double plain,
+                                 double scaled)
+{
+    const double room = fmin(fabs(x - lower), fabs(upper - x));
+    return room <= NO_MOVE * plain && room * length <= NO_MOVE * scaled;
+}
+
 /* A free unknown that is at a bound, to the rounding of x, might as well be held there. Returns by how much
  * that could change the residual: 0 if there is none. */
 double slack_at_bounds(const face *f, const double *lower, const double *upper, const scalar *x)

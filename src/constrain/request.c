@@ -54,11 +54,15 @@ int solve_whole_face(face *whole, fit_request *r, verdict *verdicts)
     for (int64_t k = 0; k < count; k++) {
         at_x.each[k].outside = distance_outside(r, k);
         verdicts[k] = judge(&at_x.each[k]);
-        if (r->lower.at) /* which are real */
-            r->columns.error[k] +=
-                reach_of_slack(whole) * slack_at_bounds(whole, (const double *)column_of(r->lower, k),
-                                                        (const double *)column_of(r->upper, k),
-                                                        column_of(r->columns.X, k));
+        const double slack =
+            r->lower.at /* which are real */
+                ? slack_at_bounds(whole, (const double *)column_of(r->lower, k),
+                                  (const double *)column_of(r->upper, k), column_of(r->columns.X, k))
+                : 0;
+        r->columns.error[k] += slack > 0 ? reach_of_slack(whole) * slack : 0;
+        /* Among ties, only the walk can tell how far that moves x. */
+        if (verdicts[k] == ACCEPTED && slack > 0 && whole->last.rank < whole->free.count)
+            verdicts[k] = WRONG_ACTIVE_SET;
         r->each[k] = outcome_on_face(whole, at_x, k);
     }
     arena_rewind(r->work, mark);

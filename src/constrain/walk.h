@@ -91,5 +91,8 @@ int measure_cut(walk *w) INTERNAL(measure_cut);
 double doubt_of(const walk *w) INTERNAL(doubt_of);
 /* Notes the first minimum after an accepted x. Returns whether it is that x again. */
 bool note_widest(walk *w) INTERNAL(note_widest);
+/* That an unknown meets its bound is in doubt if it does so within the error of y. So is a trial that
+ * contradicts its multiplier, or that the cut-off has decided. */
+void note_blocked(walk *w, int64_t blocked, bool is_on_trial) INTERNAL(note_blocked);
 
 #endif

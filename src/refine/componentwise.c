@@ -9,18 +9,11 @@ enum { MOST_ROUNDS = 3 };
 /* A correction may be this many times the error that x is known to have. */
 static const double MOST_OVER_ERROR = 16;
 
-static int64_t nonempty_rows(const factor *F, const linop *A)
-{
-    const double *scale = A == F->T ? F->scaling.row : F->scaling.column;
-    int64_t count = 0;
-    for (int64_t i = 0; i < rows_of(A); i++)
-        count += scale_at(scale, i) != 0;
-    return count;
-}
-
 bool needs_componentwise_care(const factor *F, const linop *A)
 {
-    if (!(is_inverse(F) || (F->kind == FACTOR_ROW_STABLE && F->rank == nonempty_rows(F, A))) ||
+    const double *row_scale = A == F->T ? F->scaling.row : F->scaling.column;
+    if (!(is_inverse(F) ||
+          (F->kind == FACTOR_ROW_STABLE && F->rank == count_nonempty(rows_of(A), row_scale))) ||
         !(A->can & CAN_ENTRIES))
         return false;
     const extremes rows = extremes_of(rows_of(F->T), F->scaling.row),

@@ -66,6 +66,14 @@ static bool is_free_gain(const refinement_rules *rules, const correction *now)
     return rules->source == BY_SEMINORMAL_SOLVE && !rules->has_no_gap && isnan(now->normal);
 }
 
+/* With Q, corrections of x and of the residual take turns, so one of them can be small by luck. */
+static double error_by_turns(const refinement_rules *rules, refinement_state state, const correction *now)
+{
+    const double rate = least_reported_rate(rules),
+                 before = state.last_length < INFINITY ? state.last_length / now->size : 0;
+    return fmax(now->change * rate, before * square(REPORTED_SHARE_OF_CONTRACTION * rate));
+}
+
 static bool is_last_correction(const refinement_rules *rules, refinement_state state, const correction *now,
                                double error)
 {
@@ -74,9 +82,8 @@ static bool is_last_correction(const refinement_rules *rules, refinement_state s
         return error <= goal;
     if (!(now->backward <= rules->allowed))
         return false;
-    /* With Q, corrections of x and of the residual take turns, so one good ratio does not promise another. */
     if (state.doubled && rules->source == BY_STABLE_SOLVE &&
-        now->change * least_reported_rate(rules) > NEAR_FLOOR * goal)
+        error_by_turns(rules, state, now) > NEAR_FLOOR * goal)
         return false;
     return state.doubled ? error <= goal || now->is_final
                          : working_suffices(rules, now) && error <= fmax(goal, now->floor);

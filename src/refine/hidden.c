@@ -109,6 +109,13 @@ static void add_rounding_of_b(const corrector *c, block b, bool is_rounded, bloc
     }
 }
 
+/* Without null vectors, x is 0 in the dependent columns, and may be any distance from the shortest. */
+static bool gives_basic_solution(const factor *F)
+{
+    return F->kind == FACTOR_ROW_STABLE && !F->null &&
+           F->rank < count_nonempty(columns_of(F->T), F->scaling.column);
+}
+
 int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, certificate *each)
 {
     const factor *F = how->F;
@@ -124,6 +131,8 @@ int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, c
     const bool is_uneven = scales.max > BALANCED * scales.min;
     for (int64_t j = 0; F->null && is_tall && j < X.columns; j++)
         each[j].error = fmax(each[j].error, F->null->turn);
+    for (int64_t j = 0; is_tall && gives_basic_solution(F) && j < X.columns; j++)
+        each[j].error = fmax(each[j].error, 1);
     if (F->null && is_tall && is_uneven && !how->has_guess)
         TRY(add_null_part_of_x(how, X, each));
     /* For a large panel a bound will do, as long as the scales keep it near the truth. */

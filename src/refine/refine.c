@@ -117,8 +117,11 @@ static int fit_and_project(projection *s, certificate *each)
     double moved = 1;
     if (s->start.at)
         copy_block(is_wide ? s->B : s->X, false, s->start);
+    for (int64_t i = 0; is_wide && i < s->B.rows; i++)
+        if (scale_at(F->scaling.column, i) == 0) /* the projection would spread an empty row's rounding */
+            zero_block(some_rows(s->start, i, 1));
     if (is_wide)
-        TRY(project_on_range(s, s->B, &moved));
+        TRY(project_on_range(s, s->start, &moved));
     /* Short rows can lose most of their entries of b in that, and keep its rounding. */
     const extremes scales = extremes_of(s->B.rows, is_wide ? F->scaling.column : NULL);
     if (scales.max > BALANCED * scales.min) {
