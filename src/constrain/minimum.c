@@ -346,6 +346,9 @@ static int minimize(face_solve *p)
         TRY(undo_rounding(p));
     for (int64_t c = 0; c < count; c++) {
         const bool is_decided = f->Y.at && equalities_of(f) == f->free.count; /* by the equalities alone */
+        if (!(s->M->can & CAN_ENTRIES)) /* whose product with the start has no doubled precision */
+            p->c.error[c] +=
+                EPS * inverse_norm_of(f) * weighted_norm(some_columns(p->start, c, 1), s->length);
         gather_free(f, column_of(p->c.X, c), p->dx);
         p->c.error[c] = (is_decided ? 0 : p->c.error[c]) +
                         EPS * (reach_of_error(p, p->dx) + weighted_norm(some_columns(p->c.X, c, 1), NULL));

@@ -308,12 +308,11 @@ static int solve_panels(engine *e, const request *r)
     return worst == KRYLSQ_OK ? KRYLSQ_OK : FAIL(worst, "%s", why);
 }
 
-/* An error is estimated beside x, and reported beside x*. That is the shorter by up to the error, which may
- * be ten times its estimate. */
+/* An error is estimated beside x, and reported beside x*. That can be any amount shorter once x has no sure
+ * digit, where a first-order estimate ends. */
 static double beside_exact_solution(double estimate)
 {
-    const double margin = 10;
-    return estimate < 1 ? estimate / fmax(1 - margin * estimate, estimate) : estimate;
+    return estimate < 1 ? estimate / fmax(1 - estimate / UNTRUSTED, estimate) : estimate;
 }
 
 static void report_route(krylsq_solver *solver, int status)
