@@ -20,16 +20,21 @@ static void padded_twofold(linop *op, bool adjoint, const scalar *x, const scala
 static int solve_padded(attempt *a, const task *t, answer *out)
 {
     padded *self = a->state;
+    const bool is_damped = option_real(a->facts->options, OPT_DAMP, 0) > 0;
     task own = *t;
     if (t->wants_factor)
         return DECLINE("its factor is of another matrix");
+    own.wants_estimates |= is_damped;
     own.B = take_block(t->work, rows_of(self->strategy.facts.A), t->B.columns);
     TRY(arena_status(t->work));
     zero_block(own.B);
     copy_block(t->B, false, some_rows(own.B, 0, t->B.rows));
     const int status = strategy_solve(&self->strategy, &own, out);
     out->factored = NULL;
-    return status;
+    /* A damped wide A has its residual among the unknowns, so an x that is too long is a bad fit. */
+    return status == KRYLSQ_OK && is_damped && out->error_estimate > UNTRUSTED
+               ? DECLINE("its x has no sure digit")
+               : status;
 }
 
 static void release_padded(attempt *a)

@@ -51,7 +51,9 @@ static verdict submit(walk *w)
                      wrong_part(w, j) / (w->standing[j] == TRIED ? w->plain_noise[j] : w->at_y.noise[j]));
         slope += square(wrong_part(w, j));
     }
-    e.loss = w->examined_error > UNTRUSTED * length_of_free(w) ? w->residual / w->most_residual : 0;
+    const double error = w->examined_error + (w->slack > 0 ? w->slack * reach_of_slack(w->f) : 0) +
+                         (w->is_cycling ? w->wandered : 0);
+    e.loss = error > UNTRUSTED * length_of_free(w) ? w->residual / w->most_residual : 0;
     const verdict v = judge(&e);
     if (v != ACCEPTED)
         return v;
@@ -125,6 +127,12 @@ static progress choose_next(walk *w)
     enum { MOST_IDLE = 3 };
     const bool releases_all = w->has_moved && w->idle <= MOST_IDLE;
     w->has_moved = false;
+    /* A cycle has tried the multipliers that only doubled precision finds wrong, and has gained nothing. */
+    for (int64_t j = 0; j < w->n && w->is_cycling; j++)
+        if (w->standing[j] == WRONG && wrong_part(w, j) <= w->plain_noise[j]) {
+            w->standing[j] = TRIED;
+            w->unsure = fmax(w->unsure, w->wandered);
+        }
     if (release(w, WRONG, releases_all) > 0)
         return GOES_ON;
     if (submit(w) != ACCEPTED)
@@ -164,11 +172,12 @@ static int take_steps(walk *w, unmet h, progress *end)
 {
     /* An exact method that has not lowered the residual for so long is cycling on rounding. */
     const int64_t patience = 100 + 8 * w->n;
-    int64_t most = min64(w->f->limit, patience);
-    int64_t held = -1; /* by the last step */
+    int64_t descended = 0; /* the last step that did */
+    int64_t held = -1;     /* by the last step */
     double least = INFINITY;
     face *f = w->f;
-    for (*end = GOES_ON; *end == GOES_ON && w->outcome.steps < most; w->outcome.steps++) {
+    for (*end = GOES_ON; *end == GOES_ON && w->outcome.steps < min64(f->limit, descended + patience);
+         w->outcome.steps++) {
         const int64_t on_trial = w->on_trial;
         w->on_trial = -1;
         copy_scalars(w->n, w->x, w->y.X.at);
@@ -189,6 +198,8 @@ static int take_steps(walk *w, unmet h, progress *end)
             w->unsure = fmax(w->unsure, distance(w, w->y.X.at, w->accepted));
         const bool is_tie = w->has_accepted || (f->last.rank >= 0 && f->last.rank < f->free.count);
         w->trial_work += is_tie ? work_of(f) : 0;
+        w->wandered = fmax(w->wandered, *w->y.error + distance(w, w->y.X.at, w->x));
+        w->is_cycling = w->outcome.steps - descended > patience / 2;
         const int64_t blocked = step_towards_minimum(w, h);
         held = blocked == on_trial && !w->has_moved ? -1 : blocked;
         if (blocked >= 0)
@@ -200,7 +211,9 @@ static int take_steps(walk *w, unmet h, progress *end)
             move_to(w, 1);
             TRY(examine(w));
             w->idle = has_descended(w) || w->residual < (1 - NEGLIGIBLE_MISFIT) * least ? 0 : w->idle + 1;
-            most = w->idle == 0 ? min64(f->limit, w->outcome.steps + patience) : most;
+            descended = w->idle == 0 ? w->outcome.steps : descended;
+            w->wandered = w->idle == 0 ? 0 : w->wandered;
+            w->is_cycling &= w->idle > 0;
             least = fmin(least, w->residual);
             if (!w->refines && !(w->at_y.each->misfit <= w->at_y.each->allowed))
                 w->refines = true;

@@ -60,8 +60,10 @@ int solve_whole_face(face *whole, fit_request *r, verdict *verdicts)
                                   (const double *)column_of(r->upper, k), column_of(r->columns.X, k))
                 : 0;
         r->columns.error[k] += slack > 0 ? reach_of_slack(whole) * slack : 0;
-        /* Among ties, only the walk can tell how far that moves x. */
-        if (verdicts[k] == ACCEPTED && slack > 0 && whole->last.rank < whole->free.count)
+        /* Among ties, or where it leaves no sure digit, only the walk can tell what that does to x. */
+        if (verdicts[k] == ACCEPTED && slack > 0 &&
+            (whole->last.rank < whole->free.count ||
+             r->columns.error[k] > UNTRUSTED * weighted_norm(some_columns(r->columns.X, k, 1), NULL)))
             verdicts[k] = WRONG_ACTIVE_SET;
         r->each[k] = outcome_on_face(whole, at_x, k);
     }

@@ -28,6 +28,8 @@ typedef struct walk {
     int64_t on_trial;        /* the one unknown that has just been released; else -1 */
     bool has_moved;          /* since that minimum */
     int64_t idle;            /* minima within the bounds since one lowered the residual */
+    double wandered;         /* how far from x a minimum may have been since then */
+    bool is_cycling;
     minimiser which;
     bool is_hurried; /* to any minimiser, since the way to the shortest has used up the trials' work */
     bool refines;    /* each minimum, since the gradient has not confirmed one */

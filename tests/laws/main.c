@@ -82,6 +82,12 @@ static fault check_residual(reference *ref, const restatement *r, int column, co
         if (isnan(exact_answer(f, c, REFERENCE_DAMPING, &AT(ref->X, 0, c), &AT(ref->damped, 0, c))))
             AT(ref->damped, 0, c) = NAN;
     }
+    /* Idle bounds enclose the exact answer, but need not enclose this one. */
+    for (int j = 0; j < f->A.n && strstr(r->name, "idle-bounds"); j++) {
+        const double y = AT(ref->damped, j, column) / r->unit[j];
+        if (y < r->block.lower.a[r->place[j]] || y > r->block.upper.a[r->place[j]])
+            return NONE;
+    }
     double terms = 0, own_terms = 0, exact_terms = 0;
     const double least = residual_of(f, column, &AT(ref->damped, 0, column), &terms),
                  own = residual_of(f, column, x, &own_terms);
