@@ -161,7 +161,7 @@ static int estimate_error(attempt *a, const fitting *how, const task *t, certifi
     if (a->inverse_norm == 0)
         TRY(estimate_condition(a));
     if (a->F->rank > 0)
-        TRY(add_hidden_errors(how, t->B, t->b_is_rounded, t->X, each));
+        TRY(add_hidden_errors(how, t->B, t->X, each));
     out->condition = a->known.condition;
     out->error_estimate = 0;
     for (int64_t j = 0; j < t->X.columns; j++) {
@@ -187,7 +187,8 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
                          t->guess != NULL,
                          .has_long_columns = f->A != F->T && has_q(F) &&
                                              EPS / F->sigma_min > WORKING_SUFFICES && !f->cut_is_given &&
-                                             is_badly_scaled(f, false)};
+                                             is_badly_scaled(f, false),
+                         .b_is_rounded = t->b_is_rounded};
     certificate *each = ZEROS(t->work, certificate, t->X.columns);
     TRY(arena_status(t->work));
     if (t->guess || F->rank == 0)

@@ -1,5 +1,7 @@
 #include "backend/callback.h"
 
+#include "core/twofold.h"
+
 static void call(callback_operator *self, bool adjoint, const scalar *x, int64_t n, scalar *y)
 {
     team *t = self->base.domain.team;
@@ -41,12 +43,16 @@ static void callback_apply(linop *A, bool adjoint, double alpha, const scalar *x
         y[i] = beta == 0 ? alpha * self->result[i] : alpha * self->result[i] + beta * y[i];
 }
 
-/* The caller's product has only working precision. */
+/* The caller's product has only working precision, but adding it to a far larger y loses nothing more. */
 static void callback_twofold(linop *A, bool adjoint, const scalar *x, const scalar *x_low, scalar *y,
                              scalar *y_low)
 {
-    (void)x_low, (void)y_low;
-    callback_apply(A, adjoint, 1, x, 1, y);
+    callback_operator *self = (callback_operator *)A;
+    const int64_t n = adjoint ? columns_of(A) : rows_of(A);
+    (void)x_low;
+    call(self, adjoint, x, n, self->result);
+    for (int64_t i = 0; i < n; i++)
+        twofold_add(self->result[i], &y[i], &y_low[i]);
 }
 
 int callback_ignore_rows(callback_operator *self, const double *weights)

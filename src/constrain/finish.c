@@ -141,9 +141,23 @@ static progress choose_next(walk *w)
     w->which = lacks_shortest ? SHORTEST : w->which;
     w->is_hurried = false;
     const int64_t released = release(w, DOUBTFUL, !w->has_widest);
+    /* One that was sent back alone may still move together with those. */
+    if (released > 0 && !w->has_widest && release(w, TRIED, true) > 0)
+        w->on_trial = -1;
     /* A trial compares with the shortest x of the face, which a hurried walk has not found. */
     w->on_trial = lacks_shortest ? -1 : w->on_trial;
     return released > 0 || lacks_shortest ? GOES_ON : IS_SETTLED;
+}
+
+/* A trial that contradicts a sure multiplier has missed a move within its rounding. That move would change
+ * the residual, so the multipliers that only doubled precision has decided are in doubt again. */
+static void send_back(walk *w, int64_t tried)
+{
+    for (int64_t j = 0; j < w->n && w->standing[tried] == WRONG; j++)
+        if (w->standing[j] == HELD && w->bounds.lower[j] < w->bounds.upper[j] &&
+            fabs(w->at_y.G.at[j]) <= w->plain_noise[j])
+            w->standing[j] = DOUBTFUL;
+    w->standing[tried] = TRIED;
 }
 
 static double work_of(const face *f)
@@ -220,7 +234,7 @@ static int take_steps(walk *w, unmet h, progress *end)
             else
                 *end = choose_next(w);
         } else if (blocked == on_trial && !w->has_moved) {
-            w->standing[blocked] = TRIED;
+            send_back(w, blocked);
             *end = choose_next(w);
         } else if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted) {
             w->is_hurried = true;

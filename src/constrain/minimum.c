@@ -290,6 +290,16 @@ static int solve_for_targets(face_solve *p)
     return KRYLSQ_OK;
 }
 
+/* A bound on the right-hand side c of column k, and on its residual: ‖r‖² = cᴴr + eᴴu, up to signs. */
+static double size_of_rounded(const face_solve *p, int64_t k)
+{
+    const int64_t m = rows_of(p->f->system->M), r = equalities_of(p->f);
+    const double of_equalities = weighted_norm(sub_block(p->rhs, m, k, r, 1), NULL) *
+                                 weighted_norm(sub_block(p->c.U, 0, k, r, 1), NULL);
+    return weighted_norm(sub_block(p->rhs, 0, k, m, 1), NULL) +
+           (p->f->system->root_errors ? sqrt(of_equalities) : 0);
+}
+
 /* The right-hand side is rounded, and so are the roots of the weights, which turns the residual r by twice
  * their error. Where that could cost x its last digits, a solve for both puts it right. */
 static int undo_rounding(face_solve *p)
@@ -300,12 +310,12 @@ static int undo_rounding(face_solve *p)
     const double inverse_norm = inverse_norm_of(f);
     bool matters = false;
     for (int64_t k = 0; k < p->c.X.columns; k++)
-        matters |= !(EPS * inverse_norm * weighted_norm(sub_block(p->rhs, 0, k, m, 1), NULL) <=
+        matters |= !(EPS * inverse_norm * size_of_rounded(p, k) <=
                      fmax(WORKING_SUFFICES * weighted_norm(some_columns(p->c.X, k, 1), NULL), p->c.error[k]));
     for (int64_t k = 0; k < p->c.X.columns; k++) {
         scalar *r = column_of(p->rhs, k);
         if (!matters)
-            p->c.error[k] += EPS * inverse_norm * weighted_norm(as_column(r, m), NULL);
+            p->c.error[k] += EPS * inverse_norm * size_of_rounded(p, k);
         if (!matters || !s->root_errors)
             continue;
         weighted_residual(s, column_of(p->c.B, k), column_of(p->c.X, k), r, p->spare);

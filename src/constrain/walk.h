@@ -2,7 +2,8 @@
 #ifndef KRYLSQ_CONSTRAIN_WALK_H
 #define KRYLSQ_CONSTRAIN_WALK_H
 
-#include "constrain/finish.h"
+#include "constrain/minimum.h"
+#include "constrain/request.h"
 #include "dense/dense.h"
 
 typedef enum standing {

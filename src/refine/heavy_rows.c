@@ -44,33 +44,56 @@ static double steady_rate(const double *changes, int rounds)
     return 0;
 }
 
-/* Goes on from the correction in c->dx, of relative size `first`. Only if that converges does x change; then
- * it returns the size of the last correction, and else Inf. */
-static double refine_in_doubled(corrector *c, const scalar *b, scalar *x, scalar *trial, double first,
-                                certificate *out)
+typedef struct doubled_run {
+    bool has_converged;
+    double second; /* the relative size of the correction after the first */
+    double last;   /* the larger of the last two */
+    correction end;
+} doubled_run;
+
+/* Refines a copy of x in `trial`, going on from the correction in c->dx, of relative size `first`. */
+static doubled_run refine_in_doubled(corrector *c, const scalar *b, const scalar *x, scalar *trial,
+                                     double first)
 {
     /* Corrections for x and for the residual take turns, so two rounds are compared with the two before. */
     enum { MOST_ROUNDS = 16, LEAST_GAIN = 8 };
     const space *domain = &c->A->domain;
-    double last = first, earlier = INFINITY;
+    double before = first, earlier = INFINITY;
+    doubled_run run = {0};
     copy(domain, x, trial);
     for (int round = 0; round < MOST_ROUNDS; round++) {
         axpy(domain, 1, c->dx, trial);
-        const correction now = find_correction(c, b, trial, true);
-        const double pair = fmax(now.change, last);
-        if (fmax(now.change, last / CANCELLED) <= rounding_level(c->A)) {
-            copy(domain, trial, x);
-            out->backward = fmin(now.backward, now.change); /* Q would show its own error */
-            out->residual = now.residual;
-            out->has_norms = false;
-            return pair;
-        }
-        if (round % 2 == 0 && !(LEAST_GAIN * pair < earlier))
+        run.end = find_correction(c, b, trial, true);
+        run.second = round == 0 ? run.end.change : run.second;
+        run.last = fmax(run.end.change, before);
+        run.has_converged = fmax(run.end.change, before / CANCELLED) <= rounding_level(c->A);
+        if (run.has_converged || (round % 2 == 0 && !(LEAST_GAIN * run.last < earlier)))
             break;
-        earlier = round % 2 == 0 ? pair : earlier;
-        last = now.change;
+        earlier = round % 2 == 0 ? run.last : earlier;
+        before = run.end.change;
     }
-    return INFINITY;
+    return run;
+}
+
+/* The factor is blind to heavy rows that it takes for dependent, so only refinement shows how far their
+ * rounding in b moves x. Returns that, relative; Inf if it does not converge. */
+static double effect_of_rounded_b(corrector *c, const scalar *b, const scalar *x, scalar *other_b,
+                                  scalar *trial)
+{
+    enum { SAMPLES = 3 };
+    const space *domain = &c->A->domain;
+    const int64_t m = rows_of(c->A);
+    double most = 0;
+    for (uint64_t k = 1; k <= SAMPLES; k++) {
+        draw_rounding(as_column((scalar *)b, m), k, as_column(other_b, m));
+        axpy(&c->A->range, 1, b, other_b);
+        c->has_s = false;
+        const double first = find_correction(c, other_b, x, true).change;
+        if (!refine_in_doubled(c, other_b, x, trial, first).has_converged)
+            return INFINITY;
+        most = fmax(most, sqrt(axpy(domain, -1, x, trial)) / norm(domain, x));
+    }
+    return most;
 }
 
 /* The gradient of heavy rows can round that of the light ones away. Returns how far that moves x. */
@@ -93,12 +116,37 @@ static bool sees_light_rows(const corrector *c)
     return square(LEAK_MARGIN * EPS) * rows.max < rows.min;
 }
 
+/* x changes only if doubled precision converges. */
+static int try_doubled(const fitting *how, corrector *c, const scalar *b, scalar *x, double first,
+                       certificate *out)
+{
+    scalar *trial = take_vector(how->work, &how->A->domain),
+           *other_b = take_vector(how->work, &how->A->range);
+    TRY(arena_status(how->work));
+    const doubled_run run = refine_in_doubled(c, b, x, trial, first);
+    /* The first correction may only have mended the residual, which the second then passes on to x. */
+    out->error = fmax(out->error, fmin(1, run.second));
+    if (!run.has_converged)
+        return KRYLSQ_OK;
+    copy(&c->A->domain, trial, x);
+    out->backward = fmin(run.end.backward, run.end.change); /* Q would show its own error */
+    out->residual = run.end.residual;
+    out->has_norms = false;
+    const bool is_sure = sees_light_rows(c);
+    const double unapplied = rounding_of_gradient(c, b, x),
+                 of_b = how->b_is_rounded ? effect_of_rounded_b(c, b, x, other_b, trial) : 0;
+    if (is_sure && of_b < INFINITY) {
+        out->error = run.last;
+        out->unapplied = unapplied;
+    }
+    out->error = fmax(out->error, of_b < INFINITY ? of_b : 0);
+    return KRYLSQ_OK;
+}
+
 int finish_beside_heavy_rows(const fitting *how, corrector *c, const scalar *b, scalar *x,
                              const double *changes, int count, certificate *out)
 {
     arena_slot *mark = how->work->mark;
-    scalar *trial = take_vector(how->work, &how->A->domain);
-    TRY(arena_status(how->work));
     c->has_s = false;
     const double first = find_correction(c, b, x, true).change;
     out->error = fmax(out->error, first);
@@ -111,13 +159,8 @@ int finish_beside_heavy_rows(const fitting *how, corrector *c, const scalar *b, 
     if (c->has_s) {
         out->unapplied += rounding_of_gradient(c, b, x);
         out->error = fmax(out->error, fmin(1, LEAK_MARGIN * steady_rate(changes, count)));
-        const double last = first > fmax(how->tol, CANCELLED * WORKING_SUFFICES)
-                                ? refine_in_doubled(c, b, x, trial, first, out)
-                                : INFINITY;
-        if (last < INFINITY && sees_light_rows(c)) {
-            out->error = last;
-            out->unapplied = rounding_of_gradient(c, b, x);
-        }
+        if (seen > fmax(how->tol, CANCELLED * WORKING_SUFFICES))
+            TRY(try_doubled(how, c, b, x, first, out));
     }
     /* Where heavy rows disagree, their rounding reaches the light ones, and only the backward error in norm
      * can be small. */

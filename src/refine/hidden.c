@@ -116,17 +116,17 @@ static bool gives_basic_solution(const factor *F)
            F->rank < count_nonempty(columns_of(F->T), F->scaling.column);
 }
 
-int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, certificate *each)
+int add_hidden_errors(const fitting *how, block B, block X, certificate *each)
 {
     const factor *F = how->F;
     const bool is_tall = how->A == F->T;
     const extremes scales = extremes_of(columns_of(F->T), F->scaling.column);
     arena_slot *mark = how->work->mark;
-    if (b_is_rounded || (is_tall && F->kind == FACTOR_ROW_STABLE)) {
+    if (how->b_is_rounded || (is_tall && F->kind == FACTOR_ROW_STABLE)) {
         const corrector c = take_corrector(how->F, how->A, how->work, NULL);
         TRY(arena_status(how->work));
         for (int64_t j = 0; j < B.columns; j++)
-            add_rounding_of_b(&c, some_columns(B, j, 1), b_is_rounded, some_columns(X, j, 1), &each[j]);
+            add_rounding_of_b(&c, some_columns(B, j, 1), how->b_is_rounded, some_columns(X, j, 1), &each[j]);
     }
     const bool is_uneven = scales.max > BALANCED * scales.min;
     for (int64_t j = 0; F->null && is_tall && j < X.columns; j++)

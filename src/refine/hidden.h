@@ -11,8 +11,7 @@ double noise_of_spaces(const factor *F, const linop *A, block x, double residual
 void add_errors_of_factor(const factor *F, const linop *A, block x, certificate *c)
     TYPED(add_errors_of_factor);
 /* Adds what bad scaling hides, and the rounding of b if that is a product. It may cost a few solves. */
-int add_hidden_errors(const fitting *how, block B, bool b_is_rounded, block X, certificate *each)
-    TYPED(add_hidden_errors);
+int add_hidden_errors(const fitting *how, block B, block X, certificate *each) TYPED(add_hidden_errors);
 
 /* V = a random change of each entry of B, by one to three times eps. */
 void draw_rounding(block B, uint64_t seed, block V) TYPED(draw_rounding);

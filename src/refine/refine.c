@@ -24,7 +24,7 @@ typedef struct projection {
     block E, P;  /* of the columns of T */
     block U, low;
     scalar *gradient;
-    double *leaked; /* wide: the error that later projections may have put into each column of b */
+    double *leaked; /* wide: the error that the projections may have put into each column of b */
     double target;  /* what rounding leaves anyway */
 } projection;
 
@@ -80,12 +80,28 @@ static bool magnifies_null_error(const projection *s)
     return matters;
 }
 
+/* Null vectors that have lost small entries carry a share of a heavy row's misfit to the light rows. */
+static int add_error_of_turn(projection *s)
+{
+    const factor *F = s->outer.F;
+    const double lightest = extremes_of(s->P.rows, F->scaling.column).max;
+    for (int64_t j = 0; j < s->P.columns && F->is_null_by_rows && !F->has_no_gap; j++) {
+        const double error = F->null->turn * lightest * weighted_norm(some_columns(s->P, j, 1), NULL);
+        if (error >
+            fmax(s->outer.tol, sqrt(EPS)) * weighted_norm(some_columns(s->B, j, 1), F->scaling.column))
+            return DECLINE("its null vectors are too inexact for rows of such different size");
+        s->leaked[j] += error;
+    }
+    return KRYLSQ_OK;
+}
+
 /* The residual of a wide A lies in the null space of T. Takes the null part of E, made exact, out of b. */
 static int project_on_range(projection *s, block E, double *moved)
 {
     factor *F = s->outer.F;
     null_part(F, E, NULL, s->P);
     *moved = largest_share(E, s->B, F->scaling.column);
+    TRY(add_error_of_turn(s));
     if (magnifies_null_error(s))
         TRY(nullify(F, s->P, true, &(double){0}));
     else if (largest_share(s->P, s->B, F->scaling.column) * F->null->error > s->target)
