@@ -107,8 +107,9 @@ done
 released_python() {
     git -C "$root" archive "$1" python | tar -x -C "$1" || return
     export KRYLSQ_LIBRARY=$prefix/lib/libkrylsq.so PYTHONPATH=$root/python
-    /usr/bin/python3 -B -m pytest -q -p no:cacheprovider "$1/python/tests" &&
-        PYTHONPATH=$1/python /usr/bin/python3 -B -m pytest -q -p no:cacheprovider "$1/python/tests"
+    # A background job ignores SIGINT, for which one of them waits.
+    local pytest=(env --default-signal=INT /usr/bin/python3 -B -m pytest -q -p no:cacheprovider "$1/python/tests")
+    "${pytest[@]}" && PYTHONPATH=$1/python "${pytest[@]}"
 }
 ! git -C "$root" cat-file -e e2476e6 2>/dev/null || expect 0 'passed' in_subshell released_python e2476e6
 
