@@ -31,6 +31,7 @@ static int solve_padded(attempt *a, const task *t, answer *out)
     copy_block(t->B, false, some_rows(own.B, 0, t->B.rows));
     const int status = strategy_solve(&self->strategy, &own, out);
     out->factored = NULL;
+    a->reasons |= status == DECLINED && isfinite(out->backward_error) ? BEYOND_ITERATION : 0;
     /* A damped wide A has its residual among the unknowns, so an x that is too long is a bad fit. */
     return status == KRYLSQ_OK && is_damped && out->error_estimate > UNTRUSTED
                ? DECLINE("its x has no sure digit")

@@ -153,12 +153,12 @@ static int refine_feasible(worker *w, box bounds, fit_columns c, feasibility *f)
 }
 
 /* Moves x to a point that satisfies the equalities, or proves that there is none. */
-static int find_feasible(worker *w, box bounds, fit_columns c, feasibility *f)
+static int find_feasible(worker *w, box bounds, fit_columns c, bool evens_rows, feasibility *f)
 {
     const fit_columns own = feasibility_columns(f, c);
     proposer p;
     fit_outcome unused;
-    TRY(start_feasibility(&w->system, w->face.limit, f));
+    TRY(start_feasibility(&w->system, evens_rows, w->face.limit, f));
     if (fits_densely(&f->system) && (double)w->system.C.rows * square((double)c.X.rows) < MOST_DENSE_WORK) {
         TRY(prepare_proposer(&f->pool, &f->system, true, &p));
         TRY(prepare_active_set(&f->pool, &p));
@@ -176,12 +176,13 @@ static int finish_column(worker *w, box bounds, fit_columns c, fit_outcome *out)
     if (status != KRYLSQ_PRIMAL_INFEASIBLE && (status != KRYLSQ_STAGNATED || w->system.C.rows == 0))
         return status;
     /* The rounding of a huge x can hide both a feasible point and the proof that there is none, so the second
-     * search starts from the shortest. */
-    for (int from_zero = 0; from_zero < 2; from_zero++) {
+     * search starts from the shortest. Very uneven units of S can hide them too, so the third ignores those.
+     */
+    for (int search = 0; search < 3; search++) {
         feasibility f = {0};
-        for (int64_t j = 0; from_zero && j < c.X.rows; j++)
+        for (int64_t j = 0; search > 0 && j < c.X.rows; j++)
             c.X.at[j] = clamped(bounds, j, 0);
-        status = find_feasible(w, bounds, c, &f);
+        status = find_feasible(w, bounds, c, search < 2, &f);
         free_feasibility(&f);
         if (status == KRYLSQ_STAGNATED)
             continue;

@@ -39,7 +39,7 @@ static int explain_unmet(const constrained *c, const fit_request *r, int64_t col
     fit_columns own = feasibility_columns(f, one_column(r->columns, column));
     fit_system even;
     TRY(in_even_units(&f->pool, &c->system, &even));
-    TRY(start_feasibility(&even, r->meter->limit, f));
+    TRY(start_feasibility(&even, true, r->meter->limit, f));
     own.X = take_block(&f->pool, own.X.rows, 1);
     TRY(arena_status(&f->pool));
     zero_block(own.X);

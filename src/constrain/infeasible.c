@@ -24,12 +24,12 @@ static double *even_rows(arena *pool, const fit_system *s)
     return scale;
 }
 
-int start_feasibility(const fit_system *s, int64_t limit, feasibility *f)
+int start_feasibility(const fit_system *s, bool evens_rows, int64_t limit, feasibility *f)
 {
     f->options = *s->options;
     f->options.given &= ONLY(OPT_SEED) | ONLY(OPT_MEMORY_LIMIT);
     f->system = (fit_system){.M = sparse_operator(&f->pool, s->M->domain.team, s->C, 0, false),
-                             .roots = even_rows(&f->pool, s),
+                             .roots = evens_rows ? even_rows(&f->pool, s) : NULL,
                              .fitted = s->C.rows,
                              .options = &f->options};
     f->face = (face){&f->system, &f->trail, &f->seconds, 1, .limit = limit};
@@ -87,11 +87,11 @@ int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, box bo
     double squares = 0, rounding = 0, size = 0, unmet_size = 0;
     int64_t worst = 0;
     for (int64_t i = 0; i < C->rows; i++) {
-        const double own = magnitude(at_x.R.at[i]), terms = f->system.roots[i] * h.terms[i];
+        const double own = magnitude(at_x.R.at[i]), terms = scale_at(f->system.roots, i) * h.terms[i];
         squares += square(own);
         rounding += own * terms;
         size = hypot(size, terms);
-        unmet_size = hypot(unmet_size, f->system.roots[i] * magnitude(h.high[i]));
+        unmet_size = hypot(unmet_size, scale_at(f->system.roots, i) * magnitude(h.high[i]));
         worst = own > magnitude(at_x.R.at[worst]) ? i : worst;
     }
     /* y is what a projection leaves of the residual, whose rows that hold have the rounding of x at most. */

@@ -17,8 +17,10 @@ typedef struct feasibility {
 /* The equalities of s, for unknowns that even out the columns of S. Without bounds, units do not matter to
  * the proof. */
 int in_even_units(arena *pool, const fit_system *s, fit_system *out) TYPED(in_even_units);
-/* `f` starts as 0, and is freed whether or not this succeeds. */
-int start_feasibility(const fit_system *s, int64_t limit, feasibility *f) TYPED(start_feasibility);
+/* `f` starts as 0, and is freed whether or not this succeeds. The rows of C are evened out in the units of
+ * S, or else stay as they are. */
+int start_feasibility(const fit_system *s, bool evens_rows, int64_t limit, feasibility *f)
+    TYPED(start_feasibility);
 void free_feasibility(feasibility *f) TYPED(free_feasibility);
 
 static inline fit_columns feasibility_columns(feasibility *f, fit_columns c)

@@ -84,6 +84,32 @@ static double size_of_terms(const face *f, fit_columns c, unmet h, scalar *free)
            weighted_norm(some_rows(c.U, 0, E->rows), NULL);
 }
 
+/* The largest entry of g for a free unknown, over its reach times `size`. */
+static double misfit_of(const face *f, const scalar *g, const double *reach, double size)
+{
+    double most = 0;
+    for (int64_t q = 0; q < f->free.count; q++) {
+        const int64_t j = selected(f->free, q);
+        const double misfit = g[j] == 0 ? 0 : magnitude(g[j]) / (reach[j] * size);
+        most = isnan(misfit) ? INFINITY : fmax(most, misfit);
+    }
+    return most;
+}
+
+/* The last moves of x to meet the equalities leave their multipliers behind. Those that explain most of g are
+ * u - K⁻¹ Yᴴg. `room` is as for add_equalities. */
+static void refit_multipliers(const face *f, scalar *u, scalar *change, block room, scalar *g)
+{
+    const block of_free = sub_block(room, 0, 0, f->free.count, 1), du = as_column(change, equalities_of(f));
+    for (int64_t q = 0; q < f->free.count; q++)
+        of_free.at[q] = g[selected(f->free, q)];
+    multiply_blocks(-1, f->Y, true, of_free, 0, du);
+    solve_triangle(f->K, UPPER, true, change);
+    solve_triangle(f->K, UPPER, false, change);
+    add_block(1, du, as_column(u, du.rows));
+    add_equalities(f, change, room, g);
+}
+
 int find_gradients(face *f, fit_columns c, gradients out)
 {
     const fit_system *s = f->system;
@@ -110,11 +136,9 @@ int find_gradients(face *f, fit_columns c, gradients out)
         out.each[k] = (evidence){.allowed = allowed,
                                  .equality = find_unmet(s, own.D.at, own.X.at, h) / equality_rounding(&s->C)};
         add_equalities(f, own.U.at, lambda, g);
-        for (int64_t q = 0; q < f->free.count; q++) {
-            const int64_t j = selected(f->free, q);
-            const double misfit = g[j] == 0 ? 0 : magnitude(g[j]) / (out.noise[j] * size);
-            out.each[k].misfit = isnan(misfit) ? INFINITY : fmax(out.each[k].misfit, misfit);
-        }
+        if (f->Y.at && misfit_of(f, g, out.noise, size) > allowed)
+            refit_multipliers(f, own.U.at, h.low, lambda, g);
+        out.each[k].misfit = misfit_of(f, g, out.noise, size);
     }
     for (int64_t j = 0; j < c.X.rows; j++)
         out.noise[j] *= allowed * first_size;

@@ -7,8 +7,11 @@ static bool is_negligible_move(const walk *w, int64_t j, double change, double p
     /* Where the equalities alone decide y, they leave no more than the rounding of doubled precision. */
     if (equalities_of(w->f) == w->f->free.count && fabs(change) <= EPS * NO_MOVE * plain)
         return true;
-    return fabs(change) <= NO_MOVE * plain &&
-           fabs(change) * w->f->system->length[j] <= fmin(NO_MOVE * scaled, w->most_residual);
+    /* A walk that gains nothing may be turning on the error of y, which is more than rounding. */
+    const double share =
+        w->idle > w->n && plain > 0 ? fmax(NO_MOVE, fmin(*w->y.error / plain, WORKING_SUFFICES)) : NO_MOVE;
+    return fabs(change) <= share * plain &&
+           fabs(change) * w->f->system->length[j] <= fmin(share * scaled, w->most_residual);
 }
 
 void move_to(walk *w, double share)

@@ -79,9 +79,14 @@ static int check_equilibrations(const factoring *how, factor *F, double level)
     return KRYLSQ_OK;
 }
 
+static double clear_level(const factoring *how)
+{
+    return CLEAR_OF_CUT * fmax(null_level(how), BALANCED * EPS);
+}
+
 int check_small_values(const factoring *how, factor *F, double spread_of_columns)
 {
-    const double level = fmax(CLEAR_OF_CUT * null_level(how), BALANCED * CLEAR_OF_CUT * EPS);
+    const double level = clear_level(how);
     double spread = 1;
     if (how->cut_is_given || F->has_no_gap || F->rank == how->sizes->nonempty ||
         F->left_out * spread_of_columns <= ABOVE_ROUNDING)
@@ -95,7 +100,8 @@ int check_left_out(const factoring *how, factor *F)
     bool negligible = how->cut_is_given || F->is_null_by_rows || F->rank == how->sizes->nonempty;
     if (!negligible)
         TRY(is_negligible(how->sizes, F->left_out, 1, null_level(how), &negligible));
+    /* The cut-off of a small matrix is hardly above rounding, and needs the wider margin. */
     if (!negligible)
-        TRY(check_equilibrations(how, F, square(CLEAR_OF_CUT) * null_level(how)));
+        TRY(check_equilibrations(how, F, fmin(square(CLEAR_OF_CUT) * null_level(how), clear_level(how))));
     return check_small_values(how, F, 1);
 }
