@@ -24,13 +24,14 @@ static int solve_padded(attempt *a, const task *t, answer *out)
     task own = *t;
     if (t->wants_factor)
         return DECLINE("its factor is of another matrix");
-    own.wants_estimates |= is_damped;
+    own.wants_estimates = true;
     own.B = take_block(t->work, rows_of(self->strategy.facts.A), t->B.columns);
     TRY(arena_status(t->work));
     zero_block(own.B);
     copy_block(t->B, false, some_rows(own.B, 0, t->B.rows));
     const int status = strategy_solve(&self->strategy, &own, out);
     out->factored = NULL;
+    out->corrected_error = out->error_estimate; /* to be compared with that of a projection */
     a->reasons |= status == DECLINED && isfinite(out->backward_error) ? BEYOND_ITERATION : 0;
     /* A damped wide A has its residual among the unknowns, so an x that is too long is a bad fit. */
     return status == KRYLSQ_OK && is_damped && out->error_estimate > UNTRUSTED

@@ -175,6 +175,28 @@ static int estimate_error(attempt *a, const fitting *how, const task *t, certifi
     return KRYLSQ_OK;
 }
 
+/* A wide A of lost rank has b projected on its range, and light rows magnify the rounding of that. A padded
+ * copy needs no projection, and with this many unknowns takes milliseconds. */
+static bool may_be_padded(facts *f, const factor *F)
+{
+    enum { MOST_UNKNOWNS = 300 };
+    return f->A != F->T && F->null && !F->has_no_gap && f->is_dense && !f->cut_is_given &&
+           columns_of(f->A) <= MOST_UNKNOWNS && column_spread(&f->sizes) > BALANCED;
+}
+
+/* Declines
+ * where the error may then be far above that of a stable solve. */
+static int check_projection(attempt *a, const fitting *how, const task *t, certificate *each, answer *out)
+{
+    const double stable_margin = 1e3;
+    TRY(estimate_error(a, how, t, each, out));
+    if (out->error_estimate <= fmax(fmax(ROW_CARE_ERROR, t->tol), stable_margin * EPS * out->condition))
+        return KRYLSQ_OK;
+    out->is_accepted = true;
+    out->corrected_error = out->error_estimate;
+    return DECLINE("its error of %.0e may come from light rows alone", out->error_estimate);
+}
+
 int solve_by_refinement(attempt *a, const task *t, answer *out)
 {
     facts *f = a->facts;
@@ -211,6 +233,8 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
         a->reasons |= UNSTABLE_PIVOTS;
     status = status == KRYLSQ_OK && !t->guess ? check_loss(a, &how, t, each) : status;
     status = status == KRYLSQ_OK ? check_scaling(a, t, out) : status;
+    if (status == KRYLSQ_OK && !t->wants_factor && may_be_padded(f, F))
+        return check_projection(a, &how, t, each, out);
     if (status >= 0 && t->wants_estimates)
         TRY(estimate_error(a, &how, t, each, out));
     return status;

@@ -139,30 +139,45 @@ static int descend_by_solves(void *context, scalar *z, rank_verdict *verdict)
     return KRYLSQ_OK;
 }
 
-/* After many steps the search's error is rich in the lowest directions, and one loose step of inverse
- * iteration singles them out. After few, an exact solve is as cheap: for a random v, ‖S⁻¹ v‖ is about the
- * Frobenius norm of the inverse, which is at most √n times its norm. */
-static int sharpen_sigma_min(search *self, arena *work, int64_t limit)
+/* One step of inverse iteration from self->trial. For a random v, ‖S⁻¹ v‖ is about the Frobenius norm of the
+ * inverse, which is at most √n times its norm. */
+static int invert_trial(search *self, bool is_loose, int64_t limit, double *sigma_min)
 {
-    enum { FEW_STEPS = 8 };
     square_system *s = self->system;
     const space *space = &s->S->domain;
-    const bool is_loose = self->has_vanished && s->pace.steps > FEW_STEPS;
-    s->sigma_min = fmin(s->sigma_min, self->sigma_min);
-    if (is_loose && s->norm < 10 * s->sigma_min)
-        return KRYLSQ_OK;
     if (!is_loose)
         randomize(space, s->facts->seed + 1 + MOST_NULL_VECTORS, self->trial);
     remove_along(space, s->null, s->nullity, self->trial);
-    const int status = iterate_on(s, work, self->trial, self->y, is_loose ? 0.2 : 1e-6,
-                                  min64(limit, is_loose ? 4 + s->pace.steps / 3 : FEW_STEPS), NULL, NULL);
+    const int status = iterate_on(s, self->work, self->trial, self->y, is_loose ? 0.2 : 1e-6,
+                                  min64(self->limit, limit), NULL, NULL);
     remove_along(space, s->null, s->nullity, self->y);
     apply(s->S, self->y, self->image);
-    const double length = norm(space, self->y), image = norm(space, self->image);
+    const double length = norm(space, self->y), image = norm(space, self->image), ratio = image / length;
     /* Only an inverse that grows far beyond 1 / ‖S‖ has its norm in a few directions. */
-    const double sigma_min = image / length, share = is_loose ? 1 : fmin(sqrt(image), s->norm / sigma_min);
-    s->sigma_min = fmin(s->sigma_min, sigma_min / fmax(1, share));
+    *sigma_min = ratio / fmax(1, is_loose ? 1 : fmin(sqrt(image), s->norm / ratio));
     return status < 0 ? status : KRYLSQ_OK;
+}
+
+/* After many steps the search's error is rich in the lowest directions, and one loose step of inverse
+ * iteration singles them out. After few, an exact solve is as cheap. One is also needed where those
+ * directions have vanished all at once, which shows in a loose step that sees far less than the search did.
+ */
+static int sharpen_sigma_min(search *self)
+{
+    enum { FEW_STEPS = 8 };
+    const double far_less = 100;
+    square_system *s = self->system;
+    const int64_t steps = s->pace.steps;
+    const bool is_loose = self->has_vanished && steps > FEW_STEPS;
+    double found = INFINITY;
+    s->sigma_min = fmin(s->sigma_min, self->sigma_min);
+    if (is_loose && s->norm < 10 * s->sigma_min)
+        return KRYLSQ_OK;
+    TRY(invert_trial(self, is_loose, is_loose ? 4 + steps / 3 : FEW_STEPS, &found));
+    if (is_loose && found > far_less * s->sigma_min)
+        TRY(invert_trial(self, false, 2 * steps, &found));
+    s->sigma_min = fmin(s->sigma_min, found);
+    return KRYLSQ_OK;
 }
 
 int probe_square(square_system *s, arena *work, int64_t limit)
@@ -184,7 +199,7 @@ int probe_square(square_system *s, arena *work, int64_t limit)
     s->is_probed = verdict == RANK_FULL;
     s->is_singular = verdict == RANK_DEFICIENT;
     if (s->is_probed)
-        return sharpen_sigma_min(&self, work, limit);
+        return sharpen_sigma_min(&self);
     return DECLINE(s->is_singular        ? "the matrix is singular"
                    : s->pace.is_too_slow ? "a factor promises to be the faster"
                                          : "its rank stays undecided");

@@ -8,8 +8,6 @@
 static const double MARGIN = 1.7;
 /* What elimination can leave of a dependent column, in units of its length. */
 static const double ROUNDING_OF_A_PIVOT = 100 * EPS;
-/* What a factor leaves out is a small singular value, and not its own rounding, if it is above this. */
-static const double ABOVE_ROUNDING = 16 * EPS;
 /* Such a value counts towards the rank where another equilibration lifts it this far over the cut-off. */
 static const double CLEAR_OF_CUT = 4;
 

@@ -4,6 +4,9 @@
 
 #include "factor/factor.h"
 
+/* What a factor leaves out is a small singular value, and not its own rounding, if it is above this. */
+static const double ABOVE_ROUNDING = 16 * EPS;
+
 /* Sets F->sigma_min, and declines unless all that F keeps lies clearly above the cut-off. */
 int check_kept(const factoring *how, factor *F) TYPED(check_kept);
 /* Whether what a factor left out is so small that no scaling of the rows could matter, nor one of the columns

@@ -82,19 +82,24 @@ static int find_best_scaling(const factoring *how, scaled_rank *best)
 {
     /* Units in which the condition is this low leave nothing to gain. */
     const double good_enough = 1e-4;
+    bool is_undecided = false; /* in some scaling */
     for (equilibration kind = 0;
          kind < EQUILIBRATIONS && !(best->nullity == 0 && best->sigma_min > good_enough); kind++) {
         arena scratch = {0};
         scaled_rank found = {.dependent = TAKE(how->pool, int32_t, columns_of(how->sizes->T))};
         int status = equilibrate(how->pool, how->sizes, kind, &found.scaling);
-        if (status == KRYLSQ_OK)
+        if (status == KRYLSQ_OK) {
             status = arena_finish(&scratch, reveal(&scratch, how, &found));
+            is_undecided |= status == DECLINED;
+        }
         if (status < 0)
             return status;
         if (status == KRYLSQ_OK && (found.nullity < best->nullity || (found.nullity == best->nullity &&
                                                                       found.sigma_min > 4 * best->sigma_min)))
             *best = found;
     }
+    if (is_undecided && best->nullity > 0 && best->left_out > ABOVE_ROUNDING)
+        return DECLINE("another scaling may keep a small singular value that this one leaves out");
     return best->nullity < INT64_MAX ? KRYLSQ_OK : DECLINE("no scaling shows a clear rank");
 }
 
