@@ -125,7 +125,7 @@ static progress choose_next(walk *w)
 {
     /* Releasing all at once can cycle on moves that are only rounding. */
     enum { MOST_IDLE = 3 };
-    const bool releases_all = w->has_moved && w->idle <= MOST_IDLE;
+    const bool releases_all = w->has_moved && w->idle <= MOST_IDLE && !w->has_retreated;
     w->has_moved = false;
     /* A cycle has tried the multipliers that only doubled precision finds wrong, and has gained nothing. */
     for (int64_t j = 0; j < w->n && w->is_cycling; j++)
@@ -182,6 +182,34 @@ static int select_face(walk *w, int64_t released, int64_t held)
     return face_select(w->f, w->is_free);
 }
 
+static void free_interior(walk *w)
+{
+    for (int64_t j = 0; j < w->n; j++) {
+        w->is_free[j] = w->x[j] > w->bounds.lower[j] && w->x[j] < w->bounds.upper[j];
+        w->is_pinned[j] = false;
+    }
+}
+
+/* Releasing many unknowns at once can lead to a face that is far worse conditioned than the answer's. After
+ * one that no route solves, the walk goes on from the face of x, one unknown at a time. */
+static bool retreat(walk *w)
+{
+    if (w->has_retreated || w->has_accepted || w->outcome.steps == 0)
+        return false;
+    free_interior(w);
+    w->equalities = -1;
+    w->has_retreated = w->has_moved = true;
+    return true;
+}
+
+static int solve_face(walk *w, int64_t released, int64_t held)
+{
+    copy_scalars(w->n, w->x, w->y.X.at);
+    TRY(select_face(w, released, held));
+    TRY(minimize_on_face(w->f, w->y, w->which));
+    return w->refines ? minimize_on_face(w->f, w->y, REFINED) : KRYLSQ_OK;
+}
+
 static int take_steps(walk *w, unmet h, progress *end)
 {
     /* An exact method that has not lowered the residual for so long is cycling on rounding. */
@@ -194,11 +222,10 @@ static int take_steps(walk *w, unmet h, progress *end)
          w->outcome.steps++) {
         const int64_t on_trial = w->on_trial;
         w->on_trial = -1;
-        copy_scalars(w->n, w->x, w->y.X.at);
-        TRY(select_face(w, on_trial, held));
-        TRY(minimize_on_face(f, w->y, w->which));
-        if (w->refines)
-            TRY(minimize_on_face(f, w->y, REFINED));
+        const int status = solve_face(w, on_trial, held);
+        if (status == KRYLSQ_STAGNATED && retreat(w))
+            continue;
+        TRY(status);
         if (find_unmet(f->system, w->y.D.at, w->y.X.at, h) > equality_rounding(&f->system->C))
             return FAIL(KRYLSQ_PRIMAL_INFEASIBLE, "the equalities could not be met");
         w->most_inverse = fmax(w->has_accepted ? w->most_inverse : 0, reach_of_slack(f));
@@ -307,8 +334,7 @@ int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wan
               .image = TAKE(work, double, rows_of(s->M))};
     const unmet h = take_unmet(work, s);
     TRY(arena_status(work));
-    for (int64_t j = 0; j < n; j++)
-        w.is_free[j] = w.x[j] > bounds.lower[j] && w.x[j] < bounds.upper[j];
+    free_interior(&w);
     w.most_residual = most_residual(&w, h);
     progress end = GOES_ON;
     int status = take_steps(&w, h, &end);

@@ -30,7 +30,7 @@ typedef struct walk {
     bool has_moved;          /* since that minimum */
     int64_t idle;            /* minima within the bounds since one lowered the residual */
     double wandered;         /* how far from x a minimum may have been since then */
-    bool is_cycling;
+    bool is_cycling, has_retreated;
     minimiser which;
     bool is_hurried; /* to any minimiser, since the way to the shortest has used up the trials' work */
     bool refines;    /* each minimum, since the gradient has not confirmed one */

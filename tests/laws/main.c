@@ -270,6 +270,15 @@ static void find_reference(reference *ref, const outcome *first)
     ref->unmet = first->status == KRYLSQ_OK ? 0 : NAN;
 }
 
+/* LAPACK's truncated answer can be too far off for the bounds around it to be idle. */
+static bool has_sure_digits(const reference *ref)
+{
+    for (int c = 0; c < ref->X.n; c++)
+        if (perturbation_bound(ref, ref->known, c) > length_of(ref->X.m, &AT(ref->X, 0, c)))
+            return false;
+    return true;
+}
+
 static call draw_call(const fit *f)
 {
     const bool is_plain = !f->w.a && f->damp == 0 && !f->C.a && !f->lower.a;
@@ -297,7 +306,8 @@ static bool check_case(uint64_t seed, tally *t)
     t->exact += ref.is_exact;
     for (int way = 0; way < WAYS; way++) {
         const bool is_sure = ref.unmet == 0 && ref.known.even < SOLVABLE &&
-                             (ref.is_exact || ref.error < 1e-6) && (f->rcond == 0 || ref.is_truncated);
+                             (ref.is_exact || ref.error < 1e-6) &&
+                             (f->rcond == 0 || (ref.is_truncated && has_sure_digits(&ref)));
         restatement r = restate(f, is_sure ? ref.X : (array){0}, ref.known.rank == f->A.n, ref.is_small);
         const call how = way == 0 && !*r.name ? (call){0} : draw_call(&r.fit);
         const outcome out = way == 0 && !*r.name ? first : run_fit(&r.fit, how);
