@@ -166,6 +166,9 @@ static int find_feasible(worker *w, box bounds, fit_columns c, bool evens_rows, 
     }
     TRY(finish_in_box(&f->face, &w->work, bounds, own, NEAREST_TO_X, &unused));
     TRY(refine_feasible(w, bounds, c, f));
+    /* A free unknown can round to its bound, and holding it there would spoil the proof. */
+    if (f->face.is_ready)
+        TRY(refute_equalities(f, &w->system, own, bounds));
     TRY(select_interior(&f->face, &w->work, bounds, own.X.at));
     return refute_equalities(f, &w->system, own, bounds);
 }
