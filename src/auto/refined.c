@@ -184,8 +184,7 @@ static bool may_be_padded(facts *f, const factor *F)
            columns_of(f->A) <= MOST_UNKNOWNS && column_spread(&f->sizes) > BALANCED;
 }
 
-/* Declines
- * where the error may then be far above that of a stable solve. */
+/* Declines where the error may then be far above that of a stable solve. */
 static int check_projection(attempt *a, const fitting *how, const task *t, certificate *each, answer *out)
 {
     const double stable_margin = 1e3;

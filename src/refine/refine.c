@@ -84,9 +84,9 @@ static bool magnifies_null_error(const projection *s)
 static int add_error_of_turn(projection *s)
 {
     const factor *F = s->outer.F;
-    const double lightest = extremes_of(s->P.rows, F->scaling.column).max;
+    const double largest_scale = extremes_of(s->P.rows, F->scaling.column).max;
     for (int64_t j = 0; j < s->P.columns && F->is_null_by_rows && !F->has_no_gap; j++) {
-        const double error = F->null->turn * lightest * weighted_norm(some_columns(s->P, j, 1), NULL);
+        const double error = F->null->turn * largest_scale * weighted_norm(some_columns(s->P, j, 1), NULL);
         if (error >
             fmax(s->outer.tol, sqrt(EPS)) * weighted_norm(some_columns(s->B, j, 1), F->scaling.column))
             return DECLINE("its null vectors are too inexact for rows of such different size");
