@@ -80,15 +80,17 @@ static bool magnifies_null_error(const projection *s)
     return matters;
 }
 
-/* Null vectors that have lost small entries carry a share of a heavy row's misfit to the light rows. */
+/* Null vectors that have lost small entries carry a share of a heavy row's misfit to the light rows. Where
+ * that is large, a row-stable factor may do better. */
 static int add_error_of_turn(projection *s)
 {
     const factor *F = s->outer.F;
     const double largest_scale = extremes_of(s->P.rows, F->scaling.column).max;
     for (int64_t j = 0; j < s->P.columns && F->is_null_by_rows && !F->has_no_gap; j++) {
         const double error = F->null->turn * largest_scale * weighted_norm(some_columns(s->P, j, 1), NULL);
-        if (error >
-            fmax(s->outer.tol, sqrt(EPS)) * weighted_norm(some_columns(s->B, j, 1), F->scaling.column))
+        if (F->kind != FACTOR_ROW_STABLE &&
+            error >
+                fmax(s->outer.tol, sqrt(EPS)) * weighted_norm(some_columns(s->B, j, 1), F->scaling.column))
             return DECLINE("its null vectors are too inexact for rows of such different size");
         s->leaked[j] += error;
     }
