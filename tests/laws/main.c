@@ -77,10 +77,11 @@ static fault check_residual(reference *ref, const restatement *r, int column, co
     const fit *f = &ref->fit;
     if (!ref->is_small || f->rcond > 0)
         return NONE;
-    for (int c = 0, is_new = !ref->damped.a; is_new && c < f->B.n; c++) {
-        ref->damped = c == 0 ? zeros(f->A.n, f->B.n) : ref->damped;
-        if (isnan(exact_answer(f, c, REFERENCE_DAMPING, &AT(ref->X, 0, c), &AT(ref->damped, 0, c))))
-            AT(ref->damped, 0, c) = NAN;
+    if (!ref->damped.a) {
+        ref->damped = zeros(f->A.n, f->B.n);
+        for (int c = 0; c < f->B.n; c++)
+            if (isnan(exact_answer(f, c, REFERENCE_DAMPING, &AT(ref->X, 0, c), &AT(ref->damped, 0, c))))
+                AT(ref->damped, 0, c) = NAN;
     }
     /* Idle bounds enclose the exact answer, but need not enclose this one. */
     for (int j = 0; j < f->A.n && strstr(r->name, "idle-bounds"); j++) {
