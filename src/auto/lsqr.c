@@ -219,7 +219,7 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
     if (status != KRYLSQ_OK)
         return DECLINE("LSQR ends at a backward error of %.1e", c->backward);
     if (out->error_estimate > UNTRUSTED && !it->task->guess && c->residual > 0 &&
-        judge(&(evidence){.loss = c->residual / (2 * norm(&f->A->range, it->b))}) != ACCEPTED)
+        judge(&(evidence){.loss = c->residual / (LOSS_MARGIN * norm(&f->A->range, it->b))}) != ACCEPTED)
         return DECLINE("its x has no sure digit, and fits worse than 0");
     if (self->pace.facts && it->tol == 0 &&
         out->error_estimate > (is_badly_scaled(f, true) ? ROW_CARE_ERROR : sqrt(EPS)))

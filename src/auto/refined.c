@@ -122,10 +122,10 @@ static double most_residual(const fitting *how, block b)
     factor *F = how->F;
     const double size = weighted_norm(b, NULL);
     if (F->kind != FACTOR_ROW_STABLE || how->A != F->T)
-        return 2 * size;
+        return LOSS_MARGIN * size;
     F->table->keep_outside(F, b.at);
     /* Even the exact x leaves its rounding, at the condition in even units. */
-    return 2 * weighted_norm(b, NULL) + fmax(NEGLIGIBLE_MISFIT, fmin(1, F->contraction)) * size;
+    return LOSS_MARGIN * weighted_norm(b, NULL) + fmax(NEGLIGIBLE_MISFIT, fmin(1, F->contraction)) * size;
 }
 
 static int check_loss(attempt *a, const fitting *how, const task *t, const certificate *each)

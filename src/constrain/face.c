@@ -250,12 +250,17 @@ int face_fit(face *f, block B, block X, double tol, double *errors, answer *out)
     return status;
 }
 
+void solve_for_multipliers(const face *f, scalar *e)
+{
+    solve_triangle(f->K, UPPER, true, e);
+    solve_triangle(f->K, UPPER, false, e);
+}
+
 int face_meet(face *f, scalar *e, scalar *dx, double *error)
 {
     const int64_t r = equalities_of(f);
     if (f->Y.at) {
-        solve_triangle(f->K, UPPER, true, e);
-        solve_triangle(f->K, UPPER, false, e);
+        solve_for_multipliers(f, e);
         multiply_blocks(1, f->Y, false, as_column(e, r), 0, as_column(dx, f->free.count));
         for (int64_t i = 0; i < r; i++)
             *error += f->error_of_y[i] * magnitude(e[i]);

@@ -62,6 +62,15 @@ static inline int64_t equalities_of(const face *f)
     return f->E.rows.high.rows;
 }
 
+static inline void gather_free(const face *f, const scalar *x, scalar *part)
+{
+    for (int64_t k = 0; k < f->free.count; k++)
+        part[k] = x[selected(f->free, k)];
+}
+
+/* e = (E Y)⁻¹ e, for a few equalities. */
+void solve_for_multipliers(const face *f, scalar *e) TYPED(solve_for_multipliers);
+
 /* 1 / the least singular value of T that counts, after a solve. */
 static inline double inverse_norm_of(const face *f)
 {

@@ -185,7 +185,7 @@ static int select_face(walk *w, int64_t released, int64_t held)
 static void free_interior(walk *w)
 {
     for (int64_t j = 0; j < w->n; j++) {
-        w->is_free[j] = w->x[j] > w->bounds.lower[j] && w->x[j] < w->bounds.upper[j];
+        w->is_free[j] = is_interior(w->bounds, j, w->x[j]);
         w->is_pinned[j] = false;
     }
 }
@@ -281,7 +281,7 @@ static double residual_allowed_by(const walk *w, const double *x)
     scale_block(r, s->roots, NULL);
     const double terms = weighted_norm(r, NULL) + scaled_length(w, x);
     apply_add(s->S, -1, x, 1, r.at);
-    return 2 * weighted_norm(r, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
+    return LOSS_MARGIN * weighted_norm(r, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
 }
 
 /* By the start, and by the shortest x within the bounds. A given cut-off asks for a worse fit than could be

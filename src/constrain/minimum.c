@@ -69,12 +69,6 @@ static void add_to_free(const face *f, const scalar *dx, scalar *x)
         x[selected(f->free, k)] += dx[k];
 }
 
-static void gather_free(const face *f, const scalar *x, scalar *part)
-{
-    for (int64_t k = 0; k < f->free.count; k++)
-        part[k] = x[selected(f->free, k)];
-}
-
 /* One correction for what is in p->h. Adds what it may get wrong to *error. */
 static int correct_equalities(face_solve *p, scalar *x, scalar *u, double *error)
 {

@@ -72,10 +72,10 @@ static double size_of_terms(const face *f, fit_columns c, unmet h, scalar *free)
     const fit_system *s = f->system;
     const csr *E = &f->E.rows.high;
     double of_equalities = 0;
-    for (int64_t k = 0; f->of_E && k < f->free.count; k++)
-        free[k] = c.X.at[selected(f->free, k)];
-    if (f->of_E)
+    if (f->of_E) {
+        gather_free(f, c.X.at, free);
         find_terms(f->of_E, free, h.sizes, h.terms);
+    }
     for (int64_t i = 0; i < E->rows; i++)
         of_equalities += square(h.terms[i]);
     return (option_given(s->options, OPT_RANK_TOL) ? s->longest * weighted_norm(c.X, NULL)
@@ -101,11 +101,9 @@ static double misfit_of(const face *f, const scalar *g, const double *reach, dou
 static void refit_multipliers(const face *f, scalar *u, scalar *change, block room, scalar *g)
 {
     const block of_free = sub_block(room, 0, 0, f->free.count, 1), du = as_column(change, equalities_of(f));
-    for (int64_t q = 0; q < f->free.count; q++)
-        of_free.at[q] = g[selected(f->free, q)];
+    gather_free(f, g, of_free.at);
     multiply_blocks(-1, f->Y, true, of_free, 0, du);
-    solve_triangle(f->K, UPPER, true, change);
-    solve_triangle(f->K, UPPER, false, change);
+    solve_for_multipliers(f, change);
     add_block(1, du, as_column(u, du.rows));
     add_equalities(f, change, room, g);
 }
@@ -136,9 +134,11 @@ int find_gradients(face *f, fit_columns c, gradients out)
         out.each[k] = (evidence){.allowed = allowed,
                                  .equality = find_unmet(s, own.D.at, own.X.at, h) / equality_rounding(&s->C)};
         add_equalities(f, own.U.at, lambda, g);
-        if (f->Y.at && misfit_of(f, g, out.noise, size) > allowed)
-            refit_multipliers(f, own.U.at, h.low, lambda, g);
         out.each[k].misfit = misfit_of(f, g, out.noise, size);
+        if (f->Y.at && out.each[k].misfit > allowed) {
+            refit_multipliers(f, own.U.at, h.low, lambda, g);
+            out.each[k].misfit = misfit_of(f, g, out.noise, size);
+        }
     }
     for (int64_t j = 0; j < c.X.rows; j++)
         out.noise[j] *= allowed * first_size;

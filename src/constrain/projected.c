@@ -34,7 +34,7 @@ int select_interior(face *f, arena *work, box bounds, const double *x)
     bool *is_free = TAKE(work, bool, n);
     TRY(arena_status(work));
     for (int64_t j = 0; j < n; j++)
-        is_free[j] = x[j] > bounds.lower[j] && x[j] < bounds.upper[j];
+        is_free[j] = is_interior(bounds, j, x[j]);
     const int status = face_select(f, is_free);
     arena_rewind(work, mark);
     return status;
@@ -151,7 +151,7 @@ static int descend_to_optimum(descent *w, double tol)
         for (int k = 0; k < 2; k++)
             step_down_gradient(w);
         for (int64_t j = 0; j < w->n; j++)
-            w->is_free[j] = w->x[j] > w->bounds.lower[j] && w->x[j] < w->bounds.upper[j];
+            w->is_free[j] = is_interior(w->bounds, j, w->x[j]);
         const bool solves_fully = solves > 0 || slope <= settled * terms ||
                                   ++w->meter->steps - first > (int64_t)MOST_PLAIN_STEPS * (tol > 0 ? 5 : 1);
         if (solves_fully)

@@ -31,6 +31,11 @@ static inline double clamped(box b, int64_t j, double value)
     return value < b.lower[j] ? b.lower[j] : value > b.upper[j] ? b.upper[j] : value;
 }
 
+static inline bool is_interior(box b, int64_t j, double value)
+{
+    return value > b.lower[j] && value < b.upper[j];
+}
+
 /* The part of the downhill direction g that the bounds allow. */
 static inline double allowed_slope(box b, int64_t j, double x, double g)
 {

@@ -7,9 +7,9 @@
 
 /* An estimate of the relative error beyond this leaves x no sure digit. */
 static const double UNTRUSTED = 1e-2;
-/* Such an x must fit as well as a known point, but for a factor of two and this share of that point's terms.
+/* Such an x must fit as well as a known point, but for this share of that point's terms and this factor.
  * Its own terms would excuse any residual, if only x were long enough. */
-static const double NEGLIGIBLE_MISFIT = 1e-9;
+static const double NEGLIGIBLE_MISFIT = 1e-9, LOSS_MARGIN = 2;
 
 /* What does not apply stays 0. */
 typedef struct evidence {
