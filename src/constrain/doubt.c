@@ -53,7 +53,7 @@ bool note_widest(walk *w)
 {
     const face *f = w->f;
     copy_scalars(w->n, w->y.X.at, w->widest);
-    w->inverse_norm = f->last.rank != w->outcome.rank ? inverse_norm_of(f) : 0;
+    w->inverse_norm = rank_of(f) != w->outcome.rank ? inverse_norm_of(f) : 0;
     w->has_widest = true;
     w->widest_count = f->free.count;
     w->widest_nullity = f->free.count - f->last.rank;
@@ -63,7 +63,7 @@ bool note_widest(walk *w)
     if (!(apart <= fmin(2 * (w->error + *w->y.error), WORKING_SUFFICES * length_of(w, w->accepted, NULL))))
         return false;
     /* A move by rounding can still take away a residual of that size, and the multipliers with it. */
-    for (int64_t j = 0; j < w->n && f->last.rank != w->outcome.rank; j++)
+    for (int64_t j = 0; j < w->n && rank_of(f) != w->outcome.rank; j++)
         if (w->standing[j] == HELD && w->bounds.lower[j] < w->bounds.upper[j] &&
             fabs(w->at_y.G.at[j]) <= NO_MOVE * f->system->length[j] * scaled_length(w, w->x))
             return false;

@@ -81,6 +81,20 @@ int normalize_equalities(arena *pool, linop *C, csr *out, int **exponent)
     return KRYLSQ_OK;
 }
 
+int32_t unit_entry(const csr *C, int64_t row)
+{
+    int32_t found = -1;
+    for (int32_t k = C->start[row]; k < C->start[row + 1]; k++) {
+        const scalar c = C->value[k];
+        if (c == 0)
+            continue;
+        if (found >= 0 || magnitude(c) != 1 || (real_part(c) != 0 && real_part(c) != c))
+            return -1;
+        found = k;
+    }
+    return found;
+}
+
 void add_twofold_rows(const twofold_csr *M, bool adjoint, bool only_low, const scalar *x, const scalar *x_low,
                       scalar *y, scalar *y_low)
 {
@@ -159,7 +173,7 @@ static void load_tableau(const tableau *T, const recombined *E)
             T->terms[E->rows.high.index[k] + i * T->unknowns] = magnitude(E->rows.high.value[k]);
         }
         T->size[i] = 1;
-        *entry(T->high, T->unknowns + i, i) = E->combination.high.value[i];
+        *entry(T->high, T->unknowns + E->combination.high.index[i], i) = E->combination.high.value[i];
     }
 }
 
@@ -260,9 +274,9 @@ static int compress_tableau(arena *pool, const tableau *T, const row_order *kept
 static int eliminate(arena *pool, arena *scratch, const double *unit, const double *keys, bool may_skip,
                      recombined *E)
 {
-    const int64_t p = E->rows.high.rows, n = E->rows.high.columns;
-    const tableau T = {take_block(scratch, n + p, p),
-                       take_block(scratch, n + p, p),
+    const int64_t p = E->rows.high.rows, n = E->rows.high.columns, given = E->combination.high.columns;
+    const tableau T = {take_block(scratch, n + given, p),
+                       take_block(scratch, n + given, p),
                        ZEROS(scratch, double, n *p),
                        TAKE(scratch, double, p),
                        unit,
@@ -274,7 +288,9 @@ static int eliminate(arena *pool, arena *scratch, const double *unit, const doub
     if (may_skip && is_well_conditioned(&T, G))
         return KRYLSQ_OK;
     for (int32_t i = 0; i < p; i++)
-        order[i] = (row_order){keys ? keys[i] : E->rows.high.start[i + 1] - E->rows.high.start[i], i, -1};
+        order[i] = (row_order){keys ? keys[E->combination.high.index[i]]
+                                    : E->rows.high.start[i + 1] - E->rows.high.start[i],
+                               i, -1};
     qsort(order, (size_t)p, sizeof *order, by_key);
     int64_t rank = 0;
     for (int64_t k = 0; k < p; k++) {
@@ -290,28 +306,44 @@ static int eliminate(arena *pool, arena *scratch, const double *unit, const doub
     for (int64_t i = 0; i < rank; i++)
         E->pivot[i] = order[i].pivot;
     TRY(compress_tableau(pool, &T, order, rank, 0, n, &E->rows));
-    return compress_tableau(pool, &T, order, rank, n, p, &E->combination);
+    return compress_tableau(pool, &T, order, rank, n, given, &E->combination);
+}
+
+/* The rows of C as they are, on some columns. */
+static int select_equalities(arena *pool, const csr *C, selection columns, recombined *out)
+{
+    csr *rows = &out->rows.high, *choice = &out->combination.high;
+    int32_t kept = 0;
+    TRY(select_columns(pool, C, columns, rows));
+    TRY(take_csr(pool, C->rows, C->rows, C->rows, choice));
+    for (int32_t i = 0, filled = 0, first = 0; i < C->rows; i++) {
+        const int32_t unit = unit_entry(C, i), end = rows->start[i + 1];
+        if (unit < 0 || is_selected(columns, C->index[unit])) {
+            memmove(rows->index + filled, rows->index + first, (size_t)(end - first) * sizeof *rows->index);
+            memmove(rows->value + filled, rows->value + first, (size_t)(end - first) * sizeof *rows->value);
+            choice->index[kept] = i;
+            choice->value[kept++] = 1;
+            choice->start[kept] = kept;
+            rows->start[kept] = filled += end - first;
+        }
+        first = end;
+    }
+    rows->rows = choice->rows = kept;
+    return KRYLSQ_OK;
 }
 
 static int recombine(arena *pool, const fit_system *s, selection columns, row_form form, double weight,
                      const double *keys, recombined *out)
 {
-    const int64_t p = s->C.rows;
     *out = (recombined){0};
-    if (p == 0)
+    if (s->C.rows == 0)
         return KRYLSQ_OK;
     double *unit = TAKE(pool, double, columns.count), *of_empty = ZEROS(pool, double, columns.count);
-    TRY(select_columns(pool, &s->C, columns, &out->rows.high));
-    TRY(take_csr(pool, p, p, p, &out->combination.high));
-    for (int32_t i = 0; i < p; i++) {
-        out->combination.high.start[i + 1] = i + 1;
-        out->combination.high.index[i] = i;
-        out->combination.high.value[i] = 1;
-    }
+    TRY(select_equalities(pool, &s->C, columns, out));
     find_column_scales(s, columns, &out->rows.high, unit, of_empty);
     set_lengths(out, unit, 1);
     arena scratch = {0};
-    if (form != AS_GIVEN)
+    if (form != AS_GIVEN && out->rows.high.rows > 0)
         TRY(arena_finish(
             &scratch, eliminate(pool, &scratch, unit, keys,
                                 form == WELL_CONDITIONED && !option_given(s->options, OPT_RANK_TOL), out)));

@@ -34,6 +34,10 @@ void find_terms(linop *M, const scalar *x, double *sizes, double *terms) TYPED(f
 /* A copy of C whose row i is the caller's times 2^exponent[i]. */
 int normalize_equalities(arena *pool, linop *C, csr *out, int **exponent) TYPED(normalize_equalities);
 
+/* A unit row has one entry, of ±1 or ±i, and so gives its unknown without rounding. Returns the place of that
+ * entry in C, or -1 for any other row. */
+int32_t unit_entry(const csr *C, int64_t row) TYPED(unit_entry);
+
 /* A matrix in doubled precision. */
 typedef struct twofold_csr {
     csr high;
@@ -57,7 +61,7 @@ typedef enum row_form {
 } row_form;
 
 /* Each row gets the length `weight`, within a power of two, in the scaling that gives each column of S
- * length 1. */
+ * length 1. A unit row is left out if its unknown is. */
 int recombine_equalities(arena *pool, const fit_system *s, selection columns, row_form form, double weight,
                          recombined *out) TYPED(recombine_equalities);
 /* ELIMINATED, with the rows taken by increasing key. */

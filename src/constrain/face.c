@@ -7,31 +7,37 @@
 /* A correction for heavy equalities gains about the square of their weight, over the condition of C. */
 static const double WEIGHT_STEP = 0x1p7, HEAVIEST = 0x1p42;
 
-static double entries_of_tableau(const fit_system *s, int64_t unknowns)
+/* Of C, without the unit rows that hold an unknown. */
+static int64_t coupling_rows(const face *f)
 {
-    return (double)s->C.rows * (double)(unknowns + s->C.rows);
+    return f->system->C.rows - unit_rows_of(f);
 }
 
-static bool has_room_to_eliminate(const fit_system *s, int64_t unknowns)
+static double entries_of_tableau(const face *f)
 {
-    return 8 * entries_of_tableau(s, unknowns) * sizeof(scalar) <= option_memory_limit(s->options);
+    return (double)coupling_rows(f) * (double)(f->free.count + f->system->C.rows);
+}
+
+static bool has_room_to_eliminate(const face *f)
+{
+    return 8 * entries_of_tableau(f) * sizeof(scalar) <= option_memory_limit(f->system->options);
 }
 
 /* Each of a few equalities costs a solve and a dense column; elimination costs their number squared. */
-static bool has_few_equalities(const fit_system *s, int64_t unknowns)
+static bool has_few_equalities(const face *f)
 {
     enum { ALWAYS_FEW = 16, CHEAP_ENTRIES = 1 << 19 };
-    const bool is_dense = (s->M->can & CAN_ENTRIES) && !s->M->is_sparse;
-    return s->C.rows <= ALWAYS_FEW || ((is_dense || entries_of_tableau(s, unknowns) <= CHEAP_ENTRIES) &&
-                                       has_room_to_eliminate(s, unknowns));
+    const linop *M = f->system->M;
+    const bool is_dense = (M->can & CAN_ENTRIES) && !M->is_sparse;
+    return coupling_rows(f) <= ALWAYS_FEW ||
+           ((is_dense || entries_of_tableau(f) <= CHEAP_ENTRIES) && has_room_to_eliminate(f));
 }
 
 /* Where no weight is heavy enough, elimination may take some seconds. */
-static bool can_eliminate(const fit_system *s, int64_t unknowns)
+static bool can_eliminate(const face *f)
 {
     const double most_products = 4e9;
-    return has_room_to_eliminate(s, unknowns) &&
-           (double)s->C.rows * entries_of_tableau(s, unknowns) <= most_products;
+    return has_room_to_eliminate(f) && (double)coupling_rows(f) * entries_of_tableau(f) <= most_products;
 }
 
 /* The stack of rows, with the part of E that its entries have rounded away. */
@@ -140,7 +146,7 @@ static void drop_set_up(face *f)
 static int set_up(face *f)
 {
     const double start = wall_seconds(), before = *f->seconds_setup;
-    const bool is_few = f->weight > HEAVIEST || has_few_equalities(f->system, f->free.count);
+    const bool is_few = f->weight > HEAVIEST || has_few_equalities(f);
     f->weight = fmax(f->weight, WEIGHT_STEP);
     TRY(recombine_equalities(&f->pool, f->system, f->free, is_few ? WELL_CONDITIONED : AS_GIVEN,
                              is_few ? 1 : f->weight, &f->E));
@@ -156,14 +162,37 @@ static int set_up(face *f)
     return KRYLSQ_OK;
 }
 
+/* Solved for with the others, such an unknown would pass its rounding on to them, and its column could hide a
+ * light row from the rank. */
+static int hold_by_unit_rows(face *f)
+{
+    const csr *C = &f->system->C;
+    bool *is_held = ZEROS(&f->pool, bool, C->columns);
+    int32_t *index = TAKE(&f->pool, int32_t, f->chosen.count);
+    f->units = TAKE(&f->pool, unit_row, C->rows);
+    TRY(arena_status(&f->pool));
+    for (int32_t i = 0, count = 0; i < C->rows; i++) {
+        const int32_t k = unit_entry(C, i);
+        if (k >= 0 && !is_held[C->index[k]] && is_selected(f->chosen, C->index[k])) {
+            is_held[C->index[k]] = true;
+            f->units[count++] = (unit_row){i, C->index[k], conjugate(C->value[k])};
+        }
+    }
+    f->free = (selection){index, 0};
+    for (int64_t k = 0; k < f->chosen.count; k++)
+        if (!is_held[f->chosen.index[k]])
+            index[f->free.count++] = f->chosen.index[k];
+    return KRYLSQ_OK;
+}
+
 int face_select(face *f, const bool *is_free)
 {
     const int64_t n = columns_of(f->system->M);
     int64_t count = is_free ? 0 : n;
     bool is_same = f->is_ready;
     for (int64_t j = 0; is_free && j < n; count += is_free[j++])
-        is_same = is_same && (!is_free[j] || (count < f->free.count && selected(f->free, count) == j));
-    if (is_same && count == f->free.count)
+        is_same = is_same && (!is_free[j] || (count < f->chosen.count && selected(f->chosen, count) == j));
+    if (is_same && count == f->chosen.count)
         return KRYLSQ_OK;
     drop_set_up(f);
     arena_rewind(&f->pool, NULL);
@@ -172,14 +201,15 @@ int face_select(face *f, const bool *is_free)
     for (int32_t j = 0, k = 0; k < count; j++)
         if (!is_free || is_free[j])
             index[k++] = j;
-    f->free = (selection){index, count};
+    f->chosen = f->free = (selection){index, count};
+    if (f->system->C.rows > 0)
+        TRY(hold_by_unit_rows(f));
     return set_up(f);
 }
 
 int face_raise_weight(face *f)
 {
-    if (f->Y.at || f->weight > HEAVIEST ||
-        (f->weight == HEAVIEST && !can_eliminate(f->system, f->free.count)))
+    if (f->Y.at || f->weight > HEAVIEST || (f->weight == HEAVIEST && !can_eliminate(f)))
         return DECLINED;
     f->weight *= WEIGHT_STEP;
     drop_set_up(f);

@@ -1,16 +1,24 @@
 /* A face is a fit with some unknowns held where they are and no bounds on the others. Method auto solves it,
  * and so gives its minimum-norm solution, rank, condition and error.
  *
- * With equalities, it solves with T = [S; E], where E x = e are the equalities recombined. Any x = T⁺[c; t]
- * is the best, and then the shortest, of those that share its E x; so all that remains is to find the target
- * t = e + u at which E x = e. Then u is the multiplier. For a few equalities, E T⁺[0; I] is formed and
- * factored. Many become heavy rows, for which that matrix is nearly I (Van Loan, "On the method of weighting
- * for equality-constrained least-squares problems", 1985). */
+ * An unknown with a unit row of C is held too, at the value that this row gives it.
+ *
+ * With other equalities, it solves with T = [S; E], where E x = e are the equalities recombined. Any x =
+ * T⁺[c; t] is the best, and then the shortest, of those that share its E x; so all that remains is to find
+ * the target t = e + u at which E x = e. Then u is the multiplier. For a few equalities, E T⁺[0; I] is formed
+ * and factored. Many become heavy rows, for which that matrix is nearly I (Van Loan, "On the method of
+ * weighting for equality-constrained least-squares problems", 1985). */
 #ifndef KRYLSQ_CONSTRAIN_FACE_H
 #define KRYLSQ_CONSTRAIN_FACE_H
 
 #include "auto/strategy.h"
 #include "constrain/equalities.h"
+
+/* x(column) = d(row) times `inverse`. */
+typedef struct unit_row {
+    int32_t row, column;
+    scalar inverse;
+} unit_row;
 
 /* It starts as its first group, with the rest 0. */
 typedef struct face {
@@ -23,7 +31,8 @@ typedef struct face {
 
     arena pool, work;
     bool is_ready;
-    selection free;
+    selection chosen, free;   /* the second lacks the unknowns of unit rows */
+    unit_row *units;          /* one for each of those */
     recombined E, eliminated; /* the second is made when it is needed */
     linop *T, *of_E;          /* the second is NULL without rows */
     strategy *strategy;       /* NULL if T is 0 */
@@ -60,6 +69,17 @@ static inline fit_columns one_column(fit_columns all, int64_t c)
 static inline int64_t equalities_of(const face *f)
 {
     return f->E.rows.high.rows;
+}
+
+static inline int64_t unit_rows_of(const face *f)
+{
+    return f->chosen.count - f->free.count;
+}
+
+/* That of the chosen columns of [S; C], after a solve; -1 if unknown. */
+static inline int64_t rank_of(const face *f)
+{
+    return f->last.rank < 0 ? -1 : f->last.rank + unit_rows_of(f);
 }
 
 static inline void gather_free(const face *f, const scalar *x, scalar *part)

@@ -341,6 +341,9 @@ static int minimize(face_solve *p)
     for (int64_t c = 0; c < count; c++) {
         for (int64_t k = 0; k < f->free.count && p->which == SHORTEST; k++)
             *entry(p->start, selected(f->free, k), c) = 0;
+        for (int64_t k = 0; k < unit_rows_of(f); k++)
+            *entry(p->start, f->units[k].column, c) =
+                f->units[k].inverse * *entry(p->c.D, f->units[k].row, c);
         p->before[c] = p->which == REFINED ? p->c.error[c] : 0;
         is_rounded |= weighted_residual(s, column_of(p->c.B, c), column_of(p->start, c), column_of(p->rhs, c),
                                         column_of(p->low, c));

@@ -35,8 +35,8 @@ double reach_of_slack(const face *f)
     return reach;
 }
 
-/* g += Cᴴλ for the multipliers u of the recombined rows. `room` has three columns, of C's rows or unknowns.
- */
+/* g += Cᴴλ for the multipliers u of the recombined rows; that of a unit row is whatever makes its entry 0.
+ * `room` has three columns, of C's rows or unknowns. */
 static void add_equalities(const face *f, const scalar *u, block room, scalar *g)
 {
     if (f->system->C.rows == 0)
@@ -45,6 +45,8 @@ static void add_equalities(const face *f, const scalar *u, block room, scalar *g
     add_twofold_rows(&f->E.combination, true, false, u, NULL, column_of(room, 0), column_of(room, 1));
     add_twofold(f->system->of_C, true, column_of(room, 0), column_of(room, 1), g, column_of(room, 2));
     add_block(1, sub_block(room, 0, 2, f->system->C.columns, 1), as_column(g, f->system->C.columns));
+    for (int64_t k = 0; k < unit_rows_of(f); k++)
+        g[f->units[k].column] = 0;
 }
 
 /* reach[j] += how much a unit change of the multipliers can change entry j of the gradient. */

@@ -5,7 +5,7 @@
 fit_outcome outcome_on_face(const face *f, gradients at_x, int64_t k)
 {
     const fit_system *s = f->system;
-    return (fit_outcome){f->last.rank,
+    return (fit_outcome){rank_of(f),
                          f->last.condition,
                          fmax(f->last.backward_error, at_x.each[k].equality * equality_rounding(&s->C)),
                          weighted_norm(sub_block(at_x.R, 0, k, s->fitted, 1), NULL),
