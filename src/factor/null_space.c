@@ -26,18 +26,48 @@ void solve_gram(factor *F, block G)
     }
 }
 
+/* How long a null part of each column of D may be in the factor's scaling. X is what D corrects, or empty;
+ * since it has had its own growth, it counts only a few times. */
+static void allow_growth(const factor *F, block D, block X, int64_t first, double *allowed)
+{
+    enum { TIMES_X = 16 };
+    for (int64_t c = 0; c < min64(F->null->width, D.columns - first); c++)
+        allowed[c] =
+            fmax(MOST_GROWTH * equilibrated_norm(some_columns(D, first + c, 1), F->scaling.column),
+                 X.at ? TIMES_X * equilibrated_norm(some_columns(X, first + c, 1), F->scaling.column) : 0);
+}
+
 void null_part(factor *F, block X, const block *fit, block P)
 {
     double allowed[FACTOR_WIDTH];
     for (int64_t first = 0; first < X.columns; first += F->null->width) {
         const int64_t width = min64(F->null->width, X.columns - first);
-        for (int64_t c = 0; fit && c < width; c++)
-            allowed[c] =
-                MOST_GROWTH *
-                fmax(equilibrated_norm(some_columns(X, first + c, 1), F->scaling.column),
-                     fit->at ? equilibrated_norm(some_columns(*fit, first + c, 1), F->scaling.column) : 0);
+        if (fit)
+            allow_growth(F, X, *fit, first, allowed);
         F->null->project(F, some_columns(X, first, width), fit ? allowed : NULL,
                          some_columns(P, first, width));
+    }
+}
+
+/* If most of a column was null, the rounding of that part is large beside the rest, and goes in another pass.
+ * The passes share one allowance, or their growths would multiply. */
+void shorten_correction(factor *F, block X, block D, block P)
+{
+    enum { MOST_PASSES = 4, CANCELLED = 16 };
+    double allowed[FACTOR_WIDTH];
+    for (int64_t first = 0; first < D.columns; first += F->null->width) {
+        const int64_t width = min64(F->null->width, D.columns - first);
+        const block piece = some_columns(D, first, width), part = some_columns(P, 0, width);
+        bool again = true;
+        allow_growth(F, D, X, first, allowed);
+        for (int pass = 0; again && pass < MOST_PASSES; pass++) {
+            F->null->project(F, piece, allowed, part);
+            add_block(-1, part, piece);
+            again = false;
+            for (int64_t j = 0; j < width; j++)
+                again |= norm(&F->T->domain, column_of(part, j)) >
+                         CANCELLED * norm(&F->T->domain, column_of(piece, j));
+        }
     }
 }
 

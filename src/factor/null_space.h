@@ -22,8 +22,10 @@ static const double HARMLESS_SPREAD = 4;
 /* G = (TᴴT)⁻¹ G on all that the factor keeps: the basic columns, and the recovered combinations. */
 void solve_gram(factor *F, block G) TYPED(solve_gram);
 /* P = the null part of X. With `fit`, it leaves out what would spoil the fit if it were taken from that, or
- * from X if that is the longer or `fit` is empty. */
+ * from X. */
 void null_part(factor *F, block X, const block *fit, block P) TYPED(null_part);
+/* Takes the null part out of D, as far as the fit of X + D allows. X may be empty, and P is scratch. */
+void shorten_correction(factor *F, block X, block D, block P) TYPED(shorten_correction);
 
 /* Makes the columns of V null vectors by corrections from the factor. *change is the first one's relative
  * size. Declines if they do not converge. */

@@ -263,20 +263,10 @@ static void measure_correction(const corrector *c, double unfitted, bool doubled
     out->noise += doubled ? EPS * noise : noise;
 }
 
-/* If most of a column of D was null, the rounding of that part is large beside the rest, and goes in another
- * pass. X is what D corrects, or empty; a column may grow in the factor's scaling as far as that of X may. */
 static void remove_null_part(const corrector *c, block X, block D, block P)
 {
-    enum { MOST_PASSES = 4, CANCELLED = 16 };
-    factor *F = c->F;
-    bool again = F->null && !F->null->is_avoided && !c->adjoint && !c->keeps_null;
-    for (int pass = 0; again && pass < MOST_PASSES; pass++) {
-        null_part(F, D, &X, P);
-        add_block(-1, P, D);
-        again = false;
-        for (int64_t j = 0; j < D.columns; j++)
-            again |= norm(&c->A->domain, column_of(P, j)) > CANCELLED * norm(&c->A->domain, column_of(D, j));
-    }
+    if (c->F->null && !c->F->null->is_avoided && !c->adjoint && !c->keeps_null)
+        shorten_correction(c->F, X, D, P);
 }
 
 correction find_correction(corrector *c, const scalar *b, const scalar *x, bool doubled)
