@@ -13,11 +13,11 @@ static const double LAST_HOPE = 1e-3;
 typedef struct face_solve {
     face *f;
     fit_columns c;
-    block start;    /* X as it was, with 0 for what is solved afresh */
-    block rhs, low; /* with the rows of T */
-    block step;     /* with the free unknowns */
-    double *errors; /* of that */
-    scalar *dx;
+    block start;       /* X as it was, with 0 for what is solved afresh */
+    block rhs, low;    /* with the rows of T */
+    block step;        /* with the free unknowns */
+    double *errors;    /* of that */
+    scalar *dx, *part; /* with the free unknowns, and with all */
     scalar *e, *spare; /* with the rows of E */
     unmet h;
     minimiser which;
@@ -67,6 +67,23 @@ static void add_to_free(const face *f, const scalar *dx, scalar *x)
 {
     for (int64_t k = 0; k < f->free.count; k++)
         x[selected(f->free, k)] += dx[k];
+}
+
+/* Eliminated rows can magnify even the rounding of doubled precision, so the terms of held unknowns, which
+ * may be far larger than the others, are cancelled against d first. */
+static void sharpen_unmet(face_solve *p, const scalar *d, const scalar *x)
+{
+    const face *f = p->f;
+    const int64_t n = f->system->C.columns;
+    if (!f->E.pivot || f->free.count == n)
+        return;
+    copy_scalars(n, x, p->part);
+    for (int64_t k = 0; k < f->free.count; k++)
+        p->part[selected(f->free, k)] = 0;
+    find_equality_residual(f->system, d, p->part, p->h);
+    for (int64_t j = 0; j < n; j++)
+        p->part[j] -= x[j];
+    add_twofold(f->system->of_C, false, p->part, NULL, p->h.high, p->h.low);
 }
 
 /* One correction for what is in p->h. Adds what it may get wrong to *error. */
@@ -202,6 +219,7 @@ static int meet_equalities(face_solve *p, fit_columns c)
             return KRYLSQ_OK;
         if (round > 0 && worst <= EQUALITY_GOAL && f->Y.at && is_near_enough(p, size, c.error))
             return KRYLSQ_OK;
+        sharpen_unmet(p, c.D.at, c.X.at);
         TRY(correct_equalities(p, c.X.at, c.U.at, c.error));
         step = norms_of(f, p->dx, false);
         size = norms_of(f, c.X.at, true);
@@ -331,6 +349,7 @@ static int minimize(face_solve *p)
     p->errors = TAKE(&f->work, double, count);
     p->before = TAKE(&f->work, double, count);
     p->dx = TAKE(&f->work, scalar, f->free.count);
+    p->part = TAKE(&f->work, scalar, p->c.X.rows);
     p->e = TAKE(&f->work, scalar, s->C.rows);
     p->spare = TAKE(&f->work, scalar, rows + s->C.rows);
     p->h = take_unmet(&f->work, s);
