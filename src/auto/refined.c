@@ -4,6 +4,7 @@
 #include "factor/estimate.h"
 #include "factor/null_space.h"
 #include "refine/hidden.h"
+#include "refine/long_columns.h"
 #include "refine/refine.h"
 
 /* The condition, and the inverse's norm, cost a few solves; they are made for the first report that shows
@@ -42,77 +43,26 @@ static int estimate_condition(attempt *a)
     return KRYLSQ_OK;
 }
 
-/* Whether some column of R, in this scaling of the rows, is more than rounding of b and of the terms of A x.
- */
-static bool misfits(const task *t, const factor *F, block R, block P, const double *row,
-                    const double *lengths, double level)
+/* Whether a factor that is stable row by row could do better than this one, which is so in norm. */
+static bool is_open_to_scaling(const attempt *a)
 {
-    for (int64_t j = 0; j < R.columns; j++) {
-        const double terms = weighted_norm(some_columns(t->B, j, 1), row) +
-                             weighted_norm(some_columns(t->X, j, 1), lengths),
-                     turned = F->null ? (F->null->error + level / F->sigma_min) *
-                                            weighted_norm(some_columns(P, j, 1), row)
-                                      : 0;
-        if (!judge_accepts(weighted_norm(some_columns(R, j, 1), row), level * terms + turned))
-            return true;
-    }
-    return false;
+    const factor *F = a->F;
+    return !(is_inverse(F) || F->kind == FACTOR_ROW_STABLE || a->is_rank_confirmed ||
+             a->facts->cut_is_given || F->has_no_gap);
 }
 
-/* The x of a wide A is accurate in norm. Its entries for long columns can be far smaller than that norm, and
- * an error in them is then a large one in the fit. */
-static int long_columns_spoil_fit(facts *f, factor *F, const task *t, bool *spoils)
-{
-    const double level = fmax(rounding_level(f->A), t->tol);
-    bool may_spoil = false;
-    for (int64_t j = 0; j < t->X.columns && !may_spoil; j++) {
-        const block b = some_columns(t->B, j, 1);
-        const double rounding = EPS * weighted_norm(some_columns(t->X, j, 1), NULL);
-        may_spoil = rounding > level * weighted_norm(b, F->scaling.column) ||
-                    rounding * f->sizes.largest > level * weighted_norm(b, NULL);
-    }
-    if (!may_spoil || !is_badly_scaled(f, false))
-        return KRYLSQ_OK;
-    double *lengths = TAKE(t->work, double, t->X.rows);
-    const block R = take_block(t->work, t->B.rows, t->B.columns), P = take_block(t->work, R.rows, R.columns);
-    TRY(arena_status(t->work));
-    copy_block(t->B, false, R);
-    apply_block_add(f->A, false, -1, t->X, 1, R);
-    if (F->null) {
-        null_part(F, R, NULL, P);
-        add_block(-1, P, R);
-    }
-    for (int64_t i = 0; i < R.rows; i++)
-        if (f->sizes.scale[i] == 0) /* no x can fit an empty row */
-            zero_block(some_rows(R, i, 1));
-    for (int is_scaled = 0; is_scaled < 2; is_scaled++) {
-        const double *row = is_scaled ? F->scaling.column : NULL;
-        f->A->table->column_squares(f->A, false, row, lengths);
-        for (int64_t j = 0; j < t->X.rows; j++)
-            lengths[j] = sqrt(lengths[j]);
-        *spoils |= misfits(t, F, R, P, row, lengths, level);
-    }
-    return KRYLSQ_OK;
-}
-
-/* Declines where a factor that is stable row by row would do better than this one, which is so in norm. */
-static int check_scaling(attempt *a, const task *t, answer *out)
+/* Declines where it would. */
+static int check_scaling(attempt *a, const task *t, bool is_spoilt, answer *out)
 {
     const double error = out->corrected_error;
     facts *f = a->facts;
-    factor *F = a->F;
-    bool spoils_fit = false;
-    if (is_inverse(F) || F->kind == FACTOR_ROW_STABLE || a->is_rank_confirmed || f->cut_is_given ||
-        F->has_no_gap)
-        return KRYLSQ_OK;
-    if (f->A != F->T)
-        TRY(long_columns_spoil_fit(f, F, t, &spoils_fit));
-    if (!spoils_fit && (f->A != F->T || error <= fmax(ROW_CARE_ERROR, t->tol) || !is_badly_scaled(f, false)))
+    if (!is_spoilt && (!is_open_to_scaling(a) || f->A != a->F->T || error <= fmax(ROW_CARE_ERROR, t->tol) ||
+                       !is_badly_scaled(f, false)))
         return KRYLSQ_OK;
     a->reasons |= BADLY_SCALED;
-    out->is_accepted = !spoils_fit;
+    out->is_accepted = !is_spoilt;
     return DECLINE(
-        spoils_fit ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", error);
+        is_spoilt ? "long columns spoil its fit" : "its error of %.0e may come from the units alone", error);
 }
 
 /* The residual that an x with no sure digit may have: about that of 0. A row-stable factor keeps directions
@@ -215,6 +165,10 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     if (t->guess || F->rank == 0)
         start_from_guess(t, t->X);
     int status = F->rank > 0 ? refine(&how, f->A == F->T ? f->adjoint : F->T, t->B, t->X, each) : KRYLSQ_OK;
+    bool is_spoilt = false;
+    if (status == KRYLSQ_OK && f->A != F->T && is_open_to_scaling(a) &&
+        may_spoil_fit(&how, f->sizes.largest, t->B, t->X) && is_badly_scaled(f, false))
+        TRY(refine_for_long_columns(&how, t->B, t->X, each, &is_spoilt));
     double backward = 0, error = 0;
     for (int64_t j = 0; j < t->X.columns; j++) {
         backward = fmax(backward, each[j].backward);
@@ -231,7 +185,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     if (status == DECLINED && is_inverse(F) && F->T->backend->careful_lu)
         a->reasons |= UNSTABLE_PIVOTS;
     status = status == KRYLSQ_OK && !t->guess ? check_loss(a, &how, t, each) : status;
-    status = status == KRYLSQ_OK ? check_scaling(a, t, out) : status;
+    status = status == KRYLSQ_OK ? check_scaling(a, t, is_spoilt, out) : status;
     if (status == KRYLSQ_OK && !t->wants_factor && may_be_padded(f, F))
         return check_projection(a, &how, t, each, out);
     if (status >= 0 && t->wants_estimates)

@@ -80,9 +80,9 @@ static bool has_cut_off_value(const face *f)
 
 void note_blocked(walk *w, int64_t blocked, bool is_on_trial)
 {
-    const bool is_within_error = fabs(w->y.X.at[blocked] - w->x[blocked]) <= ESTIMATE_MARGIN * *w->y.error,
+    const bool is_in_doubt = fabs(w->y.X.at[blocked] - w->x[blocked]) <= ESTIMATE_MARGIN * *w->y.error,
                is_sent_back = is_on_trial && !w->has_moved;
-    if (((w->has_accepted || is_on_trial) && is_within_error) ||
+    if (((w->has_accepted || is_on_trial) && is_in_doubt) ||
         (is_sent_back && (w->standing[blocked] == WRONG || has_cut_off_value(w->f))))
         w->unsure = fmax(w->unsure, *w->y.error + distance(w, w->y.X.at, w->x));
 }

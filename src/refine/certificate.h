@@ -21,6 +21,21 @@ typedef struct certificate {
     double unapplied; /* the length of a correction that x did not get; it can be far longer than x */
 } certificate;
 
+/* Whether a relative change of x is no more than a few times the error that it is known to have. */
+static inline bool is_within_error(const certificate *c, double change)
+{
+    enum { MOST_OVER_ERROR = 16 };
+    return change <= MOST_OVER_ERROR * (EPS + c->error);
+}
+
+/* After such a change. */
+static inline void note_move(certificate *c, double change)
+{
+    c->error += change;
+    c->has_norms = false;
+    c->residual = NAN;
+}
+
 /* The largest backward error that rounding explains, from the sum of the sides. */
 static inline double rounding_for(int64_t sides)
 {

@@ -6,9 +6,6 @@
 
 enum { MOST_ROUNDS = 3 };
 
-/* A correction may be this many times the error that x is known to have. */
-static const double MOST_OVER_ERROR = 16;
-
 bool needs_componentwise_care(const factor *F, const linop *A)
 {
     const double *row_scale = A == F->T ? F->scaling.row : F->scaling.column;
@@ -45,16 +42,15 @@ int refine_componentwise(const fitting *how, block b, block x, certificate *own)
     TRY(arena_status(how->work));
     const bool adjoint = how->A != F->T;
     const double *scale = adjoint ? F->scaling.row : F->scaling.column;
-    const double allowed = MOST_OVER_ERROR * (EPS + own->error);
+    const certificate before = *own;
     for (int round = 0; round < MOST_ROUNDS && find_unmet_rows(how->A, b, x, sizes, squares, r); round++) {
         F->table->solve(F, adjoint, r, dx);
         const double change = weighted_norm(dx, NULL) / weighted_norm(x, NULL);
-        if (!(change <= allowed && equilibrated_norm(dx, scale) <= allowed * equilibrated_norm(x, scale)))
+        if (!is_within_error(&before, change) ||
+            !is_within_error(&before, equilibrated_norm(dx, scale) / equilibrated_norm(x, scale)))
             break;
         add_block(1, dx, x);
-        own->error += change;
-        own->has_norms = false;
-        own->residual = NAN;
+        note_move(own, change);
     }
     return KRYLSQ_OK;
 }
