@@ -337,6 +337,47 @@ static int undo_rounding(face_solve *p)
     return matters ? add_solution(p, p->low, false) : KRYLSQ_OK;
 }
 
+/* For several columns that are 0 outside the unit rows, products with a copy of those columns of M are the
+ * cheaper. Else `s` and `start` stay as they are. */
+static int keep_held_columns(face *f, fit_system *s, block *start)
+{
+    const int64_t n = start->rows, held = unit_rows_of(f);
+    if (start->columns == 1 || held == 0 || f->chosen.count < n || !(s->M->can & CAN_ENTRIES) || s->M->exact)
+        return KRYLSQ_OK;
+    int32_t *index = TAKE(&f->work, int32_t, held);
+    const block part = take_block(&f->work, held, start->columns);
+    TRY(arena_status(&f->work));
+    for (int32_t j = 0, k = 0; j < n; j++)
+        if (!is_selected(f->free, j)) {
+            copy_block(some_rows(*start, j, 1), false, some_rows(part, k, 1));
+            index[k++] = j;
+        }
+    *start = part;
+    return stack_rows(&f->work, s->M, (selection){index, held}, &(csr){0}, INFINITY, &s->M);
+}
+
+/* Sets p->start, and its residual in p->rhs and p->low. *is_rounded tells whether that has a low part. */
+static int find_start(face_solve *p, bool *is_rounded)
+{
+    face *f = p->f;
+    fit_system s = *f->system;
+    block start = p->start;
+    copy_block(p->c.X, false, start);
+    for (int64_t c = 0; c < start.columns; c++) {
+        for (int64_t k = 0; k < f->free.count && p->which == SHORTEST; k++)
+            *entry(start, selected(f->free, k), c) = 0;
+        for (int64_t k = 0; k < unit_rows_of(f); k++)
+            *entry(start, f->units[k].column, c) = f->units[k].inverse * *entry(p->c.D, f->units[k].row, c);
+    }
+    if (p->which == SHORTEST)
+        TRY(keep_held_columns(f, &s, &start));
+    zero_block(some_rows(p->low, rows_of(s.M), equalities_of(f)));
+    for (int64_t c = 0; c < start.columns; c++)
+        *is_rounded |= weighted_residual(&s, column_of(p->c.B, c), column_of(start, c), column_of(p->rhs, c),
+                                         column_of(p->low, c));
+    return KRYLSQ_OK;
+}
+
 static int minimize(face_solve *p)
 {
     face *f = p->f;
@@ -355,18 +396,9 @@ static int minimize(face_solve *p)
     p->h = take_unmet(&f->work, s);
     TRY(arena_status(&f->work));
     bool is_rounded = s->root_errors != NULL;
-    copy_block(p->c.X, false, p->start);
-    zero_block(some_rows(p->low, rows_of(s->M), equalities_of(f)));
-    for (int64_t c = 0; c < count; c++) {
-        for (int64_t k = 0; k < f->free.count && p->which == SHORTEST; k++)
-            *entry(p->start, selected(f->free, k), c) = 0;
-        for (int64_t k = 0; k < unit_rows_of(f); k++)
-            *entry(p->start, f->units[k].column, c) =
-                f->units[k].inverse * *entry(p->c.D, f->units[k].row, c);
+    TRY(find_start(p, &is_rounded));
+    for (int64_t c = 0; c < count; c++)
         p->before[c] = p->which == REFINED ? p->c.error[c] : 0;
-        is_rounded |= weighted_residual(s, column_of(p->c.B, c), column_of(p->start, c), column_of(p->rhs, c),
-                                        column_of(p->low, c));
-    }
     TRY(solve_for_targets(p));
     if (is_rounded && f->strategy)
         TRY(undo_rounding(p));

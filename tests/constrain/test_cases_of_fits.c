@@ -123,6 +123,38 @@ START_TEST(equalities_with_a_b_of_zero)
 }
 END_TEST
 
+/* The first row is light but for its last entry, whose unknown the unit row holds at 0. The others then solve
+ * e (x + y) = 3 e and x - y = 1. */
+START_TEST(a_held_column_hides_no_light_row)
+{
+    for (int exponent = 0; exponent <= 120; exponent += 4)
+        for (int copies = 1; copies <= 2; copies++) {
+            const double e = ldexp(1, -exponent);
+            const mat A = by_rows(2, 3, NUMBERS(e, e, 1, 1, -1, 2)), row = by_rows(1, 3, NUMBERS(0, 0, -4));
+            const outcome result =
+                solve_fit((fit){A, column(2, NUMBERS(3 * e, 1)), .C = copies == 1 ? row : above(row, row),
+                                zeros(copies, 1)},
+                          _i);
+            assert_answer(result, column(3, NUMBERS(2, 1, 0)), 1e-15, text("2^-%d", exponent));
+            ck_assert_int_eq(result.report.rank, 3);
+        }
+}
+END_TEST
+
+START_TEST(unit_rows_that_cannot_hold_are_infeasible)
+{
+    const mat A = above(identity(3), adjoint(ones(3))), twice = by_rows(2, 3, NUMBERS(0, 1, 0, 0, 2, 0)),
+              with_sum = above(identity(3), adjoint(ones(3)));
+    const fit fits[] = {{A, ones(4), .C = twice, ones(2)},
+                        {A, ones(4), .C = with_sum, ones(4)},
+                        {A, ones(4), .lower = zeros(3, 1), twice, column(2, NUMBERS(-1, -2))}};
+    for (int k = 0; k < LENGTH(fits); k++)
+        ck_assert_int_eq(solve_fit(fits[k], _i).status, KRYLSQ_PRIMAL_INFEASIBLE);
+    assert_answer(solve_fit((fit){A, ones(4), .C = with_sum, column(4, NUMBERS(1, -2, 4, 3))}, _i),
+                  column(3, NUMBERS(1, -2, 4)), 1e-16, "every unknown held");
+}
+END_TEST
+
 /* Columns c and c / 3, rounded to some decimals, differ by about that much. */
 START_TEST(a_given_cut_off_below_the_root_of_eps)
 {
@@ -314,6 +346,8 @@ void register_tests(void)
     add_test(a_bound_beside_lost_rank, LENGTH(forms));
     add_test(an_equality_beside_a_short_column, LENGTH(forms));
     add_test(equalities_with_a_b_of_zero, LENGTH(forms));
+    add_test(a_held_column_hides_no_light_row, LENGTH(forms));
+    add_test(unit_rows_that_cannot_hold_are_infeasible, LENGTH(forms));
     add_test(a_given_cut_off_below_the_root_of_eps, LENGTH(forms));
     add_test(no_column_of_b_hides_another, LENGTH(forms));
     add_test(weights_round_no_product, LENGTH(forms));
