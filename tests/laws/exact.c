@@ -155,8 +155,9 @@ double exact_answer(const fit *f, int column, double damping, const double *hint
     return faces == MOST_FACES ? NAN : unmet < 1e-120 ? 0 : unmet;
 }
 
-/* A double is a fraction, so its rank can be counted modulo a large prime. */
-static const uint64_t PRIME = 4294967291U;
+/* A double is a fraction, so its rank can be counted modulo a large prime. Near a power of two, such as 2³² -
+ * 5, a change of units would look like a small whole factor. */
+static const uint64_t PRIME = 3141592661U;
 
 static uint64_t power(uint64_t base, uint64_t exponent)
 {
