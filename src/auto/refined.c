@@ -134,10 +134,11 @@ static bool may_be_padded(facts *f, const factor *F)
            columns_of(f->A) <= MOST_UNKNOWNS && column_spread(&f->sizes) > BALANCED;
 }
 
-/* Declines where the error may then be far above that of a stable solve. */
+/* Declines where the error may then be far above that of a stable solve; the estimate can be a tenth of it.
+ */
 static int check_projection(attempt *a, const fitting *how, const task *t, certificate *each, answer *out)
 {
-    const double stable_margin = 1e3;
+    const double stable_margin = 1e2;
     TRY(estimate_error(a, how, t, each, out));
     if (out->error_estimate <= fmax(fmax(ROW_CARE_ERROR, t->tol), stable_margin * EPS * out->condition))
         return KRYLSQ_OK;
