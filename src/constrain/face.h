@@ -71,6 +71,12 @@ static inline int64_t equalities_of(const face *f)
     return f->E.rows.high.rows;
 }
 
+/* Their rank on the free unknowns; -1 where they are too many to have been eliminated. */
+static inline int64_t rank_of_equalities(const face *f)
+{
+    return f->Y.at || equalities_of(f) == 0 ? equalities_of(f) : -1;
+}
+
 static inline int64_t unit_rows_of(const face *f)
 {
     return f->chosen.count - f->free.count;

@@ -95,7 +95,7 @@ static int examine(walk *w)
     copy_scalars(w->n, w->at_y.noise, w->plain_noise);
     w->residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->f->system->M)), NULL);
     w->examined = outcome_on_face(w->f, w->at_y, 0);
-    w->equalities = w->at_y.each->equality <= 1 ? equalities_of(w->f) : -1;
+    w->equalities = w->at_y.each->equality <= 1 ? rank_of_equalities(w->f) : -1;
     if (classify(w) > 0 && w->at_y.each->equality <= 1) {
         TRY(sharpen_gradient(w->f, w->y, w->at_y));
         for (int64_t j = 0; j < w->n; j++)
@@ -170,9 +170,9 @@ static double work_of(const face *f)
  * stays free even at its bound, since the multipliers of dependent equalities would not be unique. */
 static int select_face(walk *w, int64_t released, int64_t held)
 {
-    const int64_t before = equalities_of(w->f);
+    const int64_t before = rank_of_equalities(w->f);
     TRY(face_select(w->f, w->is_free));
-    if (w->equalities < 0)
+    if (w->equalities < 0 || rank_of_equalities(w->f) < 0)
         return KRYLSQ_OK;
     if (released >= 0)
         w->is_pinned[released] = equalities_of(w->f) > w->equalities;

@@ -24,7 +24,7 @@ typedef struct walk {
     double *plain_noise; /* of those, before they were sharpened */
     bool *is_free;
     bool *is_pinned;         /* free, but the equalities leave it no move until another is released */
-    int64_t equalities;      /* that were independent at the last minimum; -1 unless x has met them */
+    int64_t equalities;      /* their rank at the last minimum; -1 if unknown, or x has not met them */
     unsigned char *standing; /* at the last minimum that was within the bounds */
     int64_t on_trial;        /* the one unknown that has just been released; else -1 */
     bool has_moved;          /* since that minimum */
