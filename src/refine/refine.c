@@ -128,6 +128,21 @@ static int fit_draft(const projection *s)
     return refine_fit(&draft, s->start, s->X, NULL);
 }
 
+/* Where b is orthogonal to the range, x is only rounding, and so is the null part that each fit gives it. */
+static bool is_null_part_rounding(const projection *s, certificate *each)
+{
+    const factor *F = s->outer.F;
+    for (int64_t j = 0; j < s->X.columns; j++) {
+        const block p = some_columns(s->P, j, 1);
+        if (largest_share(p, some_columns(s->X, j, 1), NULL) * F->null->error <= s->target)
+            continue;
+        if (!(equilibrated_norm(p, F->scaling.column) * F->sigma_min <= each[j].noise))
+            return false;
+        each[j].unapplied = fmax(each[j].unapplied, weighted_norm(p, NULL));
+    }
+    return true;
+}
+
 static int fit_and_project(projection *s, certificate *each)
 {
     factor *F = s->outer.F;
@@ -150,6 +165,8 @@ static int fit_and_project(projection *s, certificate *each)
         const bool is_draft = round == 0 && is_wide && moved * F->null->error > s->target && suits_draft(s);
         TRY(is_draft ? fit_draft(s) : refine_fit(&s->outer, is_wide ? s->start : s->B, s->X, each));
         if (moved * F->null->error <= s->target)
+            return KRYLSQ_OK;
+        if (!is_wide && round == MOST_ROUNDS - 1 && is_null_part_rounding(s, each))
             return KRYLSQ_OK;
         /* The residual of a wide A cannot fall below the rounding of a long x. */
         if (is_wide && round == MOST_ROUNDS - 1 &&
