@@ -68,11 +68,20 @@ static void precondition(const descent *d)
     scale_block(domain_block(d, d->z), d->probe->scale, NULL);
 }
 
+/* A start can miss a null vector by chance, all but for a remainder under VANISHED. So a remainder that is
+ * nearly null, and more than rounding, has yet to shrink from the length at which it was `first` seen. */
+static bool may_be_null_remainder(double length, double image, double first)
+{
+    /* Below this, a Gram matrix cannot tell a singular value from 0 with a margin. */
+    const double nearly_null = 1e-6;
+    return length <= VANISHED && length > fmax(square(VANISHED), first / 2) && image <= nearly_null * length;
+}
+
 static rank_verdict descend_to_null(descent *d)
 {
     linop *T = d->probe->T;
     probe_result *result = &d->result;
-    double gamma = 0, sigma_min = INFINITY, sigma_min_scaled = INFINITY;
+    double gamma = 0, remainder = 0, sigma_min = INFINITY, sigma_min_scaled = INFINITY;
     apply(T, d->v, d->image);
     for (int64_t step = 0;; step++) {
         const double length = equilibrated_norm(domain_block(d, d->v), d->probe->scale),
@@ -81,7 +90,16 @@ static rank_verdict descend_to_null(descent *d)
             sigma_min = fmin(sigma_min, left / norm(&T->domain, d->v));
             sigma_min_scaled = fmin(sigma_min_scaled, left / length);
         }
-        const rank_verdict verdict = verdict_of_descent(length, left, d->probe->cut);
+        const bool may_be_null = may_be_null_remainder(length, left, remainder);
+        if (may_be_null && remainder == 0) { /* the recurrence has the rounding of the start */
+            apply(T, d->v, d->image);
+            remainder = length;
+            gamma = 0;
+            step--;
+            continue;
+        }
+        const rank_verdict verdict = may_be_null ? verdict_of_image(length, left, d->probe->cut)
+                                                 : verdict_of_descent(length, left, d->probe->cut);
         if (verdict == RANK_FULL) {
             *result = (probe_result){RANK_FULL, sigma_min, sigma_min_scaled, 0, 0};
             return RANK_FULL;
@@ -102,7 +120,7 @@ static rank_verdict descend_to_null(descent *d)
         precondition(d);
         const double before = gamma;
         gamma = real_dot(&T->domain, d->s, d->z);
-        xpby(&T->domain, d->z, step == 0 ? 0 : gamma / before, d->p);
+        xpby(&T->domain, d->z, before == 0 ? 0 : gamma / before, d->p);
         apply(T, d->p, d->q);
         const double alpha = real_dot(&T->range, d->q, d->image) / real_dot(&T->range, d->q, d->q);
         axpy(&T->domain, -alpha, d->p, d->v);
@@ -170,7 +188,7 @@ static int descend_by_cgls(void *context, scalar *v, rank_verdict *verdict)
         return KRYLSQ_OK;
     divide_by_scale(domain_block(d, v), d->probe->scale);
     const double length = deflate(d, v);
-    scale(&d->probe->T->domain, length > VANISHED ? 1 / length : 0, v);
+    scale(&d->probe->T->domain, length > square(VANISHED) ? 1 / length : 0, v);
     scale_block(domain_block(d, v), d->probe->scale, NULL);
     if ((*verdict = descend_to_null(d)) == RANK_DEFICIENT)
         d->left_out = fmax(d->left_out, polish(d));

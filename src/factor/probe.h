@@ -49,9 +49,14 @@ typedef struct null_search {
     bool (*keep)(void *context, scalar *v);
 } null_search;
 
+static inline rank_verdict verdict_of_image(double length, double image, double cut)
+{
+    return image <= cut * length ? RANK_DEFICIENT : RANK_UNDECIDED;
+}
+
 static inline rank_verdict verdict_of_descent(double length, double image, double cut)
 {
-    return length <= VANISHED ? RANK_FULL : image <= cut * length ? RANK_DEFICIENT : RANK_UNDECIDED;
+    return length <= VANISHED ? RANK_FULL : verdict_of_image(length, image, cut);
 }
 
 /* `known` counts the vectors at the start, and v is scratch. The verdict is RANK_FULL if none is missing in
