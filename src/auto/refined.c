@@ -160,7 +160,8 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
                          .has_long_columns = f->A != F->T && has_q(F) &&
                                              EPS / F->sigma_min > WORKING_SUFFICES && !f->cut_is_given &&
                                              is_badly_scaled(f, false),
-                         .b_is_rounded = t->b_is_rounded};
+                         .b_is_rounded = t->b_is_rounded,
+                         .ignores_norms = t->ignores_norms};
     certificate *each = ZEROS(t->work, certificate, t->X.columns);
     TRY(arena_status(t->work));
     if (t->guess || F->rank == 0)

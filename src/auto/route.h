@@ -27,9 +27,10 @@ typedef struct task {
     double tol;          /* 0 for full accuracy */
     bool stops_on_normal;
     bool wants_estimates, wants_factor;
-    bool b_is_rounded; /* as a product with weights is */
-    double *residuals; /* if not NULL, gets each column's; NaN where that is not at hand */
-    double *errors;    /* if not NULL, gets each column's estimated ‖x - x*‖ */
+    bool ignores_norms; /* of the certificate */
+    bool b_is_rounded;  /* as a product with weights is */
+    double *residuals;  /* if not NULL, gets each column's; NaN where that is not at hand */
+    double *errors;     /* if not NULL, gets each column's estimated ‖x - x*‖ */
     meter *meter;
     arena *work;
 } task;

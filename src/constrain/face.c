@@ -265,6 +265,7 @@ int face_fit(face *f, block B, block X, double tol, double *errors, answer *out)
                     .tol = tol,
                     .stops_on_normal = !f->strategy->facts.is_square,
                     .wants_estimates = true,
+                    .ignores_norms = true,
                     .errors = errors,
                     .meter = &own,
                     .work = &f->work};

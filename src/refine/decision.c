@@ -63,7 +63,8 @@ static bool needs_no_correction(const refinement_rules *rules, refinement_state 
  * norms it costs nothing, and it brings a seminormal solve down to the backward error of a stable one. */
 static bool is_free_gain(const refinement_rules *rules, const correction *now)
 {
-    return rules->source == BY_SEMINORMAL_SOLVE && !rules->has_no_gap && isnan(now->normal);
+    return rules->source == BY_SEMINORMAL_SOLVE && !rules->has_no_gap &&
+           (rules->ignores_norms || isnan(now->normal));
 }
 
 /* With Q, corrections of x and of the residual take turns, so one of them can be small by luck. */

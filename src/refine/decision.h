@@ -45,8 +45,9 @@ typedef struct refinement_rules {
     double contraction, sigma_min;
     correction_source source;
     doubling doubling;
-    bool has_no_gap; /* so there is no solution to converge to */
-    bool is_inner;   /* a stage of something else, which no judge sees */
+    bool has_no_gap;    /* so there is no solution to converge to */
+    bool is_inner;      /* a stage of something else, which no judge sees */
+    bool ignores_norms; /* of the certificate */
 } refinement_rules;
 
 typedef struct refinement_state {

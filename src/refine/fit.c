@@ -21,7 +21,8 @@ static refinement_rules rules_for(const fitting *how)
                                           : is_hard               ? DOUBLING_EXPECTED
                                                                   : DOUBLING_ON_DEMAND,
                               .has_no_gap = F->has_no_gap,
-                              .is_inner = how->is_inner};
+                              .is_inner = how->is_inner,
+                              .ignores_norms = how->ignores_norms};
 }
 
 static refinement_state first_state(const refinement_rules *rules, const fitting *how, const scalar *b,
