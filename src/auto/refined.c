@@ -51,13 +51,19 @@ static bool is_open_to_scaling(const attempt *a)
              a->facts->cut_is_given || F->has_no_gap);
 }
 
-/* Declines where it would. */
+/* By uneven rows, or by short columns that have turned the null vectors. */
+static bool may_suffer_from_units(const attempt *a)
+{
+    return is_badly_scaled(a->facts, a->F->null && a->F->null->turn > UNTRUSTED);
+}
+
+/* Declines where a row-stable factor could do better. */
 static int check_scaling(attempt *a, const task *t, bool is_spoilt, answer *out)
 {
     const double error = out->corrected_error;
     facts *f = a->facts;
     if (!is_spoilt && (!is_open_to_scaling(a) || f->A != a->F->T || error <= fmax(ROW_CARE_ERROR, t->tol) ||
-                       !is_badly_scaled(f, false)))
+                       !may_suffer_from_units(a)))
         return KRYLSQ_OK;
     a->reasons |= BADLY_SCALED;
     out->is_accepted = !is_spoilt;
