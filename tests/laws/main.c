@@ -211,6 +211,15 @@ static bool may_reach_bounds(const reference *ref, const restatement *r, const o
            out->estimate * (r->block.A.n > ref->X.m && own > 0 ? fmax(1, whole / own) : 1) > 1e-3;
 }
 
+/* The condition of a fit with bounds is also that of the columns that its exact answer leaves free. */
+static bool has_hopeless_face(const reference *ref)
+{
+    for (int c = 0; c < ref->X.n && ref->fit.lower.a && ref->is_exact && ref->unmet == 0; c++)
+        if (conditioning_of_face(ref, c, &AT(ref->X, 0, c), 0).by_columns >= SOLVABLE)
+            return true;
+    return false;
+}
+
 static fault check_outcome(reference *ref, const restatement *r, const outcome *out, bool has_estimate)
 {
     const fit *f = &ref->fit;
@@ -223,7 +232,7 @@ static fault check_outcome(reference *ref, const restatement *r, const outcome *
     if (out->status == KRYLSQ_PRIMAL_INFEASIBLE)
         return ref->unmet == 0 || !f->C.a ? FAULT(UNSOLVED, "called infeasible") : NONE;
     if (out->status != KRYLSQ_OK)
-        return (is_clear && is_solvable) || out->status < 0
+        return (is_clear && is_solvable && !has_hopeless_face(ref)) || out->status < 0
                    ? FAULT(UNSOLVED, "%s", krylsq_status_name(out->status))
                    : NONE;
     for (int c = 0; c < f->B.n; c++)
