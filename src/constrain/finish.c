@@ -202,6 +202,29 @@ static bool retreat(walk *w)
     return true;
 }
 
+static double residual_allowed_by(const walk *w, const double *x)
+{
+    const fit_system *s = w->f->system;
+    const block r = as_column(w->image, rows_of(s->M));
+    copy_block(w->y.B, false, r);
+    scale_block(r, s->roots, NULL);
+    const double terms = weighted_norm(r, NULL) + scaled_length(w, x);
+    apply_add(s->S, -1, x, 1, r.at);
+    return LOSS_MARGIN * weighted_norm(r, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
+}
+
+/* A trial can meet a face that no route solves. Its rough minimum still serves to find the next bound, but
+ * goes into the error estimate; and what is found beyond must fit as well as the x that was accepted. */
+static bool use_rough_minimum(walk *w, unmet h)
+{
+    const fit_system *s = w->f->system;
+    if (!w->has_widest || !(find_unmet(s, w->y.D.at, w->y.X.at, h) <= equality_rounding(&s->C)))
+        return false;
+    w->unsure = fmax(w->unsure, *w->y.error + distance(w, w->y.X.at, w->accepted));
+    w->most_residual = fmin(w->most_residual, residual_allowed_by(w, w->accepted));
+    return true;
+}
+
 static int solve_face(walk *w, int64_t released, int64_t held)
 {
     copy_scalars(w->n, w->x, w->y.X.at);
@@ -225,7 +248,8 @@ static int take_steps(walk *w, unmet h, progress *end)
         const int status = solve_face(w, on_trial, held);
         if (status == KRYLSQ_STAGNATED && retreat(w))
             continue;
-        TRY(status);
+        if (status != KRYLSQ_STAGNATED || !use_rough_minimum(w, h))
+            TRY(status);
         if (find_unmet(f->system, w->y.D.at, w->y.X.at, h) > equality_rounding(&f->system->C))
             return FAIL(KRYLSQ_PRIMAL_INFEASIBLE, "the equalities could not be met");
         w->most_inverse = fmax(w->has_accepted ? w->most_inverse : 0, reach_of_slack(f));
@@ -249,6 +273,7 @@ static int take_steps(walk *w, unmet h, progress *end)
         for (int64_t j = 0; j < w->n && blocked >= 0 && blocked != on_trial; j++)
             w->standing[j] = w->standing[j] == TRIED ? DOUBTFUL : w->standing[j];
         if (blocked < 0) {
+            TRY(status); /* a rough minimum is no candidate */
             move_to(w, 1);
             TRY(examine(w));
             w->idle = has_descended(w) || w->residual < (1 - NEGLIGIBLE_MISFIT) * least ? 0 : w->idle + 1;
@@ -271,17 +296,6 @@ static int take_steps(walk *w, unmet h, progress *end)
             break;
     }
     return KRYLSQ_OK;
-}
-
-static double residual_allowed_by(const walk *w, const double *x)
-{
-    const fit_system *s = w->f->system;
-    const block r = as_column(w->image, rows_of(s->M));
-    copy_block(w->y.B, false, r);
-    scale_block(r, s->roots, NULL);
-    const double terms = weighted_norm(r, NULL) + scaled_length(w, x);
-    apply_add(s->S, -1, x, 1, r.at);
-    return LOSS_MARGIN * weighted_norm(r, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
 }
 
 /* By the start, and by the shortest x within the bounds. A given cut-off asks for a worse fit than could be
