@@ -38,7 +38,7 @@ typed_sources = files(
   'krylov/gmres.c', 'krylov/golub_kahan.c', 'krylov/lsmr.c', 'krylov/lsqr.c', 'krylov/minres.c', 'krylov/qmr.c',
   'krylov/run.c',
   'refine/certificate.c', 'refine/componentwise.c', 'refine/correction.c', 'refine/fit.c',
-  'refine/heavy_rows.c', 'refine/hidden.c', 'refine/long_columns.c', 'refine/panel.c', 'refine/row_space.c',
+  'refine/heavy_rows.c', 'refine/hidden.c', 'refine/long_columns.c', 'refine/null_growth.c', 'refine/panel.c', 'refine/row_space.c',
   'refine/refine.c',
   'auto/cost.c', 'auto/dense_copy.c', 'auto/factored.c', 'auto/facts.c', 'auto/krylov.c', 'auto/lsqr.c',
   'auto/padded_copy.c', 'auto/refined.c', 'auto/routes.c', 'auto/square.c', 'auto/strategy.c',

@@ -5,6 +5,7 @@
 #include "factor/null_space.h"
 #include "refine/hidden.h"
 #include "refine/long_columns.h"
+#include "refine/null_growth.h"
 #include "refine/refine.h"
 
 /* The condition, and the inverse's norm, cost a few solves; they are made for the first report that shows
@@ -177,6 +178,9 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     if (status == KRYLSQ_OK && f->A != F->T && is_open_to_scaling(a) &&
         may_spoil_fit(&how, f->sizes.largest, t->B, t->X) && is_badly_scaled(f, false))
         TRY(refine_for_long_columns(&how, t->B, t->X, each, &is_spoilt));
+    if (status == KRYLSQ_OK && f->A == F->T && F->null && F->rank > 0 && is_open_to_scaling(a) && !t->guess &&
+        column_spread(&f->sizes) > BALANCED)
+        TRY(compare_with_basic(&how, t->B, t->X, each, &is_spoilt));
     double backward = 0, error = 0;
     for (int64_t j = 0; j < t->X.columns; j++) {
         backward = fmax(backward, each[j].backward);

@@ -92,7 +92,7 @@ int refine_fit(const fitting *how, block B, block X, certificate *each)
     arena_slot *mark = how->work->mark;
     corrector c = take_corrector(how->F, how->A, how->work, NULL);
     TRY(arena_status(how->work));
-    c.keeps_null = how->is_inner;
+    c.keeps_null = how->is_inner || how->is_basic;
     fitting by_columns = *how;
     const bool as_panel =
         X.columns > 1 && !needs_acceleration(how->F) && (how->is_inner || how->F->kind != FACTOR_ROW_STABLE);

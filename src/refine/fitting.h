@@ -18,6 +18,7 @@ typedef struct fitting {
     bool is_inner; /* a stage of something else: it gets no certificate, and leaves null parts alone */
     bool has_long_columns; /* A is wide and ill-conditioned, and its columns differ much in size */
     bool b_is_rounded;     /* as a product with weights is */
+    bool is_basic;         /* null parts are left alone here too */
     bool ignores_norms;    /* of the certificate */
 } fitting;
 
