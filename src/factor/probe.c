@@ -77,6 +77,18 @@ static bool may_be_null_remainder(double length, double image, double first)
     return length <= VANISHED && length > fmax(square(VANISHED), first / 2) && image <= nearly_null * length;
 }
 
+/* A factor's large steps leave rounding in the image that v has not. Returns whether that was so much that
+ * the directions are no longer conjugate, and must start afresh. */
+static bool renew_image(const descent *d)
+{
+    const double most_drift = 0.1;
+    linop *T = d->probe->T;
+    copy(&T->range, d->image, d->q);
+    apply(T, d->v, d->image);
+    axpy(&T->range, -1, d->image, d->q);
+    return norm(&T->range, d->q) > most_drift * norm(&T->range, d->image);
+}
+
 static rank_verdict descend_to_null(descent *d)
 {
     linop *T = d->probe->T;
@@ -125,9 +137,8 @@ static rank_verdict descend_to_null(descent *d)
         const double alpha = real_dot(&T->range, d->q, d->image) / real_dot(&T->range, d->q, d->q);
         axpy(&T->domain, -alpha, d->p, d->v);
         axpy(&T->range, -alpha, d->q, d->image);
-        if (d->probe->precondition &&
-            step % 4 == 3) /* a factor's large steps leave rounding that v has not */
-            apply(T, d->v, d->image);
+        if (d->probe->precondition && step % 4 == 3 && renew_image(d))
+            gamma = 0;
     }
 }
 

@@ -14,6 +14,7 @@ typedef struct scaled_rank {
     int32_t *dependent;
     double sigma_min, left_out;
     bool has_gap;
+    bool is_contested; /* another scaling has shown no clear rank */
 } scaled_rank;
 
 static int reveal_sparse(arena *scratch, const factoring *how, linop *B, scaled_rank *found)
@@ -33,7 +34,8 @@ static int reveal_sparse(arena *scratch, const factoring *how, linop *B, scaled_
     if (V.columns > 0)
         null_part(F, G, NULL, V);
     TRY(orthonormalize(V));
-    *found = (scaled_rank){found->scaling, V.columns, found->dependent, F->sigma_min, F->left_out, true};
+    *found =
+        (scaled_rank){found->scaling, V.columns, found->dependent, F->sigma_min, F->left_out, true, false};
     return choose_dependent(V, found->dependent);
 }
 
@@ -45,7 +47,7 @@ static int reveal_dense(arena *scratch, const factoring *how, linop *B, scaled_r
     const pivoting pivots = {
         {.pivot = -1, .relative = how->cut}, false, INT32_MAX, how->seed, how->memory_limit};
     TRY(decompose(scratch, B, (decomposition_request){.method = METHOD_AUTO, .how = pivots}, &D));
-    *found = (scaled_rank){found->scaling, 0, found->dependent, D.sigma_min, D.left_out, D.has_gap};
+    *found = (scaled_rank){found->scaling, 0, found->dependent, D.sigma_min, D.left_out, D.has_gap, false};
     if (D.rank == n)
         return KRYLSQ_OK;
     const block V = take_block(scratch, n, D.rank), identity = take_block(scratch, D.rank, D.rank);
@@ -98,6 +100,7 @@ static int find_best_scaling(const factoring *how, scaled_rank *best)
                                                                       found.sigma_min > 4 * best->sigma_min)))
             *best = found;
     }
+    best->is_contested = is_undecided;
     if (is_undecided && best->nullity > 0 && best->left_out > ABOVE_ROUNDING)
         return DECLINE("another scaling may keep a small singular value that this one leaves out");
     return best->nullity < INT64_MAX ? KRYLSQ_OK : DECLINE("no scaling shows a clear rank");
@@ -148,5 +151,7 @@ int weighted_factor(const factoring *how, factor **F)
     if (best.nullity == 0 || !(best.has_gap || how->is_wide))
         return KRYLSQ_OK;
     const int status = adopt_dependent(how, *F, best.nullity, best.dependent);
+    if (status == KRYLSQ_OK && best.is_contested && !(*F)->is_null_by_rows)
+        return DECLINE("what it leaves out is not null in every scaling");
     return status == DECLINED && !best.has_gap ? KRYLSQ_OK : status;
 }
