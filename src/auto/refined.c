@@ -105,8 +105,10 @@ static int check_loss(attempt *a, const fitting *how, const task *t, const certi
             continue;
         if (a->inverse_norm == 0)
             TRY(estimate_condition(a));
-        if (error_estimate(&each[j], a->inverse_norm, weighted_norm(x, NULL)) > UNTRUSTED)
+        if (error_estimate(&each[j], a->inverse_norm, weighted_norm(x, NULL)) > UNTRUSTED) {
+            a->reasons |= how->F->kind == FACTOR_ROW_STABLE ? BEYOND_ITERATION : 0;
             return DECLINE("its x has no sure digit, and fits worse than it could");
+        }
     }
     return KRYLSQ_OK;
 }
