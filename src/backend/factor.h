@@ -64,6 +64,7 @@ struct factor {
     double blindness;      /* how many times larger the rounding of a Gram matrix has made that; at least 1 */
     double largest;        /* ‖T‖₂, if that came for free; else 0 */
     bool is_null_by_rows;  /* what it left out is null in any scaling */
+    double left_in_a_row;  /* then, the largest share of its terms that does not cancel */
     bool needs_row_pivots; /* it declined because light rows hold what it left out */
     double contraction;    /* of the error, by one correction */
     double left_out;       /* the norm of what counts as zero, in that scaling */

@@ -277,18 +277,18 @@ static int keep_basis(const factoring *how, factor *F, block N, bool row_by_row)
     return KRYLSQ_OK;
 }
 
-/* Whether T z cancels in every row, beside the terms of that row: a test that no scaling changes. */
-static bool is_null_by_rows(linop *T, const scalar *z, double level, double *weight, double *terms,
-                            scalar *image)
+/* The largest share of its terms that a row of T z keeps: a measure that no scaling changes. */
+static double share_by_rows(linop *T, const scalar *z, double *weight, double *terms, scalar *image)
 {
+    double most = 0;
     for (int64_t j = 0; j < columns_of(T); j++)
         weight[j] = magnitude(z[j]);
     T->table->column_squares(T, true, weight, terms);
     apply(T, z, image);
     for (int64_t i = 0; i < rows_of(T); i++)
-        if (squared(image[i]) > square(level) * terms[i])
-            return false;
-    return true;
+        if (squared(image[i]) > most * terms[i])
+            most = squared(image[i]) / terms[i];
+    return sqrt(most);
 }
 
 typedef struct cleaning {
@@ -327,8 +327,9 @@ static bool clean_vector(const cleaning *c, block z, bool strictly, double *drop
     const double most_image = fmax(ROUNDINGS * EPS * length, 2 * weighted_norm(image, c->F->scaling.row));
     for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
         drop_small_entries(c, z.at, ldexp(c->level * length, -BITS_AN_ATTEMPT * attempt));
-        if (is_null_by_rows(T, c->trial, c->level, c->weight, c->terms, c->image) &&
-            (!strictly || weighted_norm(image, c->F->scaling.row) <= most_image)) {
+        const double share = share_by_rows(T, c->trial, c->weight, c->terms, c->image);
+        if (share <= c->level && (!strictly || weighted_norm(image, c->F->scaling.row) <= most_image)) {
+            c->F->left_in_a_row = fmax(c->F->left_in_a_row, share);
             *dropped = length_of_dropped(c, z, length);
             copy_scalars(z.rows, c->trial, z.at);
             return true;
@@ -350,6 +351,7 @@ static int clean_vectors(arena *scratch, const factoring *how, factor *F, block 
                         take_vector(scratch, &T->range)};
     TRY(arena_status(scratch));
     F->is_null_by_rows = true;
+    F->left_in_a_row = 0;
     for (int64_t j = 0; j < N.columns; j++) {
         const block z = some_columns(N, j, 1);
         dropped[j] = 0;

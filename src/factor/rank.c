@@ -95,7 +95,8 @@ int check_small_values(const factoring *how, factor *F, double spread_of_columns
 
 int check_left_out(const factoring *how, factor *F)
 {
-    bool negligible = how->cut_is_given || F->is_null_by_rows || F->rank == how->sizes->nonempty;
+    bool negligible = how->cut_is_given || F->rank == how->sizes->nonempty ||
+                      (F->is_null_by_rows && F->left_in_a_row <= clear_level(how));
     if (!negligible)
         TRY(is_negligible(how->sizes, F->left_out, 1, null_level(how), &negligible));
     /* The cut-off of a small matrix is hardly above rounding, and needs the wider margin. */
