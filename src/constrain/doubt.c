@@ -75,7 +75,7 @@ bool note_widest(walk *w)
 /* Whether the face takes for 0 a singular value that is more than rounding. */
 static bool has_cut_off_value(const face *f)
 {
-    return f->last.factored && f->last.rank < f->free.count && f->last.factored->F->left_out > NO_MOVE;
+    return factor_of(f) && f->last.rank < f->free.count && factor_of(f)->left_out > NO_MOVE;
 }
 
 void note_blocked(walk *w, int64_t blocked, bool is_on_trial)

@@ -82,7 +82,13 @@ static inline int64_t unit_rows_of(const face *f)
     return f->chosen.count - f->free.count;
 }
 
-/* That of the chosen columns of [S; C], after a solve; -1 if unknown. */
+/* The factor of the last solve; NULL if it had none, or a later one has released it. */
+static inline factor *factor_of(const face *f)
+{
+    return f->last.factored ? f->last.factored->F : NULL;
+}
+
+/* The rank of the chosen columns of [S; C], after a solve; -1 if unknown. */
 static inline int64_t rank_of(const face *f)
 {
     return f->last.rank < 0 ? -1 : f->last.rank + unit_rows_of(f);

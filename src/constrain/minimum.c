@@ -378,6 +378,18 @@ static int find_start(face_solve *p, bool *is_rounded)
     return KRYLSQ_OK;
 }
 
+/* A matrix-free M has no doubled precision for its product with the start. Its stack has only the rounded E,
+ * which turns the residual u of those rows (Wedin's bound). */
+static double noise_of_operator(const face_solve *p, int64_t k)
+{
+    const face *f = p->f;
+    const double of_start = weighted_norm(some_columns(p->start, k, 1), f->system->length);
+    if (!f->E.rows.low || !factor_of(f))
+        return EPS * of_start;
+    return EPS * (of_start + weighted_norm(sub_block(p->c.U, 0, k, equalities_of(f), 1), NULL) /
+                                 factor_of(f)->sigma_min);
+}
+
 static int minimize(face_solve *p)
 {
     face *f = p->f;
@@ -404,9 +416,8 @@ static int minimize(face_solve *p)
         TRY(undo_rounding(p));
     for (int64_t c = 0; c < count; c++) {
         const bool is_decided = f->Y.at && equalities_of(f) == f->free.count; /* by the equalities alone */
-        if (!(s->M->can & CAN_ENTRIES)) /* whose product with the start has no doubled precision */
-            p->c.error[c] +=
-                EPS * inverse_norm_of(f) * weighted_norm(some_columns(p->start, c, 1), s->length);
+        if (!(s->M->can & CAN_ENTRIES))
+            p->c.error[c] += inverse_norm_of(f) * noise_of_operator(p, c);
         gather_free(f, column_of(p->c.X, c), p->dx);
         p->c.error[c] = (is_decided ? 0 : p->c.error[c]) +
                         EPS * (reach_of_error(p, p->dx) + weighted_norm(some_columns(p->c.X, c, 1), NULL));

@@ -182,7 +182,7 @@ static int project_residual(const sharpening *p)
 /* The factor of the last solve, if its Q gives each entry of the residual to the accuracy of its own row. */
 static factor *row_stable_factor(const face *f)
 {
-    factor *F = f->last.factored ? f->last.factored->F : NULL;
+    factor *F = factor_of(f);
     return F && F->kind == FACTOR_ROW_STABLE && !is_wide(f->T) ? F : NULL;
 }
 
