@@ -143,13 +143,14 @@ static bool may_be_padded(facts *f, const factor *F)
            columns_of(f->A) <= MOST_UNKNOWNS && column_spread(&f->sizes) > BALANCED;
 }
 
-/* Declines where the error may then be far above that of a stable solve; the estimate can be a tenth of it.
- */
+/* Declines where the error may then be far above that of a stable solve in even units; the estimate can be a
+ * tenth of it. */
 static int check_projection(attempt *a, const fitting *how, const task *t, certificate *each, answer *out)
 {
     const double stable_margin = 1e2;
     TRY(estimate_error(a, how, t, each, out));
-    if (out->error_estimate <= fmax(fmax(ROW_CARE_ERROR, t->tol), stable_margin * EPS * out->condition))
+    if (out->error_estimate <=
+        fmax(fmax(ROW_CARE_ERROR, t->tol), stable_margin * EPS * fmin(out->condition, 1 / a->F->sigma_min)))
         return KRYLSQ_OK;
     out->is_accepted = true;
     out->corrected_error = out->error_estimate;

@@ -17,7 +17,7 @@ typedef enum reason {
     LU_WAS_TRIED = 8,     /* so no iteration on the square system can do better */
     UNSTABLE_PIVOTS = 16, /* and the backend has an LU with more careful ones */
     SEMIDEFINITE = 32,    /* the route's factor is an inverse on the range, and is handed on */
-    BEYOND_ITERATION = 64 /* the safest factor could not certify x, and an iteration sees less than they do */
+    BEYOND_ITERATION = 64 /* the safest factor could not certify x, and an iteration sees less */
 } reason;
 
 /* Right-hand sides of about unit size, and how to solve for them. */
