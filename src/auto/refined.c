@@ -85,10 +85,19 @@ static double most_residual(const fitting *how, block b)
     return LOSS_MARGIN * weighted_norm(b, NULL) + fmax(NEGLIGIBLE_MISFIT, fmin(1, F->contraction)) * size;
 }
 
+/* Whether the refiner has seen only scaled rows or a projected b, or its last steps have moved x. */
+static bool lacks_own_residual(const attempt *a)
+{
+    const factor *F = a->F;
+    const bool is_wide = a->facts->A != F->T;
+    if (F->kind == FACTOR_ROW_STABLE)
+        return is_wide || F->null;
+    return is_wide && F->null && column_spread(&a->facts->sizes) > BALANCED;
+}
+
 static int check_loss(attempt *a, const fitting *how, const task *t, const certificate *each)
 {
-    /* There the refiner has seen only the scaled rows, and its last steps moved x. */
-    const bool recomputes = how->F->kind == FACTOR_ROW_STABLE && (how->A != how->F->T || how->F->null);
+    const bool recomputes = lacks_own_residual(a);
     block r = {0};
     for (int64_t j = 0; j < t->X.columns; j++) {
         if (!recomputes && !(each[j].error > UNTRUSTED && each[j].residual > 0))
