@@ -76,11 +76,11 @@ static int add_null_part_of_x(const fitting *how, block X, certificate *each)
 
 /* The error of projecting b on the range of a wide A, which short rows magnify. A x lies in the range, so its
  * null part shows the error of the null vectors; that of a rounding of b shows the rest. */
-static int add_error_of_projection(const fitting *how, bool is_uneven, block B, block X, certificate *each)
+static int add_error_of_projection(const fitting *how, block B, block X, certificate *each)
 {
     const block V = take_block(how->work, B.rows, B.columns), P = take_block(how->work, V.rows, V.columns);
     TRY(arena_status(how->work));
-    for (int of_fit = 0; of_fit <= is_uneven; of_fit++) {
+    for (int of_fit = 0; of_fit < 2; of_fit++) {
         if (!of_fit)
             draw_rounding(B, 1, V);
         for (int64_t j = 0; of_fit && j < V.columns; j++)
@@ -139,7 +139,7 @@ int add_hidden_errors(const fitting *how, block B, block X, certificate *each)
     const bool is_projected = F->null && !is_tall && scales.max > HARMLESS_SPREAD * scales.min,
                by_bound = !is_uneven && (double)how->A->entries * (double)B.columns > FEW_PANEL_TERMS;
     if (is_projected && !by_bound)
-        TRY(add_error_of_projection(how, is_uneven, B, X, each));
+        TRY(add_error_of_projection(how, B, X, each));
     for (int64_t j = 0; is_projected && by_bound && j < B.columns; j++)
         each[j].noise += EPS * scales.max * weighted_norm(some_columns(B, j, 1), NULL);
     arena_rewind(how->work, mark);
