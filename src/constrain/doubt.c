@@ -23,8 +23,11 @@ void note_cut(walk *w)
             cut = EPS * fabs(y[j]); /* the exact y may lie beyond */
         cut = w->is_pinned[j] ? 0 : cut;
         w->is_uncut[j] = w->is_free[j] && cut == 0;
-        misfit += cut * f->system->length[j];
+        misfit += w->spare[j] = cut * f->system->length[j];
     }
+    /* A cut that is lost in the rounding of the others says nothing of where its unknown would go. */
+    for (int64_t j = 0; j < w->n; j++)
+        w->is_uncut[j] |= w->is_free[j] && w->spare[j] > 0 && w->spare[j] <= EPS * misfit;
     w->doubts_cut =
         misfit > 0 && (has_ties || misfit * inverse_norm_of(f) >
                                        fmax(*w->y.error, WORKING_SUFFICES * length_of(w, y, NULL)));
