@@ -26,11 +26,9 @@ static double error_after(const refinement_rules *rules, refinement_state state,
     return now->change * fmin(1, rate);
 }
 
-/* Corrections that stall far above the floor may be converging slowly, at their ratio ρ. Then those to come
- * add up to 1 / (1 - ρ) times the last. */
-static double error_at_stall(refinement_state state, const correction *now)
+double error_at_ratio(const correction *now, double ratio)
 {
-    const double far_above = 16, ratio = now->length / state.last_length;
+    const double far_above = 16;
     /* A small correction can also repeat because the rounding of x swallows it. */
     const double slowest = now->change > sqrt(EPS) ? fmin(now->change, 1e-3) : 1e-3;
     return now->change > far_above * now->floor ? now->change / fmin(1, fmax(fabs(1 - ratio), slowest))
@@ -108,7 +106,7 @@ decision decide_refinement(const refinement_rules *rules, refinement_state state
     if (needs_no_correction(rules, state, now))
         return (decision){!stalls && is_free_gain(rules, now), true, now->change, {0}};
     if (stalls && !may_double)
-        return (decision){.stops = true, .error = error_at_stall(state, now)};
+        return (decision){.stops = true, .error = error_at_ratio(now, now->length / state.last_length)};
     const double error = stalls ? now->change : error_after(rules, state, now);
     decision d = {!stalls,
                   is_last_correction(rules, state, now, error),

@@ -64,6 +64,10 @@ typedef struct decision {
     refinement_state next;
 } decision;
 
+/* Corrections that stall far above the floor may be converging slowly, at their ratio ρ. Then those to come
+ * add up to 1 / (1 - ρ) times the last. */
+double error_at_ratio(const correction *now, double ratio) INTERNAL(error_at_ratio);
+
 decision decide_refinement(const refinement_rules *rules, refinement_state state, const correction *now)
     INTERNAL(decide_refinement);
 

@@ -148,8 +148,11 @@ int finish_beside_heavy_rows(const fitting *how, corrector *c, const scalar *b, 
 {
     arena_slot *mark = how->work->mark;
     c->has_s = false;
-    const double first = find_correction(c, b, x, true).change;
-    out->error = fmax(out->error, first);
+    const correction next = find_correction(c, b, x, true);
+    const double first = next.change;
+    /* The factor can be far slower than its first step suggested, and then this correction repeats the last.
+     */
+    out->error = fmax(out->error, count > 0 ? error_at_ratio(&next, first / changes[count - 1]) : first);
     out->unapplied = norm(&how->A->domain, c->dx);
     /* The first change of the factor's own x shows the error of the factor too. Where that is large, its own
      * correction can miss the rest of what the growth allows. */
