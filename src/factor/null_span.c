@@ -86,7 +86,10 @@ static int measure_error(arena *scratch, const factoring *how, factor *F)
     TRY(nullify(F, V, false, &change));
     add_block(-1, P, V);
     F->null->error = weighted_norm(V, NULL) / weighted_norm(P, NULL);
-    return F->null->error <= MOST_ERROR ? KRYLSQ_OK : DECLINE("its null vectors are too inexact");
+    /* A wide A has its b projected, and light rows magnify the error of that by the spread of the rows. */
+    const extremes scales = extremes_of(s->length, F->scaling.column);
+    const double most = how->is_wide ? fmin(MOST_ERROR, scales.min / scales.max) : MOST_ERROR;
+    return F->null->error <= most ? KRYLSQ_OK : DECLINE("its null vectors are too inexact");
 }
 
 int adopt_candidates(const factoring *how, factor *F, linop *Z)
