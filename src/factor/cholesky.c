@@ -8,8 +8,6 @@
 /* Squared pivots below the first floor are deferred, which keeps the rest well within the reach of
  * refinement. If T turns out to have many such singular values, only what is lost in rounding is. */
 static const double GENEROUS_FLOOR = 1e-12, LOWEST_FLOOR = 4 * EPS;
-/* A factor whose least eigenvalue is this far above its rounding has seen every direction. */
-static const double CLEAR_OF_ROUNDING = 30;
 
 /* Shows that the basic columns hide no direction that rounding made up. */
 static int check_basic(const factoring *how, factor *F)

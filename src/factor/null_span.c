@@ -2,7 +2,9 @@
  * The candidates are not refined; the refiner takes their error out of x instead, at far less cost. */
 #include "dense/dense.h"
 #include "dense/vector.h"
+#include "factor/estimate.h"
 #include "factor/null_space.h"
+#include "factor/rank.h"
 
 /* Each round of that multiplies the error by itself, so from this it takes two. */
 static const double MOST_ERROR = 1e-4;
@@ -45,12 +47,18 @@ static int factor_candidates(const factoring *how, null_span *self)
 {
     sizes *s = TAKE(how->pool, sizes, 1);
     analysis *structure = TAKE(how->pool, analysis, 1);
+    double sigma_min = 0;
     TRY(arena_status(how->pool));
     TRY(measure_columns(how->pool, self->Z, s));
     TRY(self->Z->backend->analyze(how->pool, self->Z, OF_GRAM, true, how->memory_limit, structure));
     factor_request request = request_for(how, (diagonal_scaling){.column = s->scale});
     request.analysis = structure;
-    return self->Z->backend->cholesky(self->Z, &request, &self->gram);
+    TRY(self->Z->backend->cholesky(self->Z, &request, &self->gram));
+    /* A short basic column makes the candidates nearly parallel. What rounding leaves of their span still
+     * gives a projector, so no sample would show what is missing. */
+    TRY(estimate_sigma_min(self->gram, request.scaling, false, 2, how->seed, &sigma_min));
+    return square(sigma_min) > CLEAR_OF_ROUNDING * EPS ? KRYLSQ_OK
+                                                       : DECLINE("its null vectors are dependent");
 }
 
 /* For a recovered v, TᴴT v lies in the row space, so its part in the span of Z is orthogonal to every null

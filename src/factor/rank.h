@@ -6,6 +6,8 @@
 
 /* What a factor leaves out is a small singular value, and not its own rounding, if it is above this. */
 static const double ABOVE_ROUNDING = 16 * EPS;
+/* A Gram factor whose least eigenvalue is this far above its rounding has seen every direction. */
+static const double CLEAR_OF_ROUNDING = 30;
 
 /* Sets F->sigma_min, and declines unless all that F keeps lies clearly above the cut-off. */
 int check_kept(const factoring *how, factor *F) TYPED(check_kept);
