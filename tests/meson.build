@@ -50,6 +50,8 @@ if gmp.found()
   # Rare cases, each of which has found a fault. They hold for as long as the collection draws the same numbers.
   test('rare_laws', bash, args: ['-c', 'set -e; for seed in $(cat "$1"); do "$0" "$seed" 1; done', laws, files('laws/seeds.txt')],
     suite: 'library', env: test_env, timeout: 600)
+  test('hard_laws', bash, args: ['-c', 'set -e; for seed in $(cat "$1"); do "$0" --hard "$seed" 1; done', laws,
+    files('laws/hard_seeds.txt')], suite: 'library', env: test_env, timeout: 600)
 else
   test('gmp_is_absent', bash, args: ['-c', 'exit 77'], suite: 'library')
 endif

@@ -6,6 +6,7 @@
 #include "refine/hidden.h"
 #include "refine/long_columns.h"
 #include "refine/null_growth.h"
+#include "refine/own_residual.h"
 #include "refine/refine.h"
 
 /* The condition, and the inverse's norm, cost a few solves; they are made for the first report that shows
@@ -73,16 +74,26 @@ static int check_scaling(attempt *a, const task *t, bool is_spoilt, answer *out)
 }
 
 /* The residual that an x with no sure digit may have: about that of 0. A row-stable factor keeps directions
- * that a cut-off in norm would drop, so its x must even fit as well as its Q promises. b is destroyed. */
-static double most_residual(const fitting *how, block b)
+ * that a cut-off in norm would drop, so its x must even fit as well as its Q promises. `r` and `basic` are
+ * scratch. */
+static double most_residual(const attempt *a, const certificate *own, block b, block r, block basic)
 {
-    factor *F = how->F;
+    enum { ROUNDINGS = 16 };
+    factor *F = a->F;
     const double size = weighted_norm(b, NULL);
-    if (F->kind != FACTOR_ROW_STABLE || how->A != F->T)
+    if (F->kind != FACTOR_ROW_STABLE || a->facts->A != F->T)
         return LOSS_MARGIN * size;
-    F->table->keep_outside(F, b.at);
-    /* Even the exact x leaves its rounding, at the condition in even units. */
-    return LOSS_MARGIN * weighted_norm(b, NULL) + fmax(NEGLIGIBLE_MISFIT, fmin(1, F->contraction)) * size;
+    /* Even the exact x leaves its rounding: at the condition in even units, or that of the basic solution if
+     * the corrections vouch for it. */
+    double rounding = fmax(NEGLIGIBLE_MISFIT, fmin(1, 10 * EPS / F->sigma_min)) * size;
+    if (own->error <= UNTRUSTED) {
+        copy_block(b, false, r);
+        F->table->solve(F, false, r, basic);
+        rounding = fmax(rounding, ROUNDINGS * EPS * equilibrated_norm(basic, a->facts->sizes.scale));
+    }
+    copy_block(b, false, r);
+    F->table->keep_outside(F, r.at);
+    return LOSS_MARGIN * weighted_norm(r, NULL) + rounding;
 }
 
 /* Whether the refiner has seen only scaled rows or a projected b, or its last steps have moved x. */
@@ -93,33 +104,6 @@ static bool lacks_own_residual(const attempt *a)
     if (F->kind == FACTOR_ROW_STABLE)
         return is_wide || F->null;
     return is_wide && F->null && column_spread(&a->facts->sizes) > BALANCED;
-}
-
-static int check_loss(attempt *a, const fitting *how, const task *t, const certificate *each)
-{
-    const bool recomputes = lacks_own_residual(a);
-    block r = {0};
-    for (int64_t j = 0; j < t->X.columns; j++) {
-        if (!recomputes && !(each[j].error > UNTRUSTED && each[j].residual > 0))
-            continue;
-        const block b = some_columns(t->B, j, 1), x = some_columns(t->X, j, 1);
-        r = r.at ? r : take_block(t->work, b.rows, 1);
-        TRY(arena_status(t->work));
-        copy_block(b, false, r);
-        if (recomputes)
-            apply_add(how->A, -1, x.at, 1, r.at);
-        const double residual = recomputes ? weighted_norm(r, NULL) : each[j].residual;
-        copy_block(b, false, r);
-        if (residual == 0 || judge(&(evidence){.loss = residual / most_residual(how, r)}) == ACCEPTED)
-            continue;
-        if (a->inverse_norm == 0)
-            TRY(estimate_condition(a));
-        if (error_estimate(&each[j], a->inverse_norm, weighted_norm(x, NULL)) > UNTRUSTED) {
-            a->reasons |= how->F->kind == FACTOR_ROW_STABLE ? BEYOND_ITERATION : 0;
-            return DECLINE("its x has no sure digit, and fits worse than it could");
-        }
-    }
-    return KRYLSQ_OK;
 }
 
 static int estimate_error(attempt *a, const fitting *how, const task *t, certificate *each, answer *out)
@@ -139,6 +123,36 @@ static int estimate_error(attempt *a, const fitting *how, const task *t, certifi
         out->error_estimate = fmax(out->error_estimate, error_estimate(&each[j], a->inverse_norm, length));
         if (t->errors)
             t->errors[j] = absolute_error(&each[j], a->inverse_norm, length);
+    }
+    return KRYLSQ_OK;
+}
+
+static int check_loss(attempt *a, const fitting *how, const task *t, const certificate *each)
+{
+    const bool recomputes = lacks_own_residual(a);
+    block r = {0}, basic = {0};
+    for (int64_t j = 0; j < t->X.columns; j++) {
+        const block b = some_columns(t->B, j, 1), x = some_columns(t->X, j, 1);
+        if (!recomputes &&
+            !(each[j].residual > 0 && (each[j].error > UNTRUSTED || how->F->kind == FACTOR_ROW_STABLE)))
+            continue;
+        r = r.at ? r : take_block(t->work, b.rows, 1);
+        basic = basic.at ? basic : take_block(t->work, x.rows, 1);
+        TRY(arena_status(t->work));
+        copy_block(b, false, r);
+        if (recomputes)
+            apply_add(how->A, -1, x.at, 1, r.at);
+        const double residual = recomputes ? weighted_norm(r, NULL) : each[j].residual;
+        if (residual == 0 ||
+            judge(&(evidence){.loss = residual / most_residual(a, &each[j], b, r, basic)}) == ACCEPTED)
+            continue;
+        certificate own = each[j];
+        answer estimated = {0};
+        TRY(estimate_error(a, how, &(task){.B = b, .X = x}, &own, &estimated));
+        if (estimated.error_estimate > UNTRUSTED) {
+            a->reasons |= how->F->kind == FACTOR_ROW_STABLE ? BEYOND_ITERATION : 0;
+            return DECLINE("its x has no sure digit, and fits worse than it could");
+        }
     }
     return KRYLSQ_OK;
 }
@@ -193,6 +207,8 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
     if (status == KRYLSQ_OK && f->A == F->T && F->null && F->rank > 0 && is_open_to_scaling(a) && !t->guess &&
         column_spread(&f->sizes) > BALANCED)
         TRY(compare_with_basic(&how, t->B, t->X, each, &is_spoilt));
+    if (status == KRYLSQ_OK && F->rank > 0 && !f->cut_is_given)
+        TRY(lower_own_residual(&how, t->B, t->X, each));
     double backward = 0, error = 0;
     for (int64_t j = 0; j < t->X.columns; j++) {
         backward = fmax(backward, each[j].backward);

@@ -165,7 +165,7 @@ static int invert_trial(search *self, bool is_loose, int64_t limit, double *sigm
 static int sharpen_sigma_min(search *self)
 {
     enum { FEW_STEPS = 8 };
-    const double far_less = 100;
+    const double far_less = 4;
     square_system *s = self->system;
     const int64_t steps = s->pace.steps;
     const bool is_loose = self->has_vanished && steps > FEW_STEPS;

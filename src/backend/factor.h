@@ -66,6 +66,7 @@ struct factor {
     bool is_null_by_rows;  /* what it left out is null in any scaling */
     double left_in_a_row;  /* then, the largest share of its terms that does not cancel */
     bool needs_row_pivots; /* it declined because light rows hold what it left out */
+    bool misses_direction; /* so that no correction shows an error along it */
     double contraction;    /* of the error, by one correction */
     double left_out;       /* the norm of what counts as zero, in that scaling */
     bool has_no_gap; /* at the cut-off, which then moves x far more than rounding: there is nothing to refine
@@ -96,7 +97,8 @@ typedef struct factor_request {
     /* Cholesky defers a column whose squared pivot is below this, and at 0 declines instead. LU declines at a
      * pivot below it. To the stable QR, an entry below this share of its row is rounding. */
     double pivot_floor;
-    bool for_blocks; /* many right-hand sides will come */
+    bool pivots_throughout; /* the stable QR does not stop pivoting where the rows look even */
+    bool for_blocks;        /* many right-hand sides will come */
 } factor_request;
 
 /* A factorisation may return DECLINED. Cholesky and QR may be given their earlier result in *F, and then

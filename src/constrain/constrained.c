@@ -33,19 +33,33 @@ void constrained_free(constrained *c)
     arena_free(&c->pool);
 }
 
-/* Why equalities without bounds were not met. */
-static int explain_unmet(const constrained *c, const fit_request *r, int64_t column, feasibility *f)
+static int refute_in_units(const constrained *c, const fit_request *r, int64_t column, bool evens_columns,
+                           feasibility *f)
 {
     fit_columns own = feasibility_columns(f, one_column(r->columns, column));
-    fit_system even;
-    TRY(in_even_units(&f->pool, &c->system, &even));
-    TRY(start_feasibility(&even, true, r->meter->limit, f));
+    fit_system s = c->system;
+    if (evens_columns)
+        TRY(in_even_units(&f->pool, &c->system, &s));
+    TRY(start_feasibility(&s, evens_columns, r->meter->limit, f));
     own.X = take_block(&f->pool, own.X.rows, 1);
     TRY(arena_status(&f->pool));
     zero_block(own.X);
     TRY(face_select(&f->face, NULL));
     TRY(minimize_on_face(&f->face, own, SHORTEST));
-    TRY(refute_equalities(f, &even, own, (box){0}));
+    return refute_equalities(f, &s, own, (box){0});
+}
+
+/* Why equalities without bounds were not met. The units that suit S can hide the proof, so the second search
+ * takes C as it is. */
+static int explain_unmet(const constrained *c, const fit_request *r, int64_t column)
+{
+    for (int search = 0; search < 2; search++) {
+        feasibility f = {0};
+        const int status = refute_in_units(c, r, column, search == 0, &f);
+        free_feasibility(&f);
+        if (status != KRYLSQ_OK && status != KRYLSQ_STAGNATED)
+            return status;
+    }
     return FAIL(KRYLSQ_STAGNATED, "the equalities could not be met to the rounding of their terms");
 }
 
@@ -68,10 +82,7 @@ int constrained_solve(constrained *c, fit_request *r)
             continue;
         if (verdicts[k] != BREAKS_EQUALITY)
             return FAIL(KRYLSQ_INACCURATE, "the recomputed gradient does not confirm x");
-        feasibility f = {0};
-        const int status = explain_unmet(c, r, k, &f);
-        free_feasibility(&f);
-        return status;
+        return explain_unmet(c, r, k);
     }
     return KRYLSQ_OK;
 }

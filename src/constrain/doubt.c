@@ -33,6 +33,17 @@ void note_cut(walk *w)
                                        fmax(*w->y.error, WORKING_SUFFICES * length_of(w, y, NULL)));
 }
 
+/* Doubtful unknowns can stand in for those that were cut, on a face far worse conditioned than any so far. */
+static int measure_reach_without_cut(walk *w)
+{
+    for (int64_t j = 0; j < w->n; j++)
+        w->is_uncut[j] |= w->standing[j] == DOUBTFUL || w->standing[j] == TRIED;
+    TRY(face_select(w->f, w->is_uncut));
+    TRY(minimize_on_face(w->f, w->y, SHORTEST));
+    w->most_inverse = fmax(w->most_inverse, reach_of_slack(w->f));
+    return KRYLSQ_OK;
+}
+
 int measure_cut(walk *w)
 {
     copy_scalars(w->n, w->accepted, w->y.X.at);
@@ -41,15 +52,36 @@ int measure_cut(walk *w)
         status = minimize_on_face(w->f, w->y, SHORTEST);
     if (status == KRYLSQ_OK)
         w->unsure = fmax(w->unsure, *w->y.error + distance(w, w->y.X.at, w->accepted));
+    if (status == KRYLSQ_OK && w->has_widest && w->slack > 0)
+        status = measure_reach_without_cut(w);
     return status < 0 || status == KRYLSQ_STOPPED ? status : KRYLSQ_OK;
+}
+
+/* How far the residual changes from the accepted x to the widest minimum. */
+static double image_of_move(const walk *w)
+{
+    linop *S = w->f->system->S;
+    distance(w, w->accepted, w->widest);
+    apply(S, w->spare, w->image);
+    return norm(&S->range, w->image);
 }
 
 double doubt_of(const walk *w)
 {
-    linop *S = w->f->system->S;
-    const double apart = distance(w, w->accepted, w->widest);
-    apply(S, w->spare, w->image);
-    return apart + w->inverse_norm * norm(&S->range, w->image);
+    return distance(w, w->accepted, w->widest) + w->inverse_norm * image_of_move(w);
+}
+
+/* An unknown that has left its bound by less than the error of y may as well lie that far beyond it. Holding
+ * it there would move the others. */
+static double effect_of_unsure_sides(const walk *w)
+{
+    double misfit = 0;
+    for (int64_t j = 0; j < w->n; j++) {
+        const double move = fabs(w->widest[j] - w->accepted[j]);
+        if (w->standing[j] != FREE && move <= *w->y.error)
+            misfit = hypot(misfit, move * w->f->system->length[j]);
+    }
+    return misfit * inverse_norm_of(w->f);
 }
 
 bool note_widest(walk *w)
@@ -66,13 +98,25 @@ bool note_widest(walk *w)
     if (!(apart <= fmin(2 * (w->error + *w->y.error), WORKING_SUFFICES * length_of(w, w->accepted, NULL))))
         return false;
     /* A move by rounding can still take away a residual of that size, and the multipliers with it. */
+    const double of_residual = image_of_move(w) + NO_MOVE * scaled_length(w, w->widest);
     for (int64_t j = 0; j < w->n && rank_of(f) != w->outcome.rank; j++)
         if (w->standing[j] == HELD && w->bounds.lower[j] < w->bounds.upper[j] &&
-            fabs(w->at_y.G.at[j]) <= NO_MOVE * f->system->length[j] * scaled_length(w, w->x))
+            fabs(w->at_y.G.at[j]) <= f->system->length[j] * of_residual)
             return false;
-    w->error += apart + *w->y.error;
+    w->error += apart + *w->y.error + effect_of_unsure_sides(w);
     note_cut(w);
     return true;
+}
+
+void note_ties(walk *w)
+{
+    const face *f = w->f;
+    const double length = length_of(w, w->accepted, NULL), terms = scaled_length(w, w->accepted),
+                 unseen = ESTIMATE_MARGIN * NO_MOVE * f->norm * length;
+    if (f->last.rank >= 0 && f->last.rank < min64(f->free.count, rows_of(f->T)) &&
+        w->accepted_residual > NO_MOVE * terms &&
+        unseen > fmax(w->accepted_residual, WORKING_SUFFICES * BALANCED * terms))
+        w->unsure = fmax(w->unsure, length);
 }
 
 /* Whether the face takes for 0 a singular value that is more than rounding. */

@@ -64,6 +64,7 @@ static verdict submit(walk *w)
     w->examined.steps = w->outcome.steps;
     w->examined.slope = sqrt(slope);
     w->outcome = w->examined;
+    note_ties(w);
     return v;
 }
 
@@ -202,6 +203,20 @@ static bool retreat(walk *w)
     return true;
 }
 
+/* If no route solves the widest face, the doubtful unknowns still get their own trials. Those do not show
+ * where they would move together, so all of x stays in doubt. */
+static bool skip_widest(walk *w)
+{
+    if (!w->has_accepted || w->has_widest)
+        return false;
+    for (int64_t j = 0; j < w->n; j++)
+        w->is_free[j] = w->standing[j] == FREE;
+    copy_scalars(w->n, w->accepted, w->widest);
+    w->has_widest = true;
+    w->unsure = fmax(w->unsure, length_of(w, w->accepted, NULL));
+    return release(w, DOUBTFUL, false) > 0;
+}
+
 static double residual_allowed_by(const walk *w, const double *x)
 {
     const fit_system *s = w->f->system;
@@ -218,9 +233,10 @@ static double residual_allowed_by(const walk *w, const double *x)
 static bool use_rough_minimum(walk *w, unmet h)
 {
     const fit_system *s = w->f->system;
-    if (!w->has_widest || !(find_unmet(s, w->y.D.at, w->y.X.at, h) <= equality_rounding(&s->C)))
+    if (!w->has_accepted || !w->f->is_ready ||
+        !(find_unmet(s, w->y.D.at, w->y.X.at, h) <= equality_rounding(&s->C)))
         return false;
-    w->unsure = fmax(w->unsure, *w->y.error + distance(w, w->y.X.at, w->accepted));
+    w->unsure = fmax(w->unsure, length_of(w, w->accepted, NULL) + distance(w, w->y.X.at, w->accepted));
     w->most_residual = fmin(w->most_residual, residual_allowed_by(w, w->accepted));
     return true;
 }
@@ -246,14 +262,17 @@ static int take_steps(walk *w, unmet h, progress *end)
         const int64_t on_trial = w->on_trial;
         w->on_trial = -1;
         const int status = solve_face(w, on_trial, held);
-        if (status == KRYLSQ_STAGNATED && retreat(w))
+        const bool is_rough = status == KRYLSQ_STAGNATED && use_rough_minimum(w, h);
+        if (status == KRYLSQ_STAGNATED && !is_rough && (retreat(w) || (on_trial < 0 && skip_widest(w))))
             continue;
-        if (status != KRYLSQ_STAGNATED || !use_rough_minimum(w, h))
+        if (!is_rough)
             TRY(status);
         if (find_unmet(f->system, w->y.D.at, w->y.X.at, h) > equality_rounding(&f->system->C))
             return FAIL(KRYLSQ_PRIMAL_INFEASIBLE, "the equalities could not be met");
         w->most_inverse = fmax(w->has_accepted ? w->most_inverse : 0, reach_of_slack(f));
-        if (w->has_accepted && !w->has_widest && note_widest(w)) {
+        if (w->has_accepted)
+            note_ties(w);
+        if (w->has_accepted && !w->has_widest && note_widest(w) && !is_rough) {
             *end = IS_SETTLED;
             break;
         }
@@ -286,6 +305,9 @@ static int take_steps(walk *w, unmet h, progress *end)
             else
                 *end = choose_next(w);
         } else if (blocked == on_trial && !w->has_moved) {
+            /* The evidence is for the last minimum, and a row of tiny terms feels even a negligible move. */
+            if (find_unmet(f->system, w->y.D.at, w->x, h) > equality_rounding(&f->system->C))
+                copy_scalars(w->n, w->last_x, w->x);
             send_back(w, blocked);
             *end = choose_next(w);
         } else if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted) {
@@ -355,15 +377,17 @@ int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wan
     if (status == KRYLSQ_OK && end == IS_SETTLED && w.doubts_cut)
         status = measure_cut(&w);
     *c.error = NAN;
+    if (status == KRYLSQ_OK && end == IS_STUCK && w.has_accepted)
+        status = FAIL(KRYLSQ_STAGNATED, "the trials of its doubtful multipliers do not confirm x");
     if (w.has_accepted && status == KRYLSQ_STAGNATED && needs_trial(&w)) {
         copy_scalars(n, w.accepted, w.x);
     } else if (w.has_accepted && status >= 0 && status != KRYLSQ_STOPPED) {
         const bool is_open = end != IS_SETTLED || status != KRYLSQ_OK || w.which == NEAREST_TO_X;
         /* A trial that failed outright leaves all of x in doubt. */
         *c.error = w.error + w.unsure + w.slack * w.most_inverse +
-                   (!is_open       ? 0
-                    : w.has_widest ? doubt_of(&w)
-                                   : length_of(&w, w.accepted, NULL));
+                   (!is_open                              ? 0
+                    : w.has_widest && status == KRYLSQ_OK ? doubt_of(&w)
+                                                          : length_of(&w, w.accepted, NULL));
         copy_scalars(n, w.accepted, w.x);
         status = KRYLSQ_OK;
     } else if (status == KRYLSQ_OK) {

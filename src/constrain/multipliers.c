@@ -254,7 +254,9 @@ int sharpen_gradient(face *f, fit_columns c, gradients out)
     find_rounding(&p, weight, rounding);
     /* What doubled precision leaves of the plain noise; a matrix-free A has none. */
     const double left = (s->M->can & CAN_ENTRIES ? EPS : 1) / PLAIN_MARGIN,
-                 level = rounding_level(s->S) +
+                 /* The Q of a nearby matrix turns r, and one correction leaves the square of that. */
+        turned = row_stable_factor(f) ? square(fmin(1, factor_of(f)->contraction)) : 0,
+                 level = rounding_level(s->S) + turned +
                          fmax(f->last.backward_error, option_real(s->options, OPT_RANK_TOL, 0));
     /* What the projection may have left of r in the range; the error of dx lies along the least singular
      * value. */

@@ -61,13 +61,15 @@ static inline double length_of(const walk *w, const double *v, const double *wei
 }
 
 /* The length of v for columns of unit length. An empty column counts too where an equality passes its
- * rounding on to the others. */
+ * rounding on to the others, which a unit row does not. */
 static inline double scaled_length(const walk *w, const double *v)
 {
-    const fit_system *s = w->f->system;
+    const face *f = w->f;
+    const fit_system *s = f->system;
     double of_empty = 0;
     for (int64_t j = 0; j < w->n && s->C.rows > 0; j++)
-        of_empty += s->length[j] == 0 ? square(s->longest * v[j]) : 0;
+        if (s->length[j] == 0 && !(f->is_ready && is_selected(f->chosen, j) && !is_selected(f->free, j)))
+            of_empty += square(s->longest * v[j]);
     return hypot(length_of(w, v, s->length), sqrt(of_empty));
 }
 
@@ -94,6 +96,9 @@ int measure_cut(walk *w) INTERNAL(measure_cut);
 double doubt_of(const walk *w) INTERNAL(doubt_of);
 /* Notes the first minimum after an accepted x. Returns whether it is that x again. */
 bool note_widest(walk *w) INTERNAL(note_widest);
+/* Columns that tie may do so only to their rounding. Where a short column has made the accepted x long, a
+ * move of that length along such a tie could take away the whole residual. */
+void note_ties(walk *w) INTERNAL(note_ties);
 /* That an unknown meets its bound is in doubt if it does so within the error of y. So is a trial that
  * contradicts its multiplier, or that the cut-off has decided. */
 void note_blocked(walk *w, int64_t blocked, bool is_on_trial) INTERNAL(note_blocked);

@@ -84,7 +84,7 @@ static void sort_rows(block M, sized_row *rows, scalar *column, int32_t *order, 
 /* Pivoting is not blocked, so in a large matrix it ends once no row remains that is far heavier than the last
  * one that a square part needs. Returns the steps taken. */
 static int64_t pivot_while_uneven(sorted_qr *QR, double *size, double *squares, double *length,
-                                  double rounding)
+                                  const factor_request *request)
 {
     enum { ALWAYS_PIVOTED = 64 };
     const block M = QR->Q.V;
@@ -93,20 +93,20 @@ static int64_t pivot_while_uneven(sorted_qr *QR, double *size, double *squares, 
     for (int64_t j = 0; j < M.columns; j++)
         length[j] = sqrt(squares[j]);
     for (int64_t k = 0; k < M.columns; k++) {
-        bool has_heavy_row = k < ALWAYS_PIVOTED;
+        bool has_heavy_row = k < ALWAYS_PIVOTED || request->pivots_throughout;
         for (int64_t i = k; i < M.rows && !has_heavy_row; i++)
             has_heavy_row = size[i] > heavy;
         if (!has_heavy_row)
             return k;
         choose_pivot_column(M, k, QR->column, squares);
-        QR->growth =
-            fmax(QR->growth, choose_pivot_row(M, k, M.rows, QR->row, size, length[QR->column[k]], rounding));
+        QR->growth = fmax(QR->growth, choose_pivot_row(M, k, M.rows, QR->row, size, length[QR->column[k]],
+                                                       request->pivot_floor));
         QR->Q.tau[k] = reflect_column(M, k, squares);
     }
     return M.columns;
 }
 
-static int sorted_qr_factor(arena *pool, block M, double rounding, sorted_qr *out)
+static int sorted_qr_factor(arena *pool, block M, const factor_request *request, sorted_qr *out)
 {
     *out = (sorted_qr){.Q = {.V = M, .tau = TAKE(pool, scalar, M.columns)},
                        .row = TAKE(pool, int32_t, M.rows),
@@ -120,7 +120,7 @@ static int sorted_qr_factor(arena *pool, block M, double rounding, sorted_qr *ou
     for (int32_t j = 0; j < M.columns; j++)
         out->column[j] = j;
     sort_rows(M, rows, column, out->row, size);
-    const int64_t done = pivot_while_uneven(out, size, squares, length, rounding);
+    const int64_t done = pivot_while_uneven(out, size, squares, length, request);
     reflectors rest;
     TRY(householder_qr(pool, sub_block(M, done, done, M.rows - done, M.columns - done), &rest));
     copy_scalars(M.columns - done, rest.tau, out->Q.tau + done);
@@ -230,7 +230,7 @@ int dense_stable_qr(linop *T, const factor_request *request, factor **F)
             copy_scalars(m, column_of(M, j), column_of(M, M.columns));
             source[M.columns++] = j;
         }
-    TRY(sorted_qr_factor(pool, M, request->pivot_floor, &self->QR));
+    TRY(sorted_qr_factor(pool, M, request, &self->QR));
     for (int64_t k = 0; k < M.columns; k++) {
         self->kept[k] = source[self->QR.column[k]];
         if (*entry(M, k, k) == 0)

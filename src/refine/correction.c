@@ -259,7 +259,9 @@ static void measure_correction(const corrector *c, double unfitted, bool doubled
     out->change = isnan(out->length) ? INFINITY : out->change;
     /* Wedin's bound, for changes of eps in each column of A. */
     const double noise = EPS * (out->size + unfitted / c->F->sigma_min);
-    out->floor = ratio(noise / c->F->sigma_min, size_of_solution(c, in_domain(c, c->spare_domain)));
+    const double size = size_of_solution(c, in_domain(c, c->spare_domain));
+    out->floor = ratio(noise / c->F->sigma_min, size);
+    out->worst_change = ratio(out->length, size);
     out->noise += doubled ? EPS * noise : noise;
 }
 

@@ -14,6 +14,12 @@ static const double REPORTED_SHARE_OF_CONTRACTION = 0.1;
 /* A correction within this factor of the floor is rounding. */
 static const double NEAR_FLOOR = 4;
 
+/* Corrections can shrink far more slowly in the caller's units than in the factor's. */
+static double last_ratio(refinement_state state, const correction *now)
+{
+    return fmax(now->length / state.last_length, state.last_change > 0 ? now->change / state.last_change : 0);
+}
+
 static double error_after(const refinement_rules *rules, refinement_state state, const correction *now)
 {
     double rate = rules->contraction;
@@ -22,7 +28,9 @@ static double error_after(const refinement_rules *rules, refinement_state state,
     else if (rules->source == BY_CG_ON_SKETCH)
         rate = now->rate / rules->sigma_min;
     else if (state.last_length < INFINITY)
-        rate = fmax(RATE_MARGIN * now->length / state.last_length, BEST_SHARE_OF_CONTRACTION * rate);
+        rate = fmax(RATE_MARGIN * last_ratio(state, now), BEST_SHARE_OF_CONTRACTION * rate);
+    else if (state.doubled) /* no ratio has shown yet whether the error of dx lies in a short column */
+        return fmin(now->change, fmax(now->change, now->worst_change) * rate);
     return now->change * fmin(1, rate);
 }
 
@@ -111,7 +119,7 @@ decision decide_refinement(const refinement_rules *rules, refinement_state state
     decision d = {!stalls,
                   is_last_correction(rules, state, now, error),
                   fmax(error, now->change * least_reported_rate(rules)),
-                  {state.round + 1, true, state.doubled, now->length}};
+                  {state.round + 1, true, state.doubled, now->length, now->change}};
     if (may_double && (stalls || calls_for_doubling(rules, state, now, error))) {
         d.next.doubled = true;
         if (rules->source == BY_STABLE_SOLVE || stalls || error <= now->floor)

@@ -19,8 +19,9 @@ typedef struct correction {
     double floor;    /* the relative error of x that rounding in working precision can hide */
     double noise;    /* the change of b that causes it */
     double residual;
-    double normal; /* ‖Aᴴr‖, if that came for free; else NaN */
-    bool is_final; /* a sketch has brought the fit down to rounding */
+    double normal;       /* ‖Aᴴr‖, if that came for free; else NaN */
+    double worst_change; /* what `change` would be if all of dx lay in the shortest column */
+    bool is_final;       /* a sketch has brought the fit down to rounding */
 } correction;
 
 /* What doubled precision can do for a solve. */
@@ -55,6 +56,7 @@ typedef struct refinement_state {
     bool has_x;
     bool doubled;
     double last_length; /* of the correction before; Inf if that says nothing of the rate */
+    double last_change; /* its relative size */
 } refinement_state;
 
 typedef struct decision {

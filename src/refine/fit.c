@@ -29,7 +29,7 @@ static refinement_state first_state(const refinement_rules *rules, const fitting
                                     scalar *x)
 {
     const bool is_tall = how->A == how->F->T, expects_doubling = rules->doubling == DOUBLING_EXPECTED;
-    refinement_state state = {0, how->has_guess, expects_doubling && !is_tall, INFINITY};
+    refinement_state state = {0, how->has_guess, expects_doubling && !is_tall, INFINITY, 0};
     if (!state.has_x && is_tall && how->F->table->guess) {
         /* If b lies in the range, the guess is already as good as working precision can make it. */
         const double residual = how->F->table->guess(how->F, b, x);

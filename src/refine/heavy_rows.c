@@ -116,9 +116,9 @@ static bool sees_light_rows(const corrector *c)
     return square(LEAK_MARGIN * EPS) * rows.max < rows.min;
 }
 
-/* x changes only if doubled precision converges. */
+/* x changes only if doubled precision converges, and an error was seen that makes it worth while. */
 static int try_doubled(const fitting *how, corrector *c, const scalar *b, scalar *x, double first,
-                       certificate *out)
+                       double seen, certificate *out)
 {
     scalar *trial = take_vector(how->work, &how->A->domain),
            *other_b = take_vector(how->work, &how->A->range);
@@ -126,7 +126,7 @@ static int try_doubled(const fitting *how, corrector *c, const scalar *b, scalar
     const doubled_run run = refine_in_doubled(c, b, x, trial, first);
     /* The first correction may only have mended the residual, which the second then passes on to x. */
     out->error = fmax(out->error, fmin(1, run.second));
-    if (!run.has_converged)
+    if (!run.has_converged || fmax(seen, run.second) <= fmax(how->tol, WORKING_SUFFICES))
         return KRYLSQ_OK;
     copy(&c->A->domain, trial, x);
     out->backward = fmin(run.end.backward, run.end.change); /* Q would show its own error */
@@ -162,8 +162,7 @@ int finish_beside_heavy_rows(const fitting *how, corrector *c, const scalar *b, 
     if (c->has_s) {
         out->unapplied += rounding_of_gradient(c, b, x);
         out->error = fmax(out->error, fmin(1, LEAK_MARGIN * steady_rate(changes, count)));
-        if (seen > fmax(how->tol, CANCELLED * WORKING_SUFFICES))
-            TRY(try_doubled(how, c, b, x, first, out));
+        TRY(try_doubled(how, c, b, x, first, seen, out));
     }
     /* Where heavy rows disagree, their rounding reaches the light ones, and only the backward error in norm
      * can be small. */

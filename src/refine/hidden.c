@@ -10,6 +10,9 @@
 static const double UNDERSTATED_BY_CG = 16;
 /* A residual's rounding, in units of eps ‖A‖ ‖x‖. */
 static const double RESIDUAL_ROUNDING = 8;
+/* That of a product with the Gram matrix, in units of eps² ‖A‖² ‖x‖. Recovered combinations are not quite
+ * orthogonal to the basic columns, and let in more. */
+static const double GRAM_ROUNDING = 200, GRAM_ROUNDING_IF_RECOVERED = 1000;
 
 /* What taking a null part several times as long as x leaves in it, in the same units. */
 static const double PROJECTION_ROUNDING = 4;
@@ -35,11 +38,15 @@ void add_errors_of_factor(const factor *F, const linop *A, block x, certificate 
 {
     c->noise = fmax(c->noise, noise_of_spaces(F, A, x, c->residual));
     if (is_seminormal(F)) { /* the rounding of x is part of Aᴴr, and that is rounded in turn */
-        c->error = fmax(c->error, square(RESIDUAL_ROUNDING * EPS / F->sigma_min));
-        c->noise += square(RESIDUAL_ROUNDING * EPS) / F->sigma_min * scaled_size(F, A, x);
+        const double rounding =
+            (F->recovered.columns > 0 ? GRAM_ROUNDING_IF_RECOVERED : GRAM_ROUNDING) * square(EPS);
+        c->error = fmax(c->error, rounding / square(F->sigma_min));
+        c->noise += rounding / F->sigma_min * scaled_size(F, A, x);
     }
     c->error =
         fmax(c->error, RESIDUAL_ROUNDING * EPS * fmin(1, F->contraction)); /* what slow refinement leaves */
+    if (F->misses_direction)
+        c->error = fmax(c->error, 1);
     if (F->null && A == F->T)
         c->error = fmax(c->error, PROJECTION_ROUNDING * EPS);
     if (needs_acceleration(F))

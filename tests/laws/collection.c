@@ -266,7 +266,7 @@ static void draw_equalities(fit *f, double size)
     }
 }
 
-fit draw_fit(bool is_small)
+fit draw_fit(bool is_small, int uneven)
 {
     const int family = below(LENGTH(families)), shape = below(4),
               shorter = is_small ? 1 + below(9) : 10 + below(chance(0.8) ? 40 : 130),
@@ -274,9 +274,9 @@ fit draw_fit(bool is_small)
     fit f = {.family = families[family].name,
              .A = zeros(shape < 2 ? longer : shorter, shape == 3 ? longer : shorter)};
     families[family].fill(f.A);
-    if (chance(0.15))
+    if (uneven ? uneven & UNEVEN_COLUMNS : chance(0.15))
         change_units(f.A, false);
-    if (chance(0.1))
+    if (uneven ? uneven & UNEVEN_ROWS : chance(0.1))
         change_units(f.A, true);
     f.B = zeros(f.A.m, chance(0.75) ? 1 : chance(0.9) ? 2 + below(3) : 9 + below(40));
     const double size = draw_right_hand_side(f.A, f.B.a);

@@ -42,7 +42,10 @@ typedef struct fit {
     int order;          /* of the differences that stand for L, if that is absent */
 } fit;
 
-fit draw_fit(bool is_small);
+/* Which lines of A get other units for sure; with 0, chance decides. */
+enum { UNEVEN_COLUMNS = 1, UNEVEN_ROWS = 2, UNEVEN_CHOICES = 4 };
+
+fit draw_fit(bool is_small, int uneven);
 /* L, or the differences that it names. */
 array penalty_of(const fit *f);
 void print_array(const char *name, array M, bool is_vector);

@@ -1,4 +1,4 @@
-/* laws FIRST COUNT [SECONDS]: checks the cases with seeds from FIRST on, until either runs out.
+/* laws [--hard] FIRST COUNT [SECONDS]: checks the cases with seeds from FIRST on, until either runs out.
  *
  * A case is one fit, posed in several ways. A small one is held to its exact answer, and a larger one to the
  * answer of the first way. */
@@ -300,7 +300,13 @@ typedef struct tally {
     long cases, exact, solves, faults[FAULTS];
 } tally;
 
-static bool check_case(uint64_t seed, tally *t)
+/* Most faults are in small fits in very uneven units, so the hard mode spends its time on those. */
+static bool is_hard(const reference *ref)
+{
+    return ref->is_small && ref->fit.B.n <= 4 && ref->known.given >= 1e9;
+}
+
+static bool check_case(uint64_t seed, bool only_hard, tally *t)
 {
     static const char *const storages[] = {"dense", "row-major", "CSR", "CSC", "operator"},
                              *const entries[] = {"solver",        "each column", "second solve",
@@ -308,8 +314,11 @@ static bool check_case(uint64_t seed, tally *t)
     start_case(seed);
     reference ref = {.is_small = chance(0.93)};
     const fit *f = &ref.fit;
-    ref.fit = draw_fit(ref.is_small);
-    ref.known = conditioning_of(f);
+    ref.fit = draw_fit(ref.is_small, only_hard ? (int)(seed % UNEVEN_CHOICES) : 0);
+    if (ref.is_small || !only_hard)
+        ref.known = conditioning_of(f);
+    if (only_hard && !is_hard(&ref))
+        return true;
     const outcome first = run_fit(f, (call){0});
     find_reference(&ref, &first);
     t->cases++;
@@ -320,6 +329,8 @@ static bool check_case(uint64_t seed, tally *t)
                              (f->rcond == 0 || (ref.is_truncated && has_sure_digits(&ref)));
         restatement r = restate(f, is_sure ? ref.X : (array){0}, ref.known.rank == f->A.n, ref.is_small);
         const call how = way == 0 && !*r.name ? (call){0} : draw_call(&r.fit);
+        if (only_hard && r.copies > 1)
+            continue;
         const outcome out = way == 0 && !*r.name ? first : run_fit(&r.fit, how);
         const fault found = check_outcome(&ref, &r, &out, how.entry < LSTSQ);
         t->solves++;
@@ -346,8 +357,11 @@ static bool check_case(uint64_t seed, tally *t)
 
 int main(int argc, char **argv)
 {
+    const bool only_hard = argc > 1 && strcmp(argv[1], "--hard") == 0;
+    argc -= only_hard;
+    argv += only_hard;
     if (argc < 3) {
-        fprintf(stderr, "usage: laws FIRST COUNT [SECONDS]\n");
+        fprintf(stderr, "usage: laws [--hard] FIRST COUNT [SECONDS]\n");
         return 2;
     }
     const uint64_t first = strtoull(argv[1], NULL, 10), count = strtoull(argv[2], NULL, 10);
@@ -356,7 +370,7 @@ int main(int argc, char **argv)
     tally t = {0};
     long failed = 0;
     for (uint64_t k = 0; k < count && difftime(time(NULL), start) < seconds; k++)
-        failed += !check_case(first + k, &t);
+        failed += !check_case(first + k, only_hard, &t);
     start_case(0);
     printf("%ld cases from seed %llu, %ld with an exact answer, in %ld solves", t.cases,
            (unsigned long long)first, t.exact, t.solves);

@@ -1,0 +1,107 @@
+#include "refine/own_residual.h"
+
+#include "dense/dense.h"
+#include "dense/vector.h"
+#include "factor/null_space.h"
+
+/* A correction is kept if it leaves no more than this share of the residual. */
+static const double CLEAR_GAIN = 0.7;
+/* The rounding of x alone can leave this share of the terms of A x. */
+static const double ROUNDING_OF_X = 8 * EPS;
+
+typedef struct lowering {
+    corrector c;
+    double *lengths; /* of the columns of A */
+    block trial;
+    block r, outside; /* the last residual, and its part outside the range */
+} lowering;
+
+static double harmless_residual(const fitting *how, block b)
+{
+    return fmax(NEGLIGIBLE_MISFIT / 4, how->tol) * weighted_norm(b, NULL);
+}
+
+/* The backward error is a share of x in the factor's scaling, and may all lie in the heaviest row. */
+static bool may_be_lowered(const fitting *how, block b, block x, const certificate *own)
+{
+    const factor *F = how->F;
+    const diagonal_scaling u = how->A == F->T ? F->scaling : adjoint_scaling(F->scaling);
+    const double removable = fmax(own->backward, rounding_level(how->A)) * equilibrated_norm(x, u.column) /
+                             extremes_of(b.rows, u.row).min;
+    return removable > harmless_residual(how, b) && !(removable < CLEAR_GAIN * own->residual);
+}
+
+static double residual_of(lowering *s, block b, block x)
+{
+    accurate_residual(s->c.A, b.at, x.at, s->r.at, s->c.r_low);
+    return weighted_norm(s->r, NULL);
+}
+
+/* The factor of a wide A fits its basic rows alone, so it is given only what lies in the range. */
+static void find_step(lowering *s, block b, block x)
+{
+    factor *F = s->c.F;
+    s->c.has_s = false;
+    if (!s->c.adjoint || !F->null) {
+        find_correction(&s->c, b.at, x.at, gains_from_doubling(F));
+        return;
+    }
+    null_part(F, s->r, NULL, s->outside);
+    add_block(-1, s->outside, s->r);
+    find_correction(&s->c, s->r.at, NULL, gains_from_doubling(F));
+}
+
+/* Returns whether the correction was kept. */
+static bool try_correction(lowering *s, block b, block x, certificate *own)
+{
+    find_step(s, b, x);
+    linear(&s->c.A->domain, 1, x.at, 1, s->c.dx, s->trial.at);
+    const double residual = residual_of(s, b, s->trial);
+    if (!(residual < CLEAR_GAIN * own->residual))
+        return false;
+    note_move(own, norm(&s->c.A->domain, s->c.dx) / weighted_norm(s->trial, NULL));
+    copy_block(s->trial, false, x);
+    own->residual = residual;
+    return true;
+}
+
+/* The shortest correction comes first. Where the rounding of its projection is the trouble, the fit counts
+ * for more than the minimum norm. */
+static void lower_column(const fitting *how, lowering *s, block b, block x, certificate *own)
+{
+    enum { MOST_ROUNDS = 6 };
+    own->residual = residual_of(s, b, x);
+    s->c.keeps_null = false;
+    for (int round = 0; round < MOST_ROUNDS; round++) {
+        if (own->residual <= fmax(harmless_residual(how, b), ROUNDING_OF_X * weighted_norm(x, s->lengths)))
+            return;
+        if (try_correction(s, b, x, own))
+            continue;
+        if (s->c.keeps_null || !how->F->null || s->c.adjoint)
+            return;
+        s->c.keeps_null = true;
+    }
+}
+
+int lower_own_residual(const fitting *how, block B, block X, certificate *each)
+{
+    arena_slot *mark = how->work->mark;
+    lowering s = {0};
+    for (int64_t j = 0; j < X.columns && !how->F->has_no_gap; j++) {
+        const block b = some_columns(B, j, 1), x = some_columns(X, j, 1);
+        if (!may_be_lowered(how, b, x, &each[j]))
+            continue;
+        if (!s.lengths) {
+            s = (lowering){take_corrector(how->F, how->A, how->work, NULL), TAKE(how->work, double, X.rows),
+                           take_block(how->work, X.rows, 1), take_block(how->work, B.rows, 1),
+                           take_block(how->work, B.rows, 1)};
+            TRY(arena_status(how->work));
+            column_squares(how->A, s.lengths);
+            for (int64_t k = 0; k < X.rows; k++)
+                s.lengths[k] = sqrt(s.lengths[k]);
+        }
+        lower_column(how, &s, b, x, &each[j]);
+    }
+    arena_rewind(how->work, mark);
+    return KRYLSQ_OK;
+}
