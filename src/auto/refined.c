@@ -1,6 +1,7 @@
 /* The solve that all routes with a factor share: the refiner, and the report's estimates. */
 #include "auto/route.h"
 #include "dense/dense.h"
+#include "dense/vector.h"
 #include "factor/estimate.h"
 #include "factor/null_space.h"
 #include "refine/hidden.h"
@@ -85,7 +86,7 @@ static double most_residual(const attempt *a, const certificate *own, block b, b
         return LOSS_MARGIN * size;
     /* Even the exact x leaves its rounding: at the condition in even units, or that of the basic solution if
      * the corrections vouch for it. */
-    double rounding = fmax(NEGLIGIBLE_MISFIT, fmin(1, 10 * EPS / F->sigma_min)) * size;
+    double rounding = fmax(NEGLIGIBLE_MISFIT, 10 * EPS / F->sigma_min) * size;
     if (own->error <= UNTRUSTED) {
         copy_block(b, false, r);
         F->table->solve(F, false, r, basic);
@@ -93,7 +94,7 @@ static double most_residual(const attempt *a, const certificate *own, block b, b
     }
     copy_block(b, false, r);
     F->table->keep_outside(F, r.at);
-    return LOSS_MARGIN * weighted_norm(r, NULL) + rounding;
+    return LOSS_MARGIN * weighted_norm(r, NULL) + fmin(size, rounding);
 }
 
 /* Whether the refiner has seen only scaled rows or a projected b, or its last steps have moved x. */
@@ -131,17 +132,18 @@ static int check_loss(attempt *a, const fitting *how, const task *t, const certi
 {
     const bool recomputes = lacks_own_residual(a);
     block r = {0}, basic = {0};
+    scalar *low = NULL;
     for (int64_t j = 0; j < t->X.columns; j++) {
         const block b = some_columns(t->B, j, 1), x = some_columns(t->X, j, 1);
         if (!recomputes &&
             !(each[j].residual > 0 && (each[j].error > UNTRUSTED || how->F->kind == FACTOR_ROW_STABLE)))
             continue;
         r = r.at ? r : take_block(t->work, b.rows, 1);
+        low = low ? low : take_vector(t->work, &how->A->range);
         basic = basic.at ? basic : take_block(t->work, x.rows, 1);
         TRY(arena_status(t->work));
-        copy_block(b, false, r);
-        if (recomputes)
-            apply_add(how->A, -1, x.at, 1, r.at);
+        if (recomputes) /* the terms of a long x can cancel by luck in working precision */
+            accurate_residual(how->A, b.at, x.at, r.at, low);
         const double residual = recomputes ? weighted_norm(r, NULL) : each[j].residual;
         if (residual == 0 ||
             judge(&(evidence){.loss = residual / most_residual(a, &each[j], b, r, basic)}) == ACCEPTED)

@@ -60,7 +60,7 @@ static verdict submit(walk *w)
     copy_scalars(w->n, w->x, w->accepted);
     w->has_accepted = true;
     w->error = w->examined_error;
-    w->accepted_residual = w->residual;
+    w->accepted_residual = w->least_residual;
     w->examined.steps = w->outcome.steps;
     w->examined.slope = sqrt(slope);
     w->outcome = w->examined;
@@ -103,6 +103,7 @@ static int examine(walk *w)
             w->at_y.noise[j] += w->slack * w->f->system->length[j];
         classify(w);
     }
+    w->least_residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->f->system->M)), NULL);
     return KRYLSQ_OK;
 }
 
@@ -217,15 +218,9 @@ static bool skip_widest(walk *w)
     return release(w, DOUBTFUL, false) > 0;
 }
 
-static double residual_allowed_by(const walk *w, const double *x)
+static double allowed_by(const walk *w, const double *x)
 {
-    const fit_system *s = w->f->system;
-    const block r = as_column(w->image, rows_of(s->M));
-    copy_block(w->y.B, false, r);
-    scale_block(r, s->roots, NULL);
-    const double terms = weighted_norm(r, NULL) + scaled_length(w, x);
-    apply_add(s->S, -1, x, 1, r.at);
-    return LOSS_MARGIN * weighted_norm(r, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
+    return residual_allowed_by(w->f->system, w->y.B, x, scaled_length(w, x), w->image);
 }
 
 /* A trial can meet a face that no route solves. Its rough minimum still serves to find the next bound, but
@@ -237,7 +232,7 @@ static bool use_rough_minimum(walk *w, unmet h)
         !(find_unmet(s, w->y.D.at, w->y.X.at, h) <= equality_rounding(&s->C)))
         return false;
     w->unsure = fmax(w->unsure, length_of(w, w->accepted, NULL) + distance(w, w->y.X.at, w->accepted));
-    w->most_residual = fmin(w->most_residual, residual_allowed_by(w, w->accepted));
+    w->most_residual = fmin(w->most_residual, allowed_by(w, w->accepted));
     return true;
 }
 
@@ -330,7 +325,7 @@ static double most_residual(const walk *w, unmet h)
     for (int64_t j = 0; j < w->n; j++)
         w->spare[j] = clamped(w->bounds, j, 0);
     const bool is_feasible = find_unmet(s, w->y.D.at, w->spare, h) <= equality_rounding(&s->C);
-    return fmin(residual_allowed_by(w, w->x), is_feasible ? residual_allowed_by(w, w->spare) : INFINITY);
+    return fmin(allowed_by(w, w->x), is_feasible ? allowed_by(w, w->spare) : INFINITY);
 }
 
 /* Without its trial, a doubtful multiplier may hide a far better fit, unless there is nothing left to fit. */

@@ -425,6 +425,22 @@ static int minimize(face_solve *p)
     return KRYLSQ_OK;
 }
 
+int find_feasible_point(face *f, const scalar *d, scalar *x)
+{
+    const fit_system *s = f->system;
+    arena_slot *mark = f->work.mark;
+    face_solve p = {f, .dx = TAKE(&f->work, scalar, f->free.count), .e = TAKE(&f->work, scalar, s->C.rows),
+                    .spare = TAKE(&f->work, scalar, s->C.rows), .h = take_unmet(&f->work, s)};
+    TRY(arena_status(&f->work));
+    for (int64_t k = 0; k < f->free.count; k++)
+        x[selected(f->free, k)] = 0;
+    find_equality_residual(s, d, x, p.h);
+    TRY(move_pivots(&p, false));
+    add_to_free(f, p.dx, x);
+    arena_rewind(&f->work, mark);
+    return KRYLSQ_OK;
+}
+
 int minimize_on_face(face *f, fit_columns c, minimiser which)
 {
     f->shown = c.X.at;

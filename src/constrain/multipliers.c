@@ -35,6 +35,16 @@ double reach_of_slack(const face *f)
     return reach;
 }
 
+double residual_allowed_by(const fit_system *s, block b, const scalar *x, double terms, scalar *r)
+{
+    const block R = as_column(r, b.rows);
+    copy_block(b, false, R);
+    scale_block(R, s->roots, NULL);
+    terms += weighted_norm(R, NULL);
+    apply_add(s->S, -1, x, 1, r);
+    return LOSS_MARGIN * weighted_norm(R, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
+}
+
 /* g += Cᴴλ for the multipliers u of the recombined rows; that of a unit row is whatever makes its entry 0.
  * `room` has three columns, of C's rows or unknowns. */
 static void add_equalities(const face *f, const scalar *u, block room, scalar *g)

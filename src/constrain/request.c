@@ -1,6 +1,7 @@
 #include "constrain/request.h"
 
 #include "constrain/minimum.h"
+#include "dense/dense.h"
 
 fit_outcome outcome_on_face(const face *f, gradients at_x, int64_t k)
 {
@@ -31,6 +32,22 @@ static bool has_misfit(gradients at_x)
     return false;
 }
 
+/* Corrections for the equalities can make an x with no sure digit so long that it passes every test of its
+ * own terms. It must fit as well as a point that merely meets them. A given cut-off asks for a worse fit. */
+static int measure_loss(face *f, fit_columns c, block residual, arena *work, double *loss)
+{
+    const fit_system *s = f->system;
+    if (!f->Y.at || *c.error < UNTRUSTED * weighted_norm(c.X, NULL) || option_given(s->options, OPT_RANK_TOL))
+        return KRYLSQ_OK;
+    const block x = take_block(work, c.X.rows, 1), r = take_block(work, c.B.rows, 1);
+    TRY(arena_status(work));
+    copy_block(c.X, false, x);
+    TRY(find_feasible_point(f, c.D.at, x.at));
+    *loss = weighted_norm(some_rows(residual, 0, r.rows), NULL) /
+            residual_allowed_by(s, c.B, x.at, weighted_norm(x, s->length), r.at);
+    return KRYLSQ_OK;
+}
+
 int solve_whole_face(face *whole, fit_request *r, verdict *verdicts)
 {
     enum { MOST_ROUNDS = 2 };
@@ -53,6 +70,8 @@ int solve_whole_face(face *whole, fit_request *r, verdict *verdicts)
     }
     for (int64_t k = 0; k < count; k++) {
         at_x.each[k].outside = distance_outside(r, k);
+        TRY(measure_loss(whole, one_column(r->columns, k), some_columns(at_x.R, k, 1), r->work,
+                         &at_x.each[k].loss));
         verdicts[k] = judge(&at_x.each[k]);
         const double slack =
             r->lower.at /* which are real */

@@ -38,9 +38,10 @@ typedef struct walk {
     double most_residual; /* for an x that is not trusted */
     fit_outcome examined;
     double examined_error, residual;
-    double slack;        /* at that minimum; see slack_at_bounds */
-    double unsure;       /* how far from x a trial has ended whose error was too large for its verdict */
-    double most_inverse; /* the largest norm of an inverse, of its face and of those tried from there */
+    double least_residual; /* without the rounding of x, where the gradient was sharpened */
+    double slack;          /* at that minimum; see slack_at_bounds */
+    double unsure;         /* how far from x a trial has ended whose error was too large for its verdict */
+    double most_inverse;   /* the largest norm of an inverse, of its face and of those tried from there */
     /* The last x that the judge has accepted: */
     double *accepted, error, accepted_residual;
     fit_outcome outcome;

@@ -305,13 +305,14 @@ static void drop_small_entries(const cleaning *c, const scalar *z, double noise)
         c->trial[i] = magnitude(z[i]) <= noise * c->F->scaling.column[i] ? 0 : z[i];
 }
 
-/* Doubled precision has made z exact, so a dropped entry that is above its rounding was a part of it. */
-static double length_of_dropped(const cleaning *c, block z, double length)
+/* The length of what the cleaned vector may have wrong. Doubled precision has made z exact but for its own
+ * rounding, so a dropped entry above that was a part of z, and a kept one below it need not be. */
+static double length_of_doubt(const cleaning *c, block z, double length)
 {
     const double rounding = BALANCED * square(EPS / c->F->sigma_min) * length;
     double squares = 0;
     for (int64_t i = 0; i < z.rows; i++)
-        if (c->trial[i] == 0 && magnitude(z.at[i]) > rounding * c->F->scaling.column[i])
+        if ((c->trial[i] == 0) == (magnitude(z.at[i]) > rounding * c->F->scaling.column[i]))
             squares += squared(z.at[i]);
     return sqrt(squares);
 }
@@ -330,7 +331,7 @@ static bool clean_vector(const cleaning *c, block z, bool strictly, double *drop
         const double share = share_by_rows(T, c->trial, c->weight, c->terms, c->image);
         if (share <= c->level && (!strictly || weighted_norm(image, c->F->scaling.row) <= most_image)) {
             c->F->left_in_a_row = fmax(c->F->left_in_a_row, share);
-            *dropped = length_of_dropped(c, z, length);
+            *dropped = length_of_doubt(c, z, length);
             copy_scalars(z.rows, c->trial, z.at);
             return true;
         }

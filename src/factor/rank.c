@@ -49,18 +49,26 @@ int is_negligible(sizes *s, double left_out, double spread_of_columns, double cu
     return KRYLSQ_OK;
 }
 
-/* The null part of a vector that is random in the other scaling must be null there too. */
+/* The null part of a vector that is random in the other scaling must be null there too. One vector can nearly
+ * miss the one direction that is not. */
 static int check_equilibrated(arena *scratch, const factoring *how, factor *F, diagonal_scaling u,
                               double level)
 {
-    const block v = take_block(scratch, columns_of(F->T), 1), image = take_block(scratch, rows_of(F->T), 1);
+    enum { SAMPLES = 3 };
+    const block V = take_block(scratch, columns_of(F->T), SAMPLES),
+                image = take_block(scratch, rows_of(F->T), 1);
     double change = 0;
     TRY(arena_status(scratch));
-    randomize(&F->T->domain, how->seed + 1, v.at);
-    scale_block(v, u.column, NULL);
-    TRY(nullify(F, v, false, &change));
-    apply(F->T, v.at, image.at);
-    F->needs_row_pivots = !(weighted_norm(image, u.row) <= level * equilibrated_norm(v, u.column));
+    for (int64_t k = 0; k < SAMPLES; k++)
+        randomize(&F->T->domain, how->seed + 1 + (uint64_t)k, column_of(V, k));
+    scale_block(V, u.column, NULL);
+    TRY(nullify(F, V, false, &change));
+    double squares = 0;
+    for (int64_t k = 0; k < SAMPLES; k++) {
+        apply(F->T, column_of(V, k), image.at);
+        squares += square(weighted_norm(image, u.row));
+    }
+    F->needs_row_pivots = !(sqrt(squares) <= level * equilibrated_norm(V, u.column));
     return F->needs_row_pivots ? DECLINE("light rows hold what it left out") : KRYLSQ_OK;
 }
 

@@ -85,16 +85,19 @@ static int add_null_part_of_x(const fitting *how, block X, certificate *each)
  * null part shows the error of the null vectors; that of a rounding of b shows the rest. */
 static int add_error_of_projection(const fitting *how, block B, block X, certificate *each)
 {
+    enum { SAMPLES = 3 };
     const block V = take_block(how->work, B.rows, B.columns), P = take_block(how->work, V.rows, V.columns);
     TRY(arena_status(how->work));
-    for (int of_fit = 0; of_fit < 2; of_fit++) {
+    for (uint64_t sample = 0; sample <= SAMPLES; sample++) {
+        const bool of_fit = sample == 0;
         if (!of_fit)
-            draw_rounding(B, 1, V);
+            draw_rounding(B, sample, V);
         for (int64_t j = 0; of_fit && j < V.columns; j++)
             accurate_residual(how->A, NULL, column_of(X, j), column_of(V, j), P.at);
         null_part(how->F, V, NULL, P);
         for (int64_t j = 0; j < V.columns; j++)
-            each[j].noise += weighted_norm(some_columns(P, j, 1), how->F->scaling.column);
+            each[j].noise +=
+                weighted_norm(some_columns(P, j, 1), how->F->scaling.column) / (of_fit ? 1 : SAMPLES);
     }
     return KRYLSQ_OK;
 }
