@@ -182,10 +182,10 @@ static int probe_rank(attempt *a, const iteration *it)
     }
     /* The probe's vector is in units of the longest column, and the rows' scales are in the caller's. Scaling
      * the columns after the rows can lift its image by the spread of those scales. */
-    const extremes columns = extremes_of(columns_of(f->T), by_rows.column);
     if (is_deficient && by_rows.row &&
         fmax(self->probe.left_out * column_spread(&f->sizes),
-             self->probe.left_out_by_rows * f->sizes.largest * columns.max / columns.min) > BALANCED * cut)
+             self->probe.left_out_by_rows * f->sizes.largest * spread_of(columns_of(f->T), by_rows.column)) >
+            BALANCED * cut)
         return DECLINE("short columns or light rows may hold what it left out");
     a->known.rank =
         self->probe.verdict == RANK_FULL ? (f->is_stored ? f->sizes.nonempty : columns_of(f->T)) : -1;

@@ -98,7 +98,7 @@ bool note_widest(walk *w)
     if (!(apart <= fmin(2 * (w->error + *w->y.error), WORKING_SUFFICES * length_of(w, w->accepted, NULL))))
         return false;
     /* A move by rounding can still take away a residual of that size, and the multipliers with it. */
-    const double of_residual = image_of_move(w) + NO_MOVE * scaled_length(w, w->widest);
+    const double of_residual = image_of_move(w) + NO_MOVE * scaled_length(w->f, w->widest);
     for (int64_t j = 0; j < w->n && rank_of(f) != w->outcome.rank; j++)
         if (w->standing[j] == HELD && w->bounds.lower[j] < w->bounds.upper[j] &&
             fabs(w->at_y.G.at[j]) <= f->system->length[j] * of_residual)
@@ -111,12 +111,16 @@ bool note_widest(walk *w)
 void note_ties(walk *w)
 {
     const face *f = w->f;
-    const double length = length_of(w, w->accepted, NULL), terms = scaled_length(w, w->accepted),
-                 unseen = ESTIMATE_MARGIN * NO_MOVE * f->norm * length;
-    if (f->last.rank >= 0 && f->last.rank < min64(f->free.count, rows_of(f->T)) &&
-        w->accepted_residual > NO_MOVE * terms &&
-        unseen > fmax(w->accepted_residual, WORKING_SUFFICES * BALANCED * terms))
-        w->unsure = fmax(w->unsure, length);
+    double squares = 0;
+    if (f->last.rank < 0 || f->last.rank >= min64(f->free.count, rows_of(f->T)))
+        return;
+    for (int64_t j = 0; j < w->n; j++)
+        if (w->standing[j] != FREE && w->bounds.lower[j] < w->bounds.upper[j])
+            squares += square(w->accepted[j]);
+    const double held = sqrt(squares), reach = f->norm * held;
+    if (reach > BALANCED * scaled_length(f, w->accepted) &&
+        ESTIMATE_MARGIN * NO_MOVE * reach > w->accepted_residual)
+        w->unsure = fmax(w->unsure, held);
 }
 
 /* Whether the face takes for 0 a singular value that is more than rounding. */

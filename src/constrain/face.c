@@ -281,6 +281,17 @@ int face_fit(face *f, block B, block X, double tol, double *errors, answer *out)
     return status;
 }
 
+double scaled_length(const face *f, const scalar *x)
+{
+    const fit_system *s = f->system;
+    const int64_t n = columns_of(s->M);
+    double of_empty = 0;
+    for (int64_t j = 0; j < n && s->C.rows > 0; j++)
+        if (s->length[j] == 0 && !(f->is_ready && is_selected(f->chosen, j) && !is_selected(f->free, j)))
+            of_empty += squared(s->longest * x[j]);
+    return hypot(weighted_norm(as_column((scalar *)x, n), s->length), sqrt(of_empty));
+}
+
 void solve_for_multipliers(const face *f, scalar *e)
 {
     solve_triangle(f->K, UPPER, true, e);

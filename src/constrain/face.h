@@ -100,6 +100,10 @@ static inline void gather_free(const face *f, const scalar *x, scalar *part)
         part[k] = x[selected(f->free, k)];
 }
 
+/* The length of x for columns of unit length. An empty column counts too where an equality passes its
+ * rounding on to the others, which a unit row does not. */
+double scaled_length(const face *f, const scalar *x) TYPED(scaled_length);
+
 /* e = (E Y)⁻¹ e, for a few equalities. */
 void solve_for_multipliers(const face *f, scalar *e) TYPED(solve_for_multipliers);
 

@@ -218,11 +218,6 @@ static bool skip_widest(walk *w)
     return release(w, DOUBTFUL, false) > 0;
 }
 
-static double allowed_by(const walk *w, const double *x)
-{
-    return residual_allowed_by(w->f->system, w->y.B, x, scaled_length(w, x), w->image);
-}
-
 /* A trial can meet a face that no route solves. Its rough minimum still serves to find the next bound, but
  * goes into the error estimate; and what is found beyond must fit as well as the x that was accepted. */
 static bool use_rough_minimum(walk *w, unmet h)
@@ -232,7 +227,7 @@ static bool use_rough_minimum(walk *w, unmet h)
         !(find_unmet(s, w->y.D.at, w->y.X.at, h) <= equality_rounding(&s->C)))
         return false;
     w->unsure = fmax(w->unsure, length_of(w, w->accepted, NULL) + distance(w, w->y.X.at, w->accepted));
-    w->most_residual = fmin(w->most_residual, allowed_by(w, w->accepted));
+    w->most_residual = fmin(w->most_residual, residual_allowed_by(w->f, w->y.B, w->accepted, w->image));
     return true;
 }
 
@@ -325,7 +320,8 @@ static double most_residual(const walk *w, unmet h)
     for (int64_t j = 0; j < w->n; j++)
         w->spare[j] = clamped(w->bounds, j, 0);
     const bool is_feasible = find_unmet(s, w->y.D.at, w->spare, h) <= equality_rounding(&s->C);
-    return fmin(allowed_by(w, w->x), is_feasible ? allowed_by(w, w->spare) : INFINITY);
+    return fmin(residual_allowed_by(w->f, w->y.B, w->x, w->image),
+                is_feasible ? residual_allowed_by(w->f, w->y.B, w->spare, w->image) : INFINITY);
 }
 
 /* Without its trial, a doubtful multiplier may hide a far better fit, unless there is nothing left to fit. */

@@ -390,6 +390,21 @@ static double noise_of_operator(const face_solve *p, int64_t k)
                                  factor_of(f)->sigma_min);
 }
 
+/* Rows that elimination has cancelled magnify even the rounding of doubled precision in the caller's rows. */
+static double noise_of_elimination(const face_solve *p, const scalar *x)
+{
+    const face *f = p->f;
+    const csr *N = &f->E.combination.high;
+    double squares = 0;
+    if (!f->Y.at || !f->E.pivot)
+        return 0;
+    find_terms(f->system->of_C, x, p->h.sizes, p->h.terms);
+    for (int64_t i = 0; i < N->rows; i++)
+        for (int32_t k = N->start[i]; k < N->start[i + 1]; k++)
+            squares += squared(f->sensitivity[i] * N->value[k] * p->h.terms[N->index[k]]);
+    return square(EPS) * sqrt(squares);
+}
+
 static int minimize(face_solve *p)
 {
     face *f = p->f;
@@ -418,6 +433,7 @@ static int minimize(face_solve *p)
         const bool is_decided = f->Y.at && equalities_of(f) == f->free.count; /* by the equalities alone */
         if (!(s->M->can & CAN_ENTRIES))
             p->c.error[c] += inverse_norm_of(f) * noise_of_operator(p, c);
+        p->c.error[c] += noise_of_elimination(p, column_of(p->c.X, c));
         gather_free(f, column_of(p->c.X, c), p->dx);
         p->c.error[c] = (is_decided ? 0 : p->c.error[c]) +
                         EPS * (reach_of_error(p, p->dx) + weighted_norm(some_columns(p->c.X, c, 1), NULL));

@@ -35,12 +35,13 @@ double reach_of_slack(const face *f)
     return reach;
 }
 
-double residual_allowed_by(const fit_system *s, block b, const scalar *x, double terms, scalar *r)
+double residual_allowed_by(const face *f, block b, const scalar *x, scalar *r)
 {
+    const fit_system *s = f->system;
     const block R = as_column(r, b.rows);
     copy_block(b, false, R);
     scale_block(R, s->roots, NULL);
-    terms += weighted_norm(R, NULL);
+    const double terms = weighted_norm(R, NULL) + scaled_length(f, x);
     apply_add(s->S, -1, x, 1, r);
     return LOSS_MARGIN * weighted_norm(R, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
 }

@@ -36,10 +36,8 @@ static inline bool is_near_bound(double x, double lower, double upper, double le
 double slack_at_bounds(const face *f, const double *lower, const double *upper, const scalar *x)
     TYPED(slack_at_bounds);
 
-/* The residual that a known point x allows one with no sure digit. `terms` is the size of those of S x, and r
- * is scratch. */
-double residual_allowed_by(const fit_system *s, block b, const scalar *x, double terms, scalar *r)
-    TYPED(residual_allowed_by);
+/* The residual that a known point x allows one with no sure digit. r is scratch. */
+double residual_allowed_by(const face *f, block b, const scalar *x, scalar *r) TYPED(residual_allowed_by);
 
 /* In working precision, where the noise grows with x. */
 int find_gradients(face *f, fit_columns c, gradients out) TYPED(find_gradients);

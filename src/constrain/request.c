@@ -43,8 +43,7 @@ static int measure_loss(face *f, fit_columns c, block residual, arena *work, dou
     TRY(arena_status(work));
     copy_block(c.X, false, x);
     TRY(find_feasible_point(f, c.D.at, x.at));
-    *loss = weighted_norm(some_rows(residual, 0, r.rows), NULL) /
-            residual_allowed_by(s, c.B, x.at, weighted_norm(x, s->length), r.at);
+    *loss = weighted_norm(some_rows(residual, 0, r.rows), NULL) / residual_allowed_by(f, c.B, x.at, r.at);
     return KRYLSQ_OK;
 }
 

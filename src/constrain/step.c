@@ -16,7 +16,7 @@ static bool is_negligible_move(const walk *w, int64_t j, double change, double p
 
 void move_to(walk *w, double share)
 {
-    const double plain = length_of(w, w->x, NULL), scaled = scaled_length(w, w->x);
+    const double plain = length_of(w, w->x, NULL), scaled = scaled_length(w->f, w->x);
     for (int64_t j = 0; j < w->n; j++) {
         const double next =
             clamped(w->bounds, j, share == 1 ? w->y.X.at[j] : w->x[j] + share * (w->y.X.at[j] - w->x[j]));
@@ -39,7 +39,8 @@ static double share_to_bound(const walk *w, int64_t j, double plain, double scal
  * Returns it, or -1 if y is within the bounds. */
 static int64_t step_to_bound(walk *w, bool strictly)
 {
-    const double plain = strictly ? 0 : length_of(w, w->y.X.at, NULL), scaled = scaled_length(w, w->y.X.at);
+    const double plain = strictly ? 0 : length_of(w, w->y.X.at, NULL),
+                 scaled = scaled_length(w->f, w->y.X.at);
     const bool holds_all = w->f->system->C.rows == 0 && !w->has_accepted;
     double share = INFINITY;
     int64_t first = -1;
@@ -80,7 +81,7 @@ int64_t step_towards_minimum(walk *w, unmet h)
     if (blocked >= 0 || s->C.rows == 0)
         return blocked;
     double *y = w->y.X.at;
-    const double plain = length_of(w, y, NULL), scaled = scaled_length(w, y);
+    const double plain = length_of(w, y, NULL), scaled = scaled_length(w->f, y);
     for (int64_t j = 0; j < w->n; j++)
         w->spare[j] = clamped(w->bounds, j, y[j]);
     if (find_unmet(s, w->y.D.at, w->spare, h) <= equality_rounding(&s->C))

@@ -61,19 +61,6 @@ static inline double length_of(const walk *w, const double *v, const double *wei
     return weighted_norm(as_column((double *)v, w->n), weight);
 }
 
-/* The length of v for columns of unit length. An empty column counts too where an equality passes its
- * rounding on to the others, which a unit row does not. */
-static inline double scaled_length(const walk *w, const double *v)
-{
-    const face *f = w->f;
-    const fit_system *s = f->system;
-    double of_empty = 0;
-    for (int64_t j = 0; j < w->n && s->C.rows > 0; j++)
-        if (s->length[j] == 0 && !(f->is_ready && is_selected(f->chosen, j) && !is_selected(f->free, j)))
-            of_empty += square(s->longest * v[j]);
-    return hypot(length_of(w, v, s->length), sqrt(of_empty));
-}
-
 /* Leaves a - b in w->spare. */
 static inline double distance(const walk *w, const double *a, const double *b)
 {
@@ -97,8 +84,8 @@ int measure_cut(walk *w) INTERNAL(measure_cut);
 double doubt_of(const walk *w) INTERNAL(doubt_of);
 /* Notes the first minimum after an accepted x. Returns whether it is that x again. */
 bool note_widest(walk *w) INTERNAL(note_widest);
-/* Columns that tie may do so only to their rounding. Where a short column has made the accepted x long, a
- * move of that length along such a tie could take away the whole residual. */
+/* Columns that tie may do so only to their rounding. Where the accepted x has short columns at far bounds,
+ * a move of that length along such a tie could take away the residual that holds them there. */
 void note_ties(walk *w) INTERNAL(note_ties);
 /* That an unknown meets its bound is in doubt if it does so within the error of y. So is a trial that
  * contradicts its multiplier, or that the cut-off has decided. */

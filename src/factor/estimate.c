@@ -57,8 +57,7 @@ static void remove_null_part(const scaled_gram *G, block W)
     enum { MOST_PASSES = 4 };
     if (!G->of_all || !G->F->null)
         return;
-    const extremes scales = extremes_of(W.rows, G->F->scaling.column);
-    double unresolved = scales.max / scales.min * sqrt(EPS);
+    double unresolved = spread_of(W.rows, G->F->scaling.column) * sqrt(EPS);
     for (int pass = 0; pass < MOST_PASSES; pass++) {
         null_part(G->F, W, NULL, G->spare);
         axpy(&G->A->domain, -1, G->spare.at, W.at);

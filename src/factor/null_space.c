@@ -248,18 +248,12 @@ static void project_on_basis(factor *F, block X, const double *allowed, block P)
     multiply_blocks(1, self->Q, false, c, 0, P);
 }
 
-static double spread_of_scaling(const factor *F)
-{
-    const extremes e = extremes_of(columns_of(F->T), F->scaling.column);
-    return e.max / e.min;
-}
-
 /* N holds null vectors in the caller's units. */
 static int keep_basis(const factoring *how, factor *F, block N, bool row_by_row)
 {
     const int64_t width = how->for_blocks ? FACTOR_WIDTH : 8;
     null_basis *self = TAKE(how->pool, null_basis, 1);
-    const null_basis made = {{project_on_basis, width, 0, false, 0},
+    const null_basis made = {{project_on_basis, width, 0, false, 0, false},
                              N,
                              take_block(how->pool, N.columns, width),
                              TAKE(how->pool, double, N.columns),
@@ -376,13 +370,14 @@ static int keep_clean_basis(const factoring *how, factor *F, block N)
     TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N, dropped)));
     /* Vectors that are each exact can be nearly parallel in the caller's units, and their differences are
      * not. */
-    if (spread_of_scaling(F) > BALANCED && eliminate_large_entries(N, dropped)) {
+    if (spread_of(columns_of(F->T), F->scaling.column) > BALANCED && eliminate_large_entries(N, dropped)) {
         TRY(nullify(F, N, true, &change));
         TRY(arena_finish(&scratch, clean_vectors(&scratch, how, F, N, dropped)));
     }
     for (int64_t j = 0; j < N.columns; j++)
         turn = fmax(turn, dropped[j] / weighted_norm(some_columns(N, j, 1), NULL));
     TRY(keep_basis(how, F, N, true));
+    F->null->is_doubled = true;
     F->null->turn = fmin(1, turn + F->null->turn);
     return KRYLSQ_OK;
 }
@@ -414,7 +409,7 @@ static int separate_vectors(arena *scratch, block V)
 static bool needs_clean_vectors(const factor *F, int64_t count)
 {
     enum { CHEAP_ENTRIES = 1 << 16 };
-    return spread_of_scaling(F) >
+    return spread_of(columns_of(F->T), F->scaling.column) >
            ((double)F->T->entries * (double)count <= CHEAP_ENTRIES ? HARMLESS_SPREAD : 0x1p20);
 }
 

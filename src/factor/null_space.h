@@ -14,6 +14,7 @@ struct null_space {
     double error;    /* of the projection, beyond what rounding explains */
     bool is_avoided; /* by the factor's own solves */
     double turn;     /* the angle in the caller's units by which rounding may have turned the space */
+    bool is_doubled; /* its vectors were refined in doubled precision */
 };
 
 /* Null vectors in working precision lose nothing that matters to scales within this factor. */

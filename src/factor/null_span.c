@@ -95,8 +95,8 @@ static int measure_error(arena *scratch, const factoring *how, factor *F)
     add_block(-1, P, V);
     F->null->error = weighted_norm(V, NULL) / weighted_norm(P, NULL);
     /* A wide A has its b projected, and light rows magnify the error of that by the spread of the rows. */
-    const extremes scales = extremes_of(s->length, F->scaling.column);
-    const double most = how->is_wide ? fmin(MOST_ERROR, scales.min / scales.max) : MOST_ERROR;
+    const double most =
+        how->is_wide ? fmin(MOST_ERROR, 1 / spread_of(s->length, F->scaling.column)) : MOST_ERROR;
     return F->null->error <= most ? KRYLSQ_OK : DECLINE("its null vectors are too inexact");
 }
 
@@ -104,7 +104,7 @@ int adopt_candidates(const factoring *how, factor *F, linop *Z)
 {
     const int64_t width = how->for_blocks ? FACTOR_WIDTH : 32;
     null_span *self = TAKE(how->pool, null_span, 1);
-    const null_span made = {.base = {project_on_span, width, 0, false, 0},
+    const null_span made = {.base = {project_on_span, width, 0, false, 0, false},
                             .Z = Z,
                             .excluded = take_block(how->pool, rows_of(Z), F->recovered.columns),
                             .c = take_block(how->pool, columns_of(Z), width),

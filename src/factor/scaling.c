@@ -62,9 +62,9 @@ extremes extremes_of(int64_t n, const double *scale)
     return e.max > 0 ? e : (extremes){1, 1};
 }
 
-static double spread_of(int64_t n, const double *values)
+double spread_of(int64_t n, const double *scale)
 {
-    const extremes e = extremes_of(n, values);
+    const extremes e = extremes_of(n, scale);
     return e.max / e.min;
 }
 

@@ -49,6 +49,8 @@ static inline void widen(int64_t n, const double *values, extremes *e)
 }
 
 extremes extremes_of(int64_t n, const double *scale) TYPED(extremes_of);
+/* The second over the first. */
+double spread_of(int64_t n, const double *scale) TYPED(spread_of);
 /* The Frobenius norm of diag(scale) X, or of diag(scale)⁻¹ X; rows of scale 0 do not count. */
 double weighted_norm(block X, const double *scale) TYPED(weighted_norm);
 double equilibrated_norm(block X, const double *scale) TYPED(equilibrated_norm);

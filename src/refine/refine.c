@@ -71,7 +71,7 @@ static bool magnifies_null_error(const projection *s)
     const factor *F = s->outer.F;
     const extremes scales = extremes_of(s->P.rows, F->scaling.column);
     bool matters = false;
-    for (int64_t j = 0; j < s->P.columns && !F->is_null_by_rows && scales.max > HARMLESS_SPREAD * scales.min;
+    for (int64_t j = 0; j < s->P.columns && !F->null->is_doubled && scales.max > HARMLESS_SPREAD * scales.min;
          j++)
         matters |=
             EPS / F->sigma_min * square(scales.max) *
