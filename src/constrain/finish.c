@@ -274,7 +274,7 @@ static int take_steps(walk *w, unmet h, progress *end)
         w->trial_work += is_tie ? work_of(f) : 0;
         w->wandered = fmax(w->wandered, *w->y.error + distance(w, w->y.X.at, w->x));
         w->is_cycling = w->outcome.steps - descended > patience / 2;
-        const int64_t blocked = step_towards_minimum(w, h);
+        const int64_t blocked = step_towards_minimum(w, on_trial, h);
         held = blocked == on_trial && !w->has_moved ? -1 : blocked;
         if (blocked >= 0)
             note_blocked(w, blocked, blocked == on_trial);

@@ -74,9 +74,21 @@ static int64_t step_within_equalities(walk *w, unmet h)
     return step_to_bound(w, true);
 }
 
-int64_t step_towards_minimum(walk *w, unmet h)
+/* At a vertex, several unknowns can block at once. Holding another than the one on trial would only exchange
+ * the two, and the next trial would exchange them back. */
+static bool turns_back(const walk *w, int64_t on_trial)
+{
+    return w->has_accepted && on_trial >= 0 &&
+           share_to_bound(w, on_trial, length_of(w, w->y.X.at, NULL), scaled_length(w->f, w->y.X.at)) == 0;
+}
+
+int64_t step_towards_minimum(walk *w, int64_t on_trial, unmet h)
 {
     const fit_system *s = w->f->system;
+    if (turns_back(w, on_trial)) {
+        w->is_free[on_trial] = false;
+        return on_trial;
+    }
     const int64_t blocked = s->C.rows > 0 ? step_within_equalities(w, h) : step_to_bound(w, false);
     if (blocked >= 0 || s->C.rows == 0)
         return blocked;

@@ -72,7 +72,7 @@ static inline double distance(const walk *w, const double *a, const double *b)
 void move_to(walk *w, double share) INTERNAL(move_to);
 /* Rounding beyond a bound is cut off. If that breaks an equality, so is the rounding within one or around 0;
  * and if that does too, the rounding counts as a move. */
-int64_t step_towards_minimum(walk *w, unmet h) INTERNAL(step_towards_minimum);
+int64_t step_towards_minimum(walk *w, int64_t on_trial, unmet h) INTERNAL(step_towards_minimum);
 
 /* Rounding beyond a bound can stand in for a large move of a short column: by no more than its effect on the
  * fit over the least singular value, and among ties by any amount. */

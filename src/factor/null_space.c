@@ -299,15 +299,18 @@ static void drop_small_entries(const cleaning *c, const scalar *z, double noise)
         c->trial[i] = magnitude(z[i]) <= noise * c->F->scaling.column[i] ? 0 : z[i];
 }
 
-/* The length of what the cleaned vector may have wrong. Doubled precision has made z exact but for its own
- * rounding, so a dropped entry above that was a part of z, and a kept one below it need not be. */
+/* The length of what the cleaned vector may have wrong. Doubled precision leaves a rounding of eps² in z, and
+ * up to the square of the condition times that. A dropped entry above the first may have been a part of z,
+ * and a kept one below the second need not be. */
 static double length_of_doubt(const cleaning *c, block z, double length)
 {
-    const double rounding = BALANCED * square(EPS / c->F->sigma_min) * length;
+    const double least = BALANCED * square(EPS) * length, most = least / square(c->F->sigma_min);
     double squares = 0;
-    for (int64_t i = 0; i < z.rows; i++)
-        if ((c->trial[i] == 0) == (magnitude(z.at[i]) > rounding * c->F->scaling.column[i]))
-            squares += squared(z.at[i]);
+    for (int64_t i = 0; i < z.rows; i++) {
+        const double size = magnitude(z.at[i]), unit = c->F->scaling.column[i];
+        if (c->trial[i] == 0 ? size > least * unit : size <= most * unit)
+            squares += square(size);
+    }
     return sqrt(squares);
 }
 

@@ -22,13 +22,10 @@ static double harmless_residual(const fitting *how, block b)
 }
 
 /* The backward error is a share of x in the factor's scaling, and may all lie in the heaviest row. */
-static bool may_be_lowered(const fitting *how, block b, block x, const certificate *own)
+static double removable_residual(const fitting *how, diagonal_scaling u, double heaviest_row, block x,
+                                 const certificate *own)
 {
-    const factor *F = how->F;
-    const diagonal_scaling u = how->A == F->T ? F->scaling : adjoint_scaling(F->scaling);
-    const double removable = fmax(own->backward, rounding_level(how->A)) * equilibrated_norm(x, u.column) /
-                             extremes_of(b.rows, u.row).min;
-    return removable > harmless_residual(how, b) && !(removable < CLEAR_GAIN * own->residual);
+    return fmax(own->backward, rounding_level(how->A)) * equilibrated_norm(x, u.column) * heaviest_row;
 }
 
 static double residual_of(lowering *s, block b, block x)
@@ -86,10 +83,13 @@ static void lower_column(const fitting *how, lowering *s, block b, block x, cert
 int lower_own_residual(const fitting *how, block B, block X, certificate *each)
 {
     arena_slot *mark = how->work->mark;
+    const diagonal_scaling u = how->A == how->F->T ? how->F->scaling : adjoint_scaling(how->F->scaling);
+    const double heaviest_row = 1 / extremes_of(B.rows, u.row).min;
     lowering s = {0};
     for (int64_t j = 0; j < X.columns && !how->F->has_no_gap; j++) {
         const block b = some_columns(B, j, 1), x = some_columns(X, j, 1);
-        if (!may_be_lowered(how, b, x, &each[j]))
+        const double removable = removable_residual(how, u, heaviest_row, x, &each[j]);
+        if (removable < CLEAR_GAIN * each[j].residual || !(removable > harmless_residual(how, b)))
             continue;
         if (!s.lengths) {
             s = (lowering){take_corrector(how->F, how->A, how->work, NULL), TAKE(how->work, double, X.rows),
