@@ -14,7 +14,7 @@ void add_test(const TTest *test, int count);
 /* For an x of size 1. */
 #define ROUND(backward, change, floor)                                                                       \
     {                                                                                                        \
-        backward, change, change, 1, 1e-6, floor, floor, 0, NAN, false                                       \
+        backward, change, change, 1, 1e-6, floor, floor, 0, NAN, change, false                               \
     }
 
 enum { KEEPS = 0, APPLIES = 1, STOPS = 2, DOUBLES = 4 };
@@ -39,12 +39,12 @@ static const struct {
     {"nor one that would spoil the report's norms",
      RULES(.source = BY_SEMINORMAL_SOLVE, .doubling = DOUBLING_ON_DEMAND),
      {1, true, false, 1},
-     {1e-16, 2e-16, 2e-16, 1, 1e-6, 1e-16, 1e-16, 0, 1e-17, false},
+     {1e-16, 2e-16, 2e-16, 1, 1e-6, 1e-16, 1e-16, 0, 1e-17, 2e-16, false},
      KEEPS | STOPS},
     {"unless the caller ignores those",
      RULES(.source = BY_SEMINORMAL_SOLVE, .doubling = DOUBLING_ON_DEMAND, .ignores_norms = true),
      {1, true, false, 1},
-     {1e-16, 2e-16, 2e-16, 1, 1e-6, 1e-16, 1e-16, 0, 1e-17, false},
+     {1e-16, 2e-16, 2e-16, 1, 1e-6, 1e-16, 1e-16, 0, 1e-17, 2e-16, false},
      APPLIES | STOPS},
     {"a small one is the last", EASY, {1, true, false, 1}, ROUND(1e-15, 1e-13, 1e-16), APPLIES | STOPS},
     {"unless x was not yet certified", EASY, {1, true, false, 1}, ROUND(1e-13, 1e-13, 1e-16), APPLIES},
@@ -80,6 +80,21 @@ static const struct {
      ROUND(1e-16, 1e-9, 1e-6),
      APPLIES | DOUBLES},
     {"until eps", HARD, {3, true, true, 1e-9}, ROUND(1e-16, 1e-14, 1e-6), APPLIES | STOPS},
+    {"but not while the caller's units show a slower fall",
+     HARD,
+     {3, true, true, 1e-9, 1e-13},
+     ROUND(1e-16, 1e-14, 1e-6),
+     APPLIES | DOUBLES},
+    {"a first correction in doubled precision can be the last",
+     HARD,
+     {2, true, true, INFINITY},
+     ROUND(1e-16, 1e-11, 1e-6),
+     APPLIES | STOPS},
+    {"unless a short column could hold its error",
+     HARD,
+     {2, true, true, INFINITY},
+     {1e-16, 1e-11, 1e-11, 1, 1e-6, 1e-6, 1e-6, 0, NAN, 1e-6, false},
+     APPLIES | DOUBLES},
     {"where it is useless, a stall ends it",
      RULES(.doubling = DOUBLING_USELESS),
      {2, true, false, 1e-9},
