@@ -1,5 +1,5 @@
 /* The solve that all routes with a factor share: the refiner, and the report's estimates. */
-#include "auto/route.h"
+#include "auto/rival.h"
 #include "dense/dense.h"
 #include "dense/vector.h"
 #include "factor/estimate.h"
@@ -152,9 +152,7 @@ static int check_loss(attempt *a, const fitting *how, const task *t, const certi
         low = low ? low : take_vector(t->work, &how->A->range);
         basic = basic.at ? basic : take_block(t->work, x.rows, 1);
         TRY(arena_status(t->work));
-        if (recomputes) /* the terms of a long x can cancel by luck in working precision */
-            accurate_residual(how->A, b.at, x.at, r.at, low);
-        const double residual = recomputes ? weighted_norm(r, NULL) : each[j].residual;
+        const double residual = recomputes ? own_residual(how->A, b, x, r, low) : each[j].residual;
         if (residual == 0 ||
             judge(&(evidence){.loss = residual / most_residual(a, &each[j], b, r, basic)}) == ACCEPTED)
             continue;
@@ -221,7 +219,7 @@ int solve_by_refinement(attempt *a, const task *t, answer *out)
         TRY(compare_with_basic(&how, t->B, t->X, each, &is_spoilt));
     if (status == KRYLSQ_OK && F->rank > 0 && !f->cut_is_given)
         TRY(lower_own_residual(&how, t->B, t->X, each));
-    if (status == KRYLSQ_OK && F->kind == FACTOR_ROW_STABLE && is_cut_without_gap(F) && !t->guess)
+    if (status == KRYLSQ_OK)
         TRY(keep_closer_fit(a, t, each));
     double backward = 0, error = 0;
     for (int64_t j = 0; j < t->X.columns; j++) {

@@ -1,17 +1,32 @@
-/* Without a gap, a row-stable factor keeps directions that only light rows see. x can then grow until its
- * rounding in the heavy rows is most of the residual. The truncation of A as it is has no such directions, so
- * it is tried too, and each column keeps the closer fit. */
-#include "auto/route.h"
+#include "auto/rival.h"
+
+#include "auto/cost.h"
 #include "dense/dense.h"
 #include "dense/vector.h"
+#include "refine/own_residual.h"
 #include "refine/refine.h"
 
 /* The truncation neglects the light rows, so it must leave no more than this share of the residual. */
 static const double CLEAR_GAIN = 0.5;
 /* No truncation fits closer than this share of b. */
 static const double CLOSEST_FIT = 64 * EPS;
-/* At a least residual, no column of A has a cosine this large with it. */
-static const double LEAST_COSINE = 1e-3;
+/* Up to these conditions in the factor's scaling, x stands whatever its rounding leaves in the heavy rows. At
+ * full rank the data then decide five digits of it. A cut makes it the answer for a nearby matrix only, from
+ * which it can move by eps times the square of the condition. */
+static const double WELL_DETERMINED = 1e11, WELL_DETERMINED_AFTER_CUT = 1e7;
+/* To halve a residual with no larger cosine to any column, x would change by over 1 / this of its length. */
+static const double HOPELESS_COSINE = 1e-10;
+/* Where a dense factor is dear, it is made only for a residual that is plainly not the least. */
+static const double PLAIN_COSINE = 1e-3, CHEAP_COPY = 1e8;
+
+/* The truncation of A with columns of unit length, since a cut-off would drop the short ones for their units
+ * alone. */
+struct rival {
+    const double *scale;
+    linop *A, *adjoint;
+    sizes sizes;
+    factor *F;
+};
 
 typedef struct comparison {
     linop *A;
@@ -19,60 +34,109 @@ typedef struct comparison {
     block r, low, trial;
 } comparison;
 
-static double residual_of(const comparison *c, block b, block x)
+static int make_rival(attempt *a)
 {
-    accurate_residual(c->A, b.at, x.at, c->r.at, c->low.at);
-    return weighted_norm(c->r, NULL);
+    sizes columns;
+    struct rival *self = ZEROS(&a->pool, struct rival, 1);
+    TRY(arena_status(&a->pool));
+    TRY(measure_columns(&a->pool, a->facts->A, &columns));
+    self->scale = columns.scale;
+    TRY(weighted_view(&a->pool, a->facts->A, (diagonal_scaling){.column = self->scale}, &self->A));
+    self->adjoint = adjoint_view(self->A);
+    TRY(arena_status(&a->pool));
+    TRY(measure_columns(&a->pool, is_wide(self->A) ? self->adjoint : self->A, &self->sizes));
+    factoring how = factoring_for(a->facts, &a->pool, NULL);
+    how.sizes = &self->sizes;
+    how.cut_is_given = how.expects_lost_rank = true;
+    how.for_blocks = false;
+    TRY(householder_factor(&how, &self->F));
+    a->rival = self;
+    return KRYLSQ_OK;
 }
 
-static bool is_orthogonal_to_columns(const comparison *c, double residual)
+static bool is_truncated(const factor *F)
+{
+    return F->kind == FACTOR_ROW_STABLE && is_cut_without_gap(F);
+}
+
+static bool may_be_outfitted(const attempt *a)
+{
+    const factor *F = a->F;
+    if (a->facts->cut_is_given || !a->facts->is_stored || F->rank == 0)
+        return false;
+    const double most_condition = F->null ? WELL_DETERMINED_AFTER_CUT : WELL_DETERMINED;
+    return is_truncated(F) ||
+           ((F->scaling.row || F->kind == FACTOR_ROW_STABLE) && F->sigma_min * most_condition < 1);
+}
+
+static bool has_larger_cosine(const comparison *c, double residual, double cosine)
 {
     apply_adjoint(c->A, c->r.at, c->trial.at);
     for (int64_t j = 0; j < c->trial.rows; j++)
-        if (magnitude(c->trial.at[j]) > LEAST_COSINE * residual * sqrt(c->squares[j]))
-            return false;
-    return true;
+        if (magnitude(c->trial.at[j]) > cosine * residual * sqrt(c->squares[j]))
+            return true;
+    return false;
 }
 
-static int make_rival(attempt *a)
+/* The residual of x, or 0 if that is not worth a second factor. An x that is no truncation gives way only if
+ * it fits worse than 0 does. */
+static double residual_to_beat(attempt *a, const comparison *c, block b, block x, const certificate *own)
 {
-    factoring how = factoring_for(a->facts, &a->pool, NULL);
-    factor *made = NULL;
-    how.cut_is_given = how.expects_lost_rank = true;
-    how.for_blocks = false;
-    TRY(householder_factor(&how, &made));
-    a->rival = made;
+    facts *f = a->facts;
+    const double size = weighted_norm(b, NULL),
+                 harmless = is_truncated(a->F) ? CLOSEST_FIT / CLEAR_GAIN * size : LOSS_MARGIN * size;
+    if (!is_truncated(a->F) &&
+        fmax(own->backward, rounding_level(c->A)) * f->sizes.frobenius * weighted_norm(x, NULL) <= harmless)
+        return 0;
+    const double residual = own_residual(c->A, b, x, c->r, c->low.at);
+    if (residual <= harmless)
+        return 0;
+    const bool is_cheap = f->is_dense || cost_of_dense_copy(f) <= CHEAP_COPY;
+    return has_larger_cosine(c, residual, is_cheap ? HOPELESS_COSINE : PLAIN_COSINE) ? residual : 0;
+}
+
+static int try_rival(const struct rival *rival, const comparison *c, arena *work, block b, block x,
+                     double residual, certificate *own)
+{
+    certificate other;
+    const int status =
+        refine(&(fitting){.F = rival->F, .A = rival->A, .work = work}, rival->adjoint, b, c->trial, &other);
+    if (status != KRYLSQ_OK)
+        return status < 0 ? status : KRYLSQ_OK;
+    scale_block(c->trial, rival->scale, NULL);
+    const double closer = own_residual(c->A, b, c->trial, c->r, c->low.at);
+    if (!(closer <= CLEAR_GAIN * residual))
+        return KRYLSQ_OK;
+    /* The two disagree about x, so it has no sure digit. */
+    add_block(-1, c->trial, x);
+    *own = (certificate){.backward = other.backward + rival->F->left_out,
+                         .error = 1,
+                         .residual = closer,
+                         .normal = NAN,
+                         .unapplied = weighted_norm(x, NULL)};
+    copy_block(c->trial, false, x);
     return KRYLSQ_OK;
 }
 
 int keep_closer_fit(attempt *a, const task *t, certificate *each)
 {
-    facts *f = a->facts;
-    linop *A = f->A;
+    if (t->guess || !may_be_outfitted(a))
+        return KRYLSQ_OK;
+    linop *A = a->facts->A;
     const comparison c = {A, TAKE(t->work, double, columns_of(A)), take_block(t->work, rows_of(A), 1),
                           take_block(t->work, rows_of(A), 1), take_block(t->work, columns_of(A), 1)};
     TRY(arena_status(t->work));
     column_squares(A, c.squares);
     for (int64_t j = 0; j < t->X.columns; j++) {
         const block b = some_columns(t->B, j, 1), x = some_columns(t->X, j, 1);
-        const double residual = residual_of(&c, b, x);
-        if (CLEAR_GAIN * residual <= CLOSEST_FIT * weighted_norm(b, NULL) ||
-            is_orthogonal_to_columns(&c, residual))
+        const double residual = residual_to_beat(a, &c, b, x, &each[j]);
+        if (residual == 0)
             continue;
+        if (!a->rival && !a->facts->is_dense && cost_of_dense_copy(a->facts) == INFINITY)
+            return KRYLSQ_OK;
         if (!a->rival)
             TRY(make_rival(a));
-        certificate own;
-        const int status = refine(&(fitting){.F = a->rival, .A = A, .work = t->work},
-                                  A == f->T ? f->adjoint : f->T, b, c.trial, &own);
-        if (status < 0)
-            return status;
-        const double closer = status == KRYLSQ_OK ? residual_of(&c, b, c.trial) : INFINITY;
-        if (!(closer <= CLEAR_GAIN * residual))
-            continue;
-        copy_block(c.trial, false, x);
-        /* The two disagree about x, so it has no sure digit. */
-        each[j] = (certificate){
-            .backward = own.backward + a->rival->left_out, .error = 1, .residual = closer, .normal = NAN};
+        TRY(try_rival(a->rival, &c, t->work, b, x, residual, &each[j]));
     }
     return KRYLSQ_OK;
 }

@@ -59,7 +59,7 @@ struct attempt {
     /* Set when it is prepared. A route with a factor leaves `solve` NULL, and the refiner does the rest. */
     answer known;
     factor *F;
-    factor *rival; /* of a row-stable F without a gap; made when a b calls for it */
+    struct rival *rival; /* of F; made when a b calls for it */
     int (*solve)(attempt *a, const task *t, answer *out);
     void (*release)(attempt *a); /* of more than the pool; may be NULL */
     void *state;
@@ -97,9 +97,6 @@ int prepare_dense_copy(attempt *a) TYPED(prepare_dense_copy);
 int prepare_padded_copy(attempt *a) TYPED(prepare_padded_copy);
 
 int solve_by_refinement(attempt *a, const task *t, answer *out) TYPED(solve_by_refinement);
-/* For a row-stable factor without a gap: replaces the columns of X that a plain truncation fits clearly
- * better. */
-int keep_closer_fit(attempt *a, const task *t, certificate *each) TYPED(keep_closer_fit);
 /* For a route that takes one right-hand side at a time. */
 typedef int (*column_fn)(attempt *a, const task *t, const scalar *b, scalar *x, answer *out);
 int solve_each_column(attempt *a, const task *t, column_fn solve, answer *out) TYPED(solve_each_column);

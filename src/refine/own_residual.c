@@ -28,10 +28,10 @@ static double removable_residual(const fitting *how, diagonal_scaling u, double 
     return fmax(own->backward, rounding_level(how->A)) * equilibrated_norm(x, u.column) * heaviest_row;
 }
 
-static double residual_of(lowering *s, block b, block x)
+double own_residual(linop *A, block b, block x, block r, scalar *low)
 {
-    accurate_residual(s->c.A, b.at, x.at, s->r.at, s->c.r_low);
-    return weighted_norm(s->r, NULL);
+    accurate_residual(A, b.at, x.at, r.at, low);
+    return weighted_norm(r, NULL);
 }
 
 /* The factor of a wide A fits its basic rows alone, so it is given only what lies in the range. */
@@ -53,7 +53,7 @@ static bool try_correction(lowering *s, block b, block x, certificate *own)
 {
     find_step(s, b, x);
     linear(&s->c.A->domain, 1, x.at, 1, s->c.dx, s->trial.at);
-    const double residual = residual_of(s, b, s->trial);
+    const double residual = own_residual(s->c.A, b, s->trial, s->r, s->c.r_low);
     if (!(residual < CLEAR_GAIN * own->residual))
         return false;
     note_move(own, norm(&s->c.A->domain, s->c.dx) / weighted_norm(s->trial, NULL));
@@ -67,7 +67,7 @@ static bool try_correction(lowering *s, block b, block x, certificate *own)
 static void lower_column(const fitting *how, lowering *s, block b, block x, certificate *own)
 {
     enum { MOST_ROUNDS = 6 };
-    own->residual = residual_of(s, b, x);
+    own->residual = own_residual(s->c.A, b, x, s->r, s->c.r_low);
     s->c.keeps_null = false;
     for (int round = 0; round < MOST_ROUNDS; round++) {
         if (own->residual <= fmax(harmless_residual(how, b), ROUNDING_OF_X * weighted_norm(x, s->lengths)))

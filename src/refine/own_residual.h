@@ -5,6 +5,10 @@
 
 #include "refine/fitting.h"
 
+/* ‖b - A x‖ in doubled precision, since the terms of a long x can cancel by luck in working precision. The
+ * residual is left in r, and `low` is scratch. */
+double own_residual(linop *A, block b, block x, block r, scalar *low) TYPED(own_residual);
+
 /* Where the certificate of a column allows that, corrects x as long as its residual falls clearly, and leaves
  * the norm of that in the certificate. */
 int lower_own_residual(const fitting *how, block B, block X, certificate *each) TYPED(lower_own_residual);

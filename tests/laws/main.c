@@ -86,16 +86,21 @@ static void find_rival(reference *ref)
             AT(ref->damped, 0, c) = NAN;
 }
 
-/* What cancels in the residual of the exact answer. For a larger fit that answer is dear to find. */
-static double terms_of_exact_answer(const reference *ref, int column)
+/* What cancels in the residual of the exact answer. For a larger fit that answer is dear to find, and beyond
+ * SOLVABLE it excuses only an x that equals it. */
+static double terms_of_exact_answer(const reference *ref, int column, const double *x)
 {
-    const array x = zeros(ref->X.m, 1);
-    double terms = 0;
+    const double equal = 1e-6;
+    const array exact = zeros(ref->X.m, 1);
+    double terms = 0, distance = 0;
     if (ref->is_exact)
         residual_of(&ref->fit, column, &AT(ref->X, 0, column), &terms);
-    else if (!ref->is_small && ref->fit.rcond == 0 && ref->known.even < SOLVABLE &&
-             exact_answer(&ref->fit, column, 0, &AT(ref->X, 0, column), x.a) == 0)
-        residual_of(&ref->fit, column, x.a, &terms);
+    if (ref->is_small || ref->fit.rcond > 0 || exact_answer(&ref->fit, column, 0, x, exact.a) != 0)
+        return terms;
+    for (int j = 0; j < exact.m; j++)
+        distance = hypot(distance, x[j] - exact.a[j]);
+    if (ref->known.even < SOLVABLE || distance <= equal * length_of(exact.m, exact.a))
+        residual_of(&ref->fit, column, exact.a, &terms);
     return terms;
 }
 
@@ -120,7 +125,7 @@ static fault check_residual(reference *ref, const restatement *r, int column, co
     /* The rounding of x itself counts only up to the size of b, or to that of the exact answer. */
     const double rounding = 100 * DBL_EPSILON;
     return excess > rounding * own_terms ||
-                   (excess > 10 * terms && excess > rounding * terms_of_exact_answer(ref, column))
+                   (excess > 10 * terms && excess > rounding * terms_of_exact_answer(ref, column, x))
                ? FAULT(FALSE_SUCCESS, "residual %.3e, where %.3e can be had", own, least)
                : NONE;
 }
