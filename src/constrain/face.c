@@ -289,7 +289,10 @@ double scaled_length(const face *f, const scalar *x)
     for (int64_t j = 0; j < n && s->C.rows > 0; j++)
         if (s->length[j] == 0 && !(f->is_ready && is_selected(f->chosen, j) && !is_selected(f->free, j)))
             of_empty += squared(s->longest * x[j]);
-    return hypot(weighted_norm(as_column((scalar *)x, n), s->length), sqrt(of_empty));
+    /* What they pass on is rounding only as long as the fit does not feel it. */
+    const double own = weighted_norm(as_column((scalar *)x, n), s->length),
+                 most = own > 0 ? NEGLIGIBLE_MISFIT / EPS * own : INFINITY;
+    return hypot(own, fmin(sqrt(of_empty), most));
 }
 
 void solve_for_multipliers(const face *f, scalar *e)
