@@ -1,6 +1,8 @@
 /* Pivoted QR at nearly the speed of the unpivoted one. Each panel of pivots is chosen on a sketch Y = Ωᴴ M of
  * few rows. With the panel's rows [S₁ S₂] of the trapezoid, Y₂ - Y₁ S₁⁻¹ S₂ is then the sketch of what
- * remains (Duersch and Gu, "Randomized QR with column pivoting", 2017). */
+ * remains (Duersch and Gu, "Randomized QR with column pivoting", 2017). That needs only the panel's own rows,
+ * so the update of those below is left pending, for the other threads to do while one takes the next panel.
+ */
 #include "core/parallel.h"
 #include "core/random.h"
 #include "dense/dense.h"
@@ -25,6 +27,9 @@ typedef struct panel_qr {
     double *row;    /* the norm of each row of S */
     double *shares; /* of the panel's, squared, from each part */
     block weights;  /* -Y₁ S₁⁻¹ */
+    block pending;  /* the rows from `updated` on still lack the last panel's V times this */
+    int64_t updated;
+    open_work open_rows;
     random_stream stream;
 } panel_qr;
 
@@ -68,14 +73,45 @@ static void swap_pivots(const panel_qr *f, block M)
     }
 }
 
-static void swap_part(void *context, int part, int parts)
+/* Adds the pending update to some columns, in those of the rows that still lack it. */
+static void catch_up(const panel_qr *f, range rows, range columns)
 {
-    const panel_qr *f = context;
-    const range mine = share_of(f->W.rows, part, parts);
-    swap_pivots(f, some_rows(f->W, mine.begin, mine.end - mine.begin));
+    const int64_t first = max64(rows.begin, f->updated), height = rows.end - first,
+                  width = columns.end - columns.begin;
+    if (height > 0 && width > 0)
+        add_panel_product(sub_block(f->W, first, f->k - PANEL_WIDTH, height, PANEL_WIDTH), false,
+                          some_columns(f->pending, columns.begin, width),
+                          sub_block(f->W, first, columns.begin, height, width));
 }
 
-static void bring_pivots_forward(panel_qr *f)
+static void catch_up_freely(panel_qr *f, int parts, range columns)
+{
+    for (range rows; claim_work(&f->open_rows, parts, PANEL_HEIGHT / 8, &rows);)
+        catch_up(f, rows, columns);
+}
+
+static void catch_up_part(void *context, int part, int parts)
+{
+    panel_qr *f = context;
+    (void)part;
+    catch_up_freely(f, parts, (range){f->k, f->W.columns});
+}
+
+static int parts_to_catch_up(const panel_qr *f)
+{
+    return parts_for((f->W.rows - f->updated) * (f->W.columns - f->k));
+}
+
+/* `work` takes the rows that lack the update from f->open_rows. */
+static void run_with_update(panel_qr *f, part_fn work)
+{
+    f->open_rows.end = f->W.rows;
+    atomic_store(&f->open_rows.next, f->updated);
+    run_parts(parts_to_catch_up(f), work, f);
+    f->updated = f->W.rows;
+}
+
+static void choose_pivots(panel_qr *f)
 {
     const int64_t k = f->k;
     const block trial = some_rows(f->trial, 0, f->sketch.columns - k);
@@ -89,7 +125,54 @@ static void bring_pivots_forward(panel_qr *f)
         f->swaps[j] = place;
     }
     swap_pivots(f, f->sketch);
+}
+
+/* Where the rows end that so many parts update while the pivots are chosen. */
+static int64_t end_of_helpers(const panel_qr *f, int helpers)
+{
+    enum { ROWS_OF_A_CHOICE = PANEL_HEIGHT / 4 }; /* which take as long */
+    return min64(f->W.rows, f->updated + (int64_t)helpers * ROWS_OF_A_CHOICE);
+}
+
+static void choose_part(void *context, int part, int parts)
+{
+    panel_qr *f = context;
+    (void)parts;
+    if (part == 0)
+        choose_pivots(f);
+    else
+        catch_up(f, (range){end_of_helpers(f, part - 1), end_of_helpers(f, part)},
+                 (range){f->k, f->W.columns});
+}
+
+static void swap_part(void *context, int part, int parts)
+{
+    const panel_qr *f = context;
+    const range mine = share_of(f->W.rows, part, parts);
+    for (int64_t i = mine.begin; i < mine.end; i += PANEL_HEIGHT) {
+        const range rows = {i, min64(i + PANEL_HEIGHT, mine.end)};
+        swap_pivots(f, some_rows(f->W, i, rows.end - i));
+        catch_up(f, rows, (range){f->k, f->k + f->count});
+    }
+}
+
+static void reduce_part(void *context, int part, int parts)
+{
+    panel_qr *f = context;
+    if (part == 0)
+        reduce_panel(&f->Q, f->W, f->k, true);
+    catch_up_freely(f, parts, (range){f->k + f->count, f->W.columns});
+}
+
+static void reduce_next_panel(panel_qr *f)
+{
+    const int parts = parts_to_catch_up(f);
+    run_parts(parts, choose_part, f);
+    f->updated = end_of_helpers(f, parts - 1);
+    if (f->updated < f->W.rows)
+        swap_pivots(f, f->pending);
     run_parts(parts_for(2 * f->W.rows * f->count), swap_part, f);
+    run_with_update(f, reduce_part);
 }
 
 /* A pivot that is all rounding takes nothing out of the sketch. */
@@ -117,7 +200,7 @@ static void update_part(void *context, int part, int parts)
     const int64_t first = end + mine.begin, width = mine.end - mine.begin;
     const split_rows C =
         rows_for_panel((split_rows){.top = some_columns(f->W, first, width)}, IN_PLACE, f->k, f->count);
-    apply_panel(panel_of_reflectors(&f->Q, f->k), true, C);
+    start_panel(panel_of_reflectors(&f->Q, f->k), true, C, some_columns(f->pending, first, width));
     dense_kernels()->row_squares(C.top, NULL, f->shares + (int64_t)part * PANEL_WIDTH);
     add_panel_product(some_columns(f->weights, 0, f->count), false, C.top,
                       some_columns(f->sketch, first, width));
@@ -127,10 +210,10 @@ static void take_panel(panel_qr *f)
 {
     const int64_t end = f->k + f->count;
     const int parts = parts_for_panel(f->W.rows - f->k, f->W.columns - end);
-    bring_pivots_forward(f);
-    reduce_panel(&f->Q, f->W, f->k, true);
+    reduce_next_panel(f);
     find_weights(f);
     run_parts(parts, update_part, f);
+    f->updated = end;
     for (int64_t i = f->k; i < end; i++) {
         double squares = 0;
         for (int64_t j = i; j < end; j++)
@@ -141,8 +224,9 @@ static void take_panel(panel_qr *f)
     }
 }
 
-static double longest_remainder(const panel_qr *f)
+static double longest_remainder(panel_qr *f)
 {
+    run_with_update(f, catch_up_part);
     const block rest = sub_block(f->W, f->k, f->k, f->W.rows - f->k, f->W.columns - f->k);
     double most = 0, *squares = (double *)f->squares;
     dense_kernels()->column_squares(rest, NULL, squares);
@@ -160,6 +244,7 @@ static int take_panels(panel_qr *f, double relative, trapezoid_qr *out)
     while (remainder > level) {
         if (f->k == 0 || magnitude(*entry(f->W, f->k - 1, f->k - 1)) <
                              WORN_OUT * magnitude(*entry(f->W, drawn_at, drawn_at))) {
+            run_with_update(f, catch_up_part);
             draw_sketch(f);
             drawn_at = f->k;
         }
@@ -199,6 +284,8 @@ int trapezoid_qr_factor(arena *pool, linop *M, pivoting how, trapezoid_qr *out)
                   .row = TAKE(pool, double, steps),
                   .shares = TAKE(&scratch, double, (int64_t)MAX_PARTS *PANEL_WIDTH),
                   .weights = packed_block(weights, SKETCH_ROWS, PANEL_WIDTH),
+                  .pending = packed_block(TAKE(&scratch, scalar, PANEL_WIDTH * q), PANEL_WIDTH, q),
+                  .updated = p,
                   .stream = random_start(how.seed, 0)};
     return arena_finish(&scratch, pool->failed || scratch.failed ? OUT_OF_MEMORY()
                                                                  : take_panels(&f, how.cut.relative, out));

@@ -64,7 +64,7 @@ static void add_adjoint_product(block V, block C, block S)
     }
 }
 
-void apply_panel(panel_reflector H, bool adjoint, split_rows C)
+void start_panel(panel_reflector H, bool adjoint, split_rows C, block pending)
 {
     _Alignas(64) scalar sums[PANEL_WIDTH * GROUP_COLUMNS], weights[PANEL_WIDTH * GROUP_COLUMNS],
         room[PANEL_WIDTH * PANEL_WIDTH], negated[PANEL_WIDTH * PANEL_WIDTH];
@@ -77,9 +77,10 @@ void apply_panel(panel_reflector H, bool adjoint, split_rows C)
         const int64_t left = C.top.columns - first,
                       width = min64(left, ((left - 1) / (groups - g) / STRIP_COLUMNS + 1) * STRIP_COLUMNS);
         const split_rows own = split_columns(C, first, width);
-        const block S = packed_block(sums, k, width), W = packed_block(weights, k, width);
+        const block S = packed_block(sums, k, width),
+                    W = packed_block(pending.at ? column_of(pending, first) : weights, k, width);
         zero_scalars(U.columns * width, sums);
-        zero_scalars(k * width, weights);
+        zero_scalars(k * width, W.at);
         for (int64_t j = 0; !H.U.at && j < width; j++)
             kernels->linear(k, 1, column_of(own.top, j), 0, NULL, column_of(S, j));
         add_panel_product(U, true, own.top, S);
@@ -88,9 +89,15 @@ void apply_panel(panel_reflector H, bool adjoint, split_rows C)
         for (int64_t j = 0; !H.U.at && j < width; j++)
             kernels->linear(k, 1, column_of(W, j), 1, column_of(own.top, j), column_of(own.top, j));
         add_panel_product(U, false, W, own.top);
-        add_panel_product(H.V, false, W, own.below); /* C += [U; V] W */
+        if (!pending.at)
+            add_panel_product(H.V, false, W, own.below); /* C += [U; V] W */
         first += width;
     }
+}
+
+void apply_panel(panel_reflector H, bool adjoint, split_rows C)
+{
+    start_panel(H, adjoint, C, (block){0});
 }
 
 typedef struct reflection_job {
@@ -135,6 +142,42 @@ static void reflect_vector(const reflectors *Q, range which, bool adjoint, split
     }
 }
 
+/* By the LEAF reflectors from j on, whose T is a block on the diagonal of their panel's. Their columns come
+ * from memory side by side, and stay in the cache for the second product. */
+static void reflect_by_leaf(const reflectors *Q, int64_t j, bool adjoint, split_rows x)
+{
+    const dense_kernel_table *kernels = dense_kernels();
+    const block own = some_columns(Q->V, j, LEAF),
+                T = sub_block(Q->triangles, j % PANEL_WIDTH, j, LEAF, LEAF);
+    const split_rows V = rows_for_panel((split_rows){own, own}, Q->shape, j, LEAF);
+    scalar sums[LEAF], weights[LEAF] = {0};
+    x = rows_for_panel(x, Q->shape, j, LEAF);
+    copy_scalars(LEAF, x.top.at, sums);
+    for (int64_t c = 0; c < LEAF && Q->shape == IN_PLACE; c++)
+        for (int64_t i = c + 1; i < LEAF; i++)
+            sums[c] += conjugate(*entry(V.top, i, c)) * x.top.at[i];
+    kernels->dots(V.below, 1, x.below.at, sums);
+    (adjoint ? kernels->dots : kernels->combine)(T, -1, sums, weights);
+    kernels->combine(V.below, 1, weights, x.below.at);
+    for (int64_t c = 0; c < LEAF; c++) {
+        x.top.at[c] += weights[c];
+        for (int64_t i = c + 1; i < LEAF && Q->shape == IN_PLACE; i++)
+            x.top.at[i] += *entry(V.top, i, c) * weights[c];
+    }
+}
+
+static void reflect_by_leaves(const reflectors *Q, range which, bool adjoint, split_rows x)
+{
+    const int64_t leaves = (which.end - which.begin + LEAF - 1) / LEAF;
+    for (int64_t done = 0; done < leaves; done++) {
+        const int64_t j = which.begin + LEAF * (adjoint ? done : leaves - 1 - done);
+        if (j + LEAF <= min64(which.end, Q->formed))
+            reflect_by_leaf(Q, j, adjoint, x);
+        else
+            reflect_vector(Q, (range){j, min64(j + LEAF, which.end)}, adjoint, x);
+    }
+}
+
 static void reflection_part(void *context, int part, int parts)
 {
     const reflection_job *job = context;
@@ -148,7 +191,7 @@ static void reflection_part(void *context, int part, int parts)
             apply_panel(panel_of_reflectors(Q, j), job->adjoint, rows_for_panel(C, Q->shape, j, end - j));
         else
             for (int64_t c = 0; c < C.top.columns; c++)
-                reflect_vector(Q, (range){j, end}, job->adjoint, split_columns(C, c, 1));
+                reflect_by_leaves(Q, (range){j, end}, job->adjoint, split_columns(C, c, 1));
     }
 }
 

@@ -49,7 +49,10 @@ panel_reflector panel_of_reflectors(const reflectors *Q, int64_t j) TYPED(panel_
 void form_triangle(panel_reflector H, const scalar *tau) TYPED(form_triangle);
 /* C = H C, or Hᴴ C, on this thread. */
 void apply_panel(panel_reflector H, bool adjoint, split_rows C) TYPED(apply_panel);
-/* The same on all threads. */
+/* Its first part, which leaves C.below += V W to the caller. W goes to `pending`, whose columns have no gaps
+ * between them. */
+void start_panel(panel_reflector H, bool adjoint, split_rows C, block pending) TYPED(start_panel);
+/* The whole on all threads. */
 void apply_panel_in_parts(panel_reflector H, bool adjoint, split_rows C) TYPED(apply_panel_in_parts);
 
 /* C = Q C, or Qᴴ C */
