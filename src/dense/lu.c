@@ -73,7 +73,7 @@ static bool fades_away(const double *left, int64_t done, int64_t n, double floor
 
 /* Panel by panel, so that a singular T costs only the work up to its first dependent column. What is left of
  * column j has the norm |u_jj| ‖l_j‖, which bounds the least singular value. */
-static int factor_if_regular(dense_inverse *self, double floor, int32_t *pivots, double *left)
+static int factor_if_regular(dense_inverse *self, const factor_request *request, int32_t *pivots, double *left)
 {
     enum { FIRST_PANEL = 128, PANEL = 256 };
     const diagonal_scaling u = self->base.scaling;
@@ -88,10 +88,10 @@ static int factor_if_regular(dense_inverse *self, double floor, int32_t *pivots,
             const scalar *pivot = entry(self->LU, j, j);
             const space below = local_space(self->base.T->domain.team, n - j - 1);
             left[j] = magnitude(*pivot) * hypot(1, norm(&below, pivot + 1));
-            if (!(left[j] > floor))
+            if (!(left[j] > request->pivot_floor))
                 return DECLINE("a column is dependent");
         }
-        if (end < n && fades_away(left, end, n, floor))
+        if (end < n && fades_away(left, end, n, request->fading_floor))
             return DECLINE("its pivots fade away");
     }
     return KRYLSQ_OK;
@@ -111,7 +111,7 @@ int dense_lu(linop *T, const factor_request *request, factor **F)
     *self = made;
     self->base.bytes = scalar_bytes(n, n);
     *F = &self->base;
-    TRY(factor_if_regular(self, request->pivot_floor, pivots, left));
+    TRY(factor_if_regular(self, request, pivots, left));
     for (int32_t k = 0; k < n; k++)
         self->order[k] = k;
     for (int64_t k = 0; k < n; k++) {

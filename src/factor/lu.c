@@ -1,6 +1,9 @@
 /* LU of a square matrix, with its rows and columns equilibrated. */
 #include "factor/rank.h"
 
+/* Pivots that stay above this have not faded, whatever the cut-off. */
+static const double MOST_FADED = 1e-7;
+
 int lu_factor(const factoring *how, bool careful, factor **F)
 {
     linop *T = how->sizes->T;
@@ -10,6 +13,9 @@ int lu_factor(const factoring *how, bool careful, factor **F)
         arena_slot *mark = how->pool->mark;
         factor_request request = request_for(how, (diagonal_scaling){0});
         request.pivot_floor = fmin(null_level(how), 1e3 * EPS);
+        /* Where pivots fade, the last is over √n times the least singular value, and the largest singular
+         * value is a fair share of √n. */
+        request.fading_floor = fmax(request.pivot_floor, fmin(how->cut * (double)rows_of(T), MOST_FADED));
         status = equilibrate(how->pool, how->sizes, kind, &request.scaling);
         if (status != KRYLSQ_OK)
             continue;

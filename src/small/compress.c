@@ -79,7 +79,7 @@ static block fold_rows(const panels *T, const double *scale, row_sizes *sizes)
 /* The ends of its columns are aligned, for the kernel that reflects them. */
 static block copy_whole(const panels *T, const double *scale, row_sizes *sizes)
 {
-    const int64_t rounded = (T->rows + 7) / 8 * 8,
+    const int64_t rounded = stride_for((T->rows + 7) / 8 * 8),
                   stride = rounded * T->columns <= PANEL_ENTRIES ? rounded : T->rows;
     const block W = {T->room + stride - T->rows, T->rows, T->columns, stride};
     copy_panel(T, 0, W);
