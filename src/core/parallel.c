@@ -5,6 +5,7 @@
 #ifdef _OPENMP
 #include <omp.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #endif
 
 /* Waking a team costs about as much as streaming this many numbers. */

@@ -3,8 +3,6 @@
 #ifndef KRYLSQ_CORE_PARALLEL_H
 #define KRYLSQ_CORE_PARALLEL_H
 
-#include <stdatomic.h>
-
 #include "core/base.h"
 
 enum { MAX_PARTS = 64 };
@@ -36,24 +34,6 @@ static inline range share_of(int64_t n, int part, int parts)
 {
     const int64_t length = ((n + parts - 1) / parts + 7) / 8 * 8;
     return (range){min64(n, length * part), min64(n, length * (part + 1))};
-}
-
-/* Work that goes to whichever part is free. The bits of its result must not depend on the cuts. */
-typedef struct open_work {
-    _Atomic int64_t next;
-    int64_t end;
-} open_work;
-
-/* False if nothing is left. Pieces shrink from 8 times `unit` to that, so the parts end together. */
-static inline bool claim_work(open_work *work, int parts, int64_t unit, range *piece)
-{
-    int64_t begin = atomic_load(&work->next), end = 0;
-    do {
-        const int64_t units = (work->end - begin) / (2 * unit * parts);
-        end = min64(work->end, begin + unit * max64(1, min64(8, units)));
-    } while (!atomic_compare_exchange_weak(&work->next, &begin, end));
-    *piece = (range){begin, end};
-    return begin < end;
 }
 
 #endif

@@ -1,8 +1,10 @@
 /* Pivoted QR at nearly the speed of the unpivoted one. Each panel of pivots is chosen on a sketch Y = Ωᴴ M of
  * few rows. With the panel's rows [S₁ S₂] of the trapezoid, Y₂ - Y₁ S₁⁻¹ S₂ is then the sketch of what
- * remains (Duersch and Gu, "Randomized QR with column pivoting", 2017). That needs only the panel's own rows,
- * so the update of those below is left pending, for the other threads to do while one takes the next panel.
- */
+ * remains (Duersch and Gu, "Randomized QR with column pivoting", 2017).
+ *
+ * That needs only the panel's own rows. So all parts but the first put off the update below them in some of
+ * their columns, and catch up while the first takes the next panel. Columns stay with their part, since
+ * moving them is slow where cores share no cache. */
 #include "core/parallel.h"
 #include "core/random.h"
 #include "dense/dense.h"
@@ -16,6 +18,11 @@ static const double MOST_MISJUDGED = 16;
 /* A sketch that has shrunk to this share of its first size is mostly the rounding of its updates. */
 static const double WORN_OUT = 256 * EPS;
 
+/* A part's columns: it updates those before `late` at once, and those from `later` on last. */
+typedef struct column_share {
+    int64_t begin, late, later, end;
+} column_share;
+
 typedef struct panel_qr {
     linop *M;
     block W; /* M, as it is being reduced */
@@ -27,9 +34,9 @@ typedef struct panel_qr {
     double *row;    /* the norm of each row of S */
     double *shares; /* of the panel's, squared, from each part */
     block weights;  /* -Y₁ S₁⁻¹ */
-    block pending;  /* the rows from `updated` on still lack the last panel's V times this */
-    int64_t updated;
-    open_work open_rows;
+    block pending;  /* below the last panel, a column still lacks its V times this */
+    int parts;      /* of that panel's update; 1 if nothing is pending */
+    column_share columns[MAX_PARTS];
     random_stream stream;
 } panel_qr;
 
@@ -73,42 +80,27 @@ static void swap_pivots(const panel_qr *f, block M)
     }
 }
 
-/* Adds the pending update to some columns, in those of the rows that still lack it. */
 static void catch_up(const panel_qr *f, range rows, range columns)
 {
-    const int64_t first = max64(rows.begin, f->updated), height = rows.end - first,
+    const int64_t first = max64(rows.begin, f->k), height = rows.end - first,
                   width = columns.end - columns.begin;
-    if (height > 0 && width > 0)
+    if (f->parts > 1 && height > 0 && width > 0)
         add_panel_product(sub_block(f->W, first, f->k - PANEL_WIDTH, height, PANEL_WIDTH), false,
                           some_columns(f->pending, columns.begin, width),
                           sub_block(f->W, first, columns.begin, height, width));
 }
 
-static void catch_up_freely(panel_qr *f, int parts, range columns)
-{
-    for (range rows; claim_work(&f->open_rows, parts, PANEL_HEIGHT / 8, &rows);)
-        catch_up(f, rows, columns);
-}
-
 static void catch_up_part(void *context, int part, int parts)
 {
-    panel_qr *f = context;
-    (void)part;
-    catch_up_freely(f, parts, (range){f->k, f->W.columns});
+    const panel_qr *f = context;
+    (void)parts;
+    catch_up(f, (range){0, f->W.rows}, (range){f->columns[part].late, f->columns[part].end});
 }
 
-static int parts_to_catch_up(const panel_qr *f)
+static void catch_up_everywhere(panel_qr *f)
 {
-    return parts_for((f->W.rows - f->updated) * (f->W.columns - f->k));
-}
-
-/* `work` takes the rows that lack the update from f->open_rows. */
-static void run_with_update(panel_qr *f, part_fn work)
-{
-    f->open_rows.end = f->W.rows;
-    atomic_store(&f->open_rows.next, f->updated);
-    run_parts(parts_to_catch_up(f), work, f);
-    f->updated = f->W.rows;
+    run_parts(f->parts, catch_up_part, f);
+    f->parts = 1;
 }
 
 static void choose_pivots(panel_qr *f)
@@ -127,22 +119,17 @@ static void choose_pivots(panel_qr *f)
     swap_pivots(f, f->sketch);
 }
 
-/* Where the rows end that so many parts update while the pivots are chosen. */
-static int64_t end_of_helpers(const panel_qr *f, int helpers)
-{
-    enum { ROWS_OF_A_CHOICE = PANEL_HEIGHT / 4 }; /* which take as long */
-    return min64(f->W.rows, f->updated + (int64_t)helpers * ROWS_OF_A_CHOICE);
-}
-
 static void choose_part(void *context, int part, int parts)
 {
     panel_qr *f = context;
+    const column_share mine = f->columns[part];
     (void)parts;
-    if (part == 0)
+    if (part == 0) {
         choose_pivots(f);
-    else
-        catch_up(f, (range){end_of_helpers(f, part - 1), end_of_helpers(f, part)},
-                 (range){f->k, f->W.columns});
+        return;
+    }
+    catch_up(f, (range){0, f->W.rows}, (range){mine.late, mine.later});
+    zero_block(some_columns(f->pending, mine.late, mine.later - mine.late));
 }
 
 static void swap_part(void *context, int part, int parts)
@@ -159,20 +146,21 @@ static void swap_part(void *context, int part, int parts)
 static void reduce_part(void *context, int part, int parts)
 {
     panel_qr *f = context;
+    const column_share mine = f->columns[part];
+    (void)parts;
     if (part == 0)
         reduce_panel(&f->Q, f->W, f->k, true);
-    catch_up_freely(f, parts, (range){f->k + f->count, f->W.columns});
+    else
+        catch_up(f, (range){0, f->W.rows}, (range){max64(mine.later, f->k + f->count), mine.end});
 }
 
 static void reduce_next_panel(panel_qr *f)
 {
-    const int parts = parts_to_catch_up(f);
-    run_parts(parts, choose_part, f);
-    f->updated = end_of_helpers(f, parts - 1);
-    if (f->updated < f->W.rows)
+    run_parts(f->parts, choose_part, f);
+    if (f->parts > 1)
         swap_pivots(f, f->pending);
     run_parts(parts_for(2 * f->W.rows * f->count), swap_part, f);
-    run_with_update(f, reduce_part);
+    run_parts(f->parts, reduce_part, f);
 }
 
 /* A pivot that is all rounding takes nothing out of the sketch. */
@@ -192,33 +180,62 @@ static void find_weights(const panel_qr *f)
     dense_kernels()->transpose(X, some_columns(f->weights, 0, f->count));
 }
 
+static int64_t in_strips(int64_t columns)
+{
+    return columns / STRIP_COLUMNS * STRIP_COLUMNS;
+}
+
+/* A column that is put off counts half. */
+static void share_columns(panel_qr *f)
+{
+    /* In columns that catch up in the same time: for a panel's reduction, and for the choice of the pivots if
+     * there are as many rows as columns. */
+    enum { COST_OF_PANEL = 3 * PANEL_WIDTH, COST_OF_CHOICE = 4 * PANEL_WIDTH };
+    const int64_t first = f->k + f->count, count = f->W.columns - first,
+                  parts = f->parts = parts_for_panel(f->W.rows - f->k, count),
+                  of_choice = in_strips(COST_OF_CHOICE * count / max64(1, f->W.rows - first)),
+                  put_off = f->count < PANEL_WIDTH
+                                ? 0
+                                : min64(of_choice + COST_OF_PANEL, 2 * count / (2 * parts - 1)),
+                  own = count / parts - put_off * (parts - 1) / (2 * parts);
+    for (int64_t part = 0, begin = first; part < parts; begin = f->columns[part++].end) {
+        const int64_t end = part + 1 == parts ? f->W.columns
+                                              : first + in_strips(own + (count - own) * part / (parts - 1)),
+                      late = part == 0 ? end : min64(end, begin + in_strips(max64(0, end - begin - put_off)));
+        f->columns[part] = (column_share){begin, late, min64(end, late + of_choice), end};
+    }
+}
+
 static void update_part(void *context, int part, int parts)
 {
     const panel_qr *f = context;
-    const int64_t end = f->k + f->count;
-    const range mine = share_of_strips(f->W.columns - end, part, parts);
-    const int64_t first = end + mine.begin, width = mine.end - mine.begin;
+    const column_share mine = f->columns[part];
+    const int64_t width = mine.end - mine.begin, at_once = mine.late - mine.begin;
+    const panel_reflector H = panel_of_reflectors(&f->Q, f->k);
     const split_rows C =
-        rows_for_panel((split_rows){.top = some_columns(f->W, first, width)}, IN_PLACE, f->k, f->count);
-    start_panel(panel_of_reflectors(&f->Q, f->k), true, C, some_columns(f->pending, first, width));
+        rows_for_panel((split_rows){.top = some_columns(f->W, mine.begin, width)}, IN_PLACE, f->k, f->count);
+    (void)parts;
+    apply_panel(H, true, split_columns(C, 0, at_once));
+    zero_block(some_columns(f->pending, mine.begin, at_once));
+    start_panel(H, true, split_columns(C, at_once, width - at_once),
+                some_columns(f->pending, mine.late, width - at_once));
     dense_kernels()->row_squares(C.top, NULL, f->shares + (int64_t)part * PANEL_WIDTH);
     add_panel_product(some_columns(f->weights, 0, f->count), false, C.top,
-                      some_columns(f->sketch, first, width));
+                      some_columns(f->sketch, mine.begin, width));
 }
 
 static void take_panel(panel_qr *f)
 {
     const int64_t end = f->k + f->count;
-    const int parts = parts_for_panel(f->W.rows - f->k, f->W.columns - end);
     reduce_next_panel(f);
     find_weights(f);
-    run_parts(parts, update_part, f);
-    f->updated = end;
+    share_columns(f);
+    run_parts(f->parts, update_part, f);
     for (int64_t i = f->k; i < end; i++) {
         double squares = 0;
         for (int64_t j = i; j < end; j++)
             squares += squared(*entry(f->W, i, j));
-        for (int64_t part = 0; part < parts; part++)
+        for (int64_t part = 0; part < f->parts; part++)
             squares += f->shares[part * PANEL_WIDTH + i - f->k];
         f->row[i] = sqrt(squares);
     }
@@ -226,7 +243,7 @@ static void take_panel(panel_qr *f)
 
 static double longest_remainder(panel_qr *f)
 {
-    run_with_update(f, catch_up_part);
+    catch_up_everywhere(f);
     const block rest = sub_block(f->W, f->k, f->k, f->W.rows - f->k, f->W.columns - f->k);
     double most = 0, *squares = (double *)f->squares;
     dense_kernels()->column_squares(rest, NULL, squares);
@@ -244,7 +261,7 @@ static int take_panels(panel_qr *f, double relative, trapezoid_qr *out)
     while (remainder > level) {
         if (f->k == 0 || magnitude(*entry(f->W, f->k - 1, f->k - 1)) <
                              WORN_OUT * magnitude(*entry(f->W, drawn_at, drawn_at))) {
-            run_with_update(f, catch_up_part);
+            catch_up_everywhere(f);
             draw_sketch(f);
             drawn_at = f->k;
         }
@@ -285,7 +302,7 @@ int trapezoid_qr_factor(arena *pool, linop *M, pivoting how, trapezoid_qr *out)
                   .shares = TAKE(&scratch, double, (int64_t)MAX_PARTS *PANEL_WIDTH),
                   .weights = packed_block(weights, SKETCH_ROWS, PANEL_WIDTH),
                   .pending = packed_block(TAKE(&scratch, scalar, PANEL_WIDTH * q), PANEL_WIDTH, q),
-                  .updated = p,
+                  .parts = 1,
                   .stream = random_start(how.seed, 0)};
     return arena_finish(&scratch, pool->failed || scratch.failed ? OUT_OF_MEMORY()
                                                                  : take_panels(&f, how.cut.relative, out));

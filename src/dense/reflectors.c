@@ -70,6 +70,8 @@ void start_panel(panel_reflector H, bool adjoint, split_rows C, block pending)
         room[PANEL_WIDTH * PANEL_WIDTH], negated[PANEL_WIDTH * PANEL_WIDTH];
     const dense_kernel_table *kernels = dense_kernels();
     const int64_t k = H.T.columns, groups = (C.top.columns + GROUP_COLUMNS - 1) / GROUP_COLUMNS;
+    if (groups == 0)
+        return;
     const block U = write_out(H.U, room), minus_T = packed_block(negated, k, k);
     for (int64_t j = 0; j < k; j++)
         kernels->linear(k, -1, column_of(H.T, j), 0, NULL, column_of(minus_T, j));
