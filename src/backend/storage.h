@@ -54,9 +54,11 @@ static inline int64_t stride_for(int64_t rows)
 
 static inline block take_block(arena *pool, int64_t rows, int64_t columns)
 {
+    enum { FEW_VECTORS = 16 };
     const int64_t stride = stride_for(rows);
-    const bool representable = scalar_bytes(stride, columns) < 0x1p60;
-    return (block){TAKE(pool, scalar, representable ? stride * columns : -1), rows, columns, stride};
+    const int64_t count = scalar_bytes(stride, columns) < 0x1p60 ? stride * columns : -1;
+    scalar *at = (columns > FEW_VECTORS ? arena_take_matrix : arena_take)(pool, count, sizeof *at);
+    return (block){at, rows, columns, stride};
 }
 
 /* The same, with every column at the start of a cache line. */

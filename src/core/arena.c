@@ -15,28 +15,33 @@ void prefer_huge_pages(void *memory, size_t bytes)
 {
 #ifdef MADV_HUGEPAGE
     const size_t skipped = -(uintptr_t)memory % HUGE_PAGE;
-    if (bytes >= 2 * (size_t)HUGE_PAGE)
+    if (bytes >= skipped + HUGE_PAGE)
         madvise((char *)memory + skipped, bytes - skipped, MADV_HUGEPAGE);
 #else
     (void)memory, (void)bytes;
 #endif
 }
 
-static arena_slot *new_slot(size_t bytes, const arena_slot *previous)
+static arena_slot *new_slot(size_t bytes, bool is_matrix, const arena_slot *previous)
 {
-    const bool huge = bytes >= 2 * (size_t)HUGE_PAGE;
+    /* Faults on so many bytes of small pages take longer than one on a huge page. */
+    const size_t worth_a_page = HUGE_PAGE / 4;
+    const bool huge = bytes >= (is_matrix ? worth_a_page : 2 * (size_t)HUGE_PAGE);
     /* Large vectors start at different offsets, or their equal indices would share one cache set. */
     const size_t offset = huge && previous ? previous->offset % 4096 + 9 * (size_t)CACHE_LINE : CACHE_LINE;
+    const size_t tail = (offset + bytes) % HUGE_PAGE,
+                 whole = offset + bytes + (is_matrix && tail >= worth_a_page ? HUGE_PAGE - tail : 0);
     void *memory = NULL;
-    if (posix_memalign(&memory, huge ? HUGE_PAGE : CACHE_LINE, offset + bytes) != 0)
+    if (posix_memalign(&memory, huge ? HUGE_PAGE : CACHE_LINE, whole) != 0)
         return NULL;
-    prefer_huge_pages(memory, offset + bytes);
+    if (huge)
+        prefer_huge_pages(memory, whole);
     arena_slot *slot = memory;
-    *slot = (arena_slot){.capacity = bytes, .offset = offset};
+    *slot = (arena_slot){.capacity = whole - offset, .offset = offset};
     return slot;
 }
 
-void *arena_take(arena *pool, int64_t count, size_t size)
+static void *take(arena *pool, int64_t count, size_t size, bool is_matrix)
 {
     if (pool->failed || count < 0 || (double)count * (double)size > 0x1p46) {
         pool->failed = true;
@@ -45,7 +50,7 @@ void *arena_take(arena *pool, int64_t count, size_t size)
     const size_t bytes = (size_t)count * size;
     arena_slot **link = pool->mark ? &pool->mark->next : &pool->first;
     if (!*link || (*link)->capacity < bytes) {
-        arena_slot *slot = new_slot(bytes, pool->mark);
+        arena_slot *slot = new_slot(bytes, is_matrix, pool->mark);
         if (!slot) {
             pool->failed = true;
             return NULL;
@@ -56,6 +61,16 @@ void *arena_take(arena *pool, int64_t count, size_t size)
     }
     pool->mark = *link;
     return (char *)pool->mark + pool->mark->offset;
+}
+
+void *arena_take(arena *pool, int64_t count, size_t size)
+{
+    return take(pool, count, size, false);
+}
+
+void *arena_take_matrix(arena *pool, int64_t count, size_t size)
+{
+    return take(pool, count, size, true);
 }
 
 void *arena_zeros(arena *pool, int64_t count, size_t size)

@@ -15,6 +15,9 @@ typedef struct arena {
 } arena;
 
 void *arena_take(arena *pool, int64_t count, size_t size) INTERNAL(arena_take);
+/* The same, rounded up to whole huge pages where that saves time. A solve has few such buffers, so little is
+ * wasted. */
+void *arena_take_matrix(arena *pool, int64_t count, size_t size) INTERNAL(arena_take_matrix);
 void *arena_zeros(arena *pool, int64_t count, size_t size) INTERNAL(arena_zeros);
 /* Makes the buffers taken after `mark` available again, and forgets a failure. */
 void arena_rewind(arena *pool, arena_slot *mark) INTERNAL(arena_rewind);

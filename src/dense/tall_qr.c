@@ -59,9 +59,11 @@ static int place_tiles(arena *pool, int64_t m, int64_t n, bool keeps_q, tall_qr 
     const tiling size = cut_into_tiles(m, n, QR);
     const int64_t chains = QR->chains, stored = keeps_q ? QR->length - 1 : 1;
     row_tile *tile = QR->tiles = TAKE(pool, row_tile, chains * (QR->length + 1));
-    scalar *room = TAKE(pool, scalar,
-                        chains * (size_of_tile(size.head, n) + stored * size_of_tile(size.fold, n)) +
-                            (chains - 1) * size_of_tile(n, n));
+    scalar *room =
+        arena_take_matrix(pool,
+                          chains * (size_of_tile(size.head, n) + stored * size_of_tile(size.fold, n)) +
+                              (chains - 1) * size_of_tile(n, n),
+                          sizeof *room);
     TRY(arena_status(pool));
     for (int64_t c = 0; c < chains; c++) {
         const int64_t top = m * c / chains, end = m * (c + 1) / chains;
