@@ -143,10 +143,12 @@ int prepare_gram(attempt *a)
     const double margin = 5, hopeless = margin * MOST_CONDITION_FOR_GRAM;
     facts *f = a->facts;
     factoring how;
-    double condition = 1;
+    forecast expected = {1, (double)columns_of(f->T)};
     TRY(factoring_of(a, OF_GRAM, &how));
     if (f->is_dense && (f->is_ill_conditioned || is_worth_forecast(f->T)))
-        TRY(forecast_condition(f->T, f->seed, &condition));
+        TRY(make_forecast(f->T, f->cut, f->seed, &expected));
+    const double condition = expected.condition;
+    a->reasons |= 2 * expected.rank < (double)columns_of(f->T) ? HALF_RANK : 0;
     a->reasons |= condition > hopeless && margin * condition * f->cut > 1 ? LOST_RANK : 0;
     int status =
         condition > hopeless ? DECLINE("a sample is too ill-conditioned") : cholesky_factor(&how, &a->F);
@@ -173,6 +175,7 @@ int prepare_householder(attempt *a)
 {
     factoring how = factoring_for(a->facts, &a->pool, NULL);
     how.expects_lost_rank = a->earlier & LOST_RANK;
+    how.expects_half_rank = a->earlier & HALF_RANK;
     int status = householder_factor(&how, &a->F);
     if (status == KRYLSQ_OK && (a->earlier & EXTREME_ROWS) && !a->F->has_no_gap)
         status = DECLINE("its rows differ too much in size");

@@ -18,7 +18,8 @@ typedef enum reason {
     UNSTABLE_PIVOTS = 16,  /* and the backend has an LU with more careful ones */
     SEMIDEFINITE = 32,     /* the route's factor is an inverse on the range, and is handed on */
     BEYOND_ITERATION = 64, /* the safest factor could not certify x, and an iteration sees less */
-    EXTREME_ROWS = 128     /* a route that is stable in norm serves only if no units show a gap */
+    EXTREME_ROWS = 128,    /* a route that is stable in norm serves only if no units show a gap */
+    HALF_RANK = 256        /* or less, by a forecast */
 } reason;
 
 /* Right-hand sides of about unit size, and how to solve for them. */

@@ -241,14 +241,23 @@ static void take_panel(panel_qr *f)
     }
 }
 
+static void measure_part(void *context, int part, int parts)
+{
+    const panel_qr *f = context;
+    const column_share mine = f->columns[part];
+    catch_up_part(context, part, parts);
+    dense_kernels()->column_squares(
+        sub_block(f->W, f->k, mine.begin, f->W.rows - f->k, mine.end - mine.begin), NULL,
+        (double *)f->squares + mine.begin);
+}
+
 static double longest_remainder(panel_qr *f)
 {
-    catch_up_everywhere(f);
-    const block rest = sub_block(f->W, f->k, f->k, f->W.rows - f->k, f->W.columns - f->k);
-    double most = 0, *squares = (double *)f->squares;
-    dense_kernels()->column_squares(rest, NULL, squares);
-    for (int64_t j = 0; j < rest.columns; j++)
-        most = fmax(most, squares[j]);
+    double most = 0;
+    run_parts(f->parts, measure_part, f);
+    f->parts = 1;
+    for (int64_t j = f->k; j < f->W.columns; j++)
+        most = fmax(most, ((double *)f->squares)[j]);
     return sqrt(most);
 }
 

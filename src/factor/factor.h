@@ -19,7 +19,7 @@ typedef struct factoring {
     uint64_t seed;
     bool is_wide; /* the caller's matrix, of which T then is the adjoint */
     bool for_blocks;
-    bool expects_lost_rank;
+    bool expects_lost_rank, expects_half_rank;
     bool exact_pivots;
 } factoring;
 

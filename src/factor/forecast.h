@@ -5,8 +5,13 @@
 
 #include "backend/operator.h"
 
+typedef struct forecast {
+    double condition;
+    double rank; /* at the cut-off; that of a full T unless the sample shows otherwise */
+} forecast;
+
 /* For a tall T with unit columns. It ignores a rank that is lost at a clear gap. */
-int forecast_condition(linop *T, uint64_t seed, double *condition) TYPED(forecast_condition);
+int make_forecast(linop *T, double cut, uint64_t seed, forecast *out) TYPED(make_forecast);
 
 /* Otherwise its fixed costs would outweigh what it saves. */
 static inline bool is_worth_forecast(const linop *T)

@@ -11,7 +11,7 @@
 #include "factor/scaled_rank.h"
 
 /* Where rank is lost, reducing T to a triangle first pays from these ratios of its sides on: if its rows
- * must be pivoted, and if its columns may be. */
+ * must be pivoted, and if its columns may be. With half of the rank lost, stopping early saves more. */
 static const double TALL_FOR_ROWS = 1.4, TALL_FOR_COLUMNS = 8;
 
 typedef struct orthogonal {
@@ -340,7 +340,7 @@ int householder_factor(const factoring *how, factor **F)
     TRY(new_orthogonal(how->pool, T, how->for_blocks, &self));
     *F = &self->base;
     if (how->expects_lost_rank && suits_panels(T, how->exact_pivots, how->memory_limit) &&
-        (double)m < TALL_FOR_COLUMNS * (double)n)
+        (how->expects_half_rank || (double)m < TALL_FOR_COLUMNS * (double)n))
         TRY(pivot_columns_if_even(how, self));
     if (self->pivots_columns || (how->expects_lost_rank && (double)m < TALL_FOR_ROWS * (double)n))
         return factor_with_lost_rank(how, T, INT32_MAX, self);

@@ -136,11 +136,11 @@ bool looks_hopeless(const panels *T)
                           call->by_rows ? call->m : call->n, call->lda};
     arena scratch = {0};
     team alone = {0};
-    double condition = 1;
+    forecast expected;
     linop *A = dense_operator(&scratch, &alone, stored), *tall = A ? tall_view(A) : NULL;
-    const bool is_known = tall && forecast_condition(tall, 0, &condition) == KRYLSQ_OK;
+    const bool is_known = tall && make_forecast(tall, call->cut, 0, &expected) == KRYLSQ_OK;
     arena_free(&scratch);
-    return !is_known || condition > hopeless;
+    return !is_known || expected.condition > hopeless;
 }
 
 bool invert_small(panels *T, block G, small_inverse *F)
