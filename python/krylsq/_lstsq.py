@@ -11,6 +11,14 @@ from ._library import COLUMN_MAJOR, ROW_MAJOR, Array, check, lib, numeric
 from ._matrix import dense_layout
 
 
+def address(a: Array) -> int:
+    """A buffer gives it in less than half the time of `ctypes.data`, which counts in a tiny fit."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(a if a.flags.c_contiguous else a.T))
+    except (TypeError, ValueError):  # read-only, strided or empty
+        return a.ctypes.data
+
+
 def solve_stack(a: Array, b: Array, cut: float) -> tuple[Array, Array, Array, None]:
     m, n = a.shape[-2:]
     is_vector = b.ndim == 1 or (b.ndim == a.ndim - 1 and b.shape[-1] == m)
@@ -51,10 +59,12 @@ def lstsq(a: ArrayLike, b: ArrayLike, rcond: float | None = None) -> tuple[Array
     both[:m] = b
     rank = ctypes.c_int32()
     function = lib.krylsq_zlstsq if a.dtype.kind == "c" else lib.krylsq_dlstsq
-    status = function(layout, m, n, k, a.ctypes.data, leading, both.ctypes.data,
+    status = function(layout, m, n, k, address(a), leading, address(both),
                       len(both) if layout == COLUMN_MAJOR else k, cut, ctypes.byref(rank))
     if status:
         check(status)
     # The library leaves each residual's norm in the first row below x.
-    first = both[n:n + 1 if rank.value == n else 0].real.ravel()
-    return both[:n].copy(), first * first, rank.value, None
+    if m <= n or rank.value < n:
+        return both[:n].copy(), np.empty(0), rank.value, None
+    first = both[n].real
+    return both[:n].copy(), np.array(first * first, ndmin=1), rank.value, None
