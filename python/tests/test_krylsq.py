@@ -47,6 +47,14 @@ def test_lstsq_returns_what_numpy_does(m, n, rank, columns, order):
     assert ours[2:] == (theirs[2], None)
 
 
+def test_lstsq_reads_arrays_that_lend_no_writable_buffer():
+    whole, b = normal(1, 40, 12), normal(2, 20)
+    frozen = whole[:20].copy()
+    frozen.flags.writeable = False
+    for A in frozen, whole[::2], whole[:20, :7], np.asfortranarray(whole)[:20]:
+        close(krylsq.lstsq(A, b)[0], np.linalg.lstsq(A, b, rcond=None)[0])
+
+
 def test_lstsq_takes_stacks():
     A, b = normal(1, 5, 9, 8, 3), normal(2, 5, 9, 8)
     A[1, 2, :, 2] = A[1, 2, :, 0]

@@ -151,7 +151,7 @@ static void reduce_part(void *context, int part, int parts)
     if (part == 0)
         reduce_panel(&f->Q, f->W, f->k, true);
     else
-        catch_up(f, (range){0, f->W.rows}, (range){max64(mine.later, f->k + f->count), mine.end});
+        catch_up(f, (range){0, f->W.rows}, (range){mine.later, mine.end});
 }
 
 static void reduce_next_panel(panel_qr *f)
@@ -185,7 +185,8 @@ static int64_t in_strips(int64_t columns)
     return columns / STRIP_COLUMNS * STRIP_COLUMNS;
 }
 
-/* A column that is put off counts half. */
+/* A column that is put off counts half. None in the next panel's place is, since a swap could take it to
+ * where no part catches up. */
 static void share_columns(panel_qr *f)
 {
     /* In columns that catch up in the same time: for a panel's reduction, and for the choice of the pivots if
@@ -194,14 +195,14 @@ static void share_columns(panel_qr *f)
     const int64_t first = f->k + f->count, count = f->W.columns - first,
                   parts = f->parts = parts_for_panel(f->W.rows - f->k, count),
                   of_choice = in_strips(COST_OF_CHOICE * count / max64(1, f->W.rows - first)),
-                  put_off = f->count < PANEL_WIDTH
-                                ? 0
-                                : min64(of_choice + COST_OF_PANEL, 2 * count / (2 * parts - 1)),
-                  own = count / parts - put_off * (parts - 1) / (2 * parts);
+                  put_off = min64(of_choice + COST_OF_PANEL, 2 * count / (2 * parts - 1)),
+                  of_first = count / parts - put_off * (parts - 1) / (2 * parts);
     for (int64_t part = 0, begin = first; part < parts; begin = f->columns[part++].end) {
-        const int64_t end = part + 1 == parts ? f->W.columns
-                                              : first + in_strips(own + (count - own) * part / (parts - 1)),
-                      late = part == 0 ? end : min64(end, begin + in_strips(max64(0, end - begin - put_off)));
+        const int64_t end = part + 1 == parts
+                                ? f->W.columns
+                                : first + in_strips(of_first + (count - of_first) * part / (parts - 1)),
+                      at_once = in_strips(max64(0, end - begin - put_off)),
+                      late = part == 0 ? end : min64(end, max64(first + PANEL_WIDTH, begin + at_once));
         f->columns[part] = (column_share){begin, late, min64(end, late + of_choice), end};
     }
 }

@@ -107,6 +107,8 @@ START_TEST(a_tall_qr_multiplies_back)
         assert_columns_near(mat_from(C), A, "Q R");
         apply_tall_q(&QR, true, last);
         assert_near(mat_from(last), column_at(R, A.n - 1), 3e-14, "Qᴴ a");
+        apply_tall_q(&QR, false, last);
+        assert_near(mat_from(last), column_at(A, A.n - 1), 3e-14, "Q r");
         arena_free(&pool);
     }
     use_threads(before);
@@ -115,10 +117,11 @@ END_TEST
 
 START_TEST(a_pivoted_qr_multiplies_back_to_within_its_cut_off)
 {
-    static const int shapes[][2] = {{40, 40}, {131, 131}, {700, 100}, {100, 700}};
+    static const int shapes[][2] = {{40, 40}, {131, 131}, {700, 100}, {100, 700}, {600, 230}, {900, 140}};
     const double cut = _i % 2 ? 1e-6 : 1e-15;
-    const int before = use_threads(1 + _i % 3);
+    const int before = use_threads(0);
     for (int k = 0; k < LENGTH(shapes); k++) {
+        use_threads(1 + (_i + k) % 6); /* with many, a part's columns are fewer than a panel's */
         const mat A = structured(shapes[k][0], shapes[k][1], (structure)(_i / 2));
         const block C = block_from(zeros(A.m, A.n)), permuted = block_from(A),
                     spare = block_from(zeros(A.m, 1));

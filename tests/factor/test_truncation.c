@@ -113,6 +113,28 @@ START_TEST(routes_that_cannot_reach_the_condition_give_up_early)
 }
 END_TEST
 
+/* Delays of sixty sinusoids of falling size. The forecast expects half of the rank at most, so the columns
+ * are pivoted as they are, though they are very long. */
+START_TEST(a_very_tall_matrix_of_low_rank_gives_the_truncated_svd)
+{
+    const mat A = zeros(2600, 200), signal = zeros(A.m + A.n, 1), b = random_mat(A.m, 1, _i);
+    for (int k = 0; k < 60; k++) {
+        const double frequency = 0.3 + 0.3 * uniform(), phase = 3 * uniform();
+        for (int t = 0; t < signal.m; t++)
+            signal.a[t] += pow(0.75, k) * cos(frequency * t + phase) * (_i ? cexp(0.1 * I * t) : 1);
+    }
+    for (int j = 0; j < A.n; j++)
+        memcpy(&AT(A, 0, j), signal.a + j, sizeof(number) * A.m);
+    double *sigma = scratch(sizeof(double) * A.m);
+    int rank = 0;
+    const mat X = truncated_solution_of(A, b, 1e-9, &rank, sigma);
+    const double rcond = sqrt(sigma[rank - 1] * sigma[rank]) / sigma[0];
+    const lstsq_answer ours = lstsq(A, b, false, rcond);
+    ck_assert(ours.status == KRYLSQ_OK && ours.rank == rank && 6 * rank > A.n && 2 * rank < A.n);
+    assert_near(ours.X, X, 10 * DBL_EPSILON * A.m / rcond, "x");
+}
+END_TEST
+
 START_TEST(a_gap_or_full_rank_is_not_reported_as_none)
 {
     const mat A = conditioned(300, _i & 2 ? 300 : 120, _i & 1 ? 100 : 120, 1e8, false);
@@ -187,6 +209,7 @@ void register_tests(void)
     add_test(the_second_singular_value_is_not_taken_for_the_first, 2);
     add_test(the_default_cut_off_fits_as_well_as_the_svd, FAMILIES * LENGTH(shapes));
     add_test(routes_that_cannot_reach_the_condition_give_up_early, 2);
+    add_test(a_very_tall_matrix_of_low_rank_gives_the_truncated_svd, 2);
     add_test(a_gap_or_full_rank_is_not_reported_as_none, 4);
     add_test(uneven_rows_with_no_gap_in_any_units_need_no_row_pivots, 2);
     add_test(rows_of_any_size_leave_the_fit_as_close_as_that_of_the_svd, 16);
