@@ -14,8 +14,9 @@ static const double CANCELLED = 256;
 static const double LEAK_MARGIN = 16;
 
 /* Heavy rows that disagree can move x by as large a share of itself as their residual s is of b. Beyond a
- * weight of 1 / eps, even doubled precision rounds that out of the gradient. */
-static double unseen_by_doubling(const corrector *c, const scalar *b, const scalar *x)
+ * weight of 1 / eps, even doubled precision rounds that out of the gradient. If it has `moved` x, all of that
+ * move may be such rounding too. */
+static double unseen_by_doubling(const corrector *c, const scalar *b, const scalar *x, double moved)
 {
     linop *A = c->A;
     const double residual = norm(&A->range, c->s);
@@ -26,9 +27,9 @@ static double unseen_by_doubling(const corrector *c, const scalar *b, const scal
     const block change = as_column(c->g, columns_of(A));
     draw_rounding(as_column(c->p, change.rows), 1, change);
     solve_gram(c->F, change);
-    return residual > 0
-               ? fmin(weighted_norm(change, NULL), residual / norm(&A->range, b) * norm(&A->domain, x))
-               : 0;
+    return residual > 0 ? fmin(weighted_norm(change, NULL),
+                               residual / norm(&A->range, b) * norm(&A->domain, x) + moved)
+                        : 0;
 }
 
 /* Corrections that fall at a steady rate show that the factor is off by about that share in some direction.
@@ -97,13 +98,13 @@ static double effect_of_rounded_b(corrector *c, const scalar *b, const scalar *x
 }
 
 /* The gradient of heavy rows can round that of the light ones away. Returns how far that moves x. */
-static double rounding_of_gradient(const corrector *c, const scalar *b, const scalar *x)
+static double rounding_of_gradient(const corrector *c, const scalar *b, const scalar *x, double moved)
 {
     const block change = as_column(c->g, columns_of(c->A));
     draw_rounding(as_column(c->y, change.rows), 1, change);
     solve_gram(c->F, change);
     const double length = weighted_norm(change, NULL);
-    return length / 2 + unseen_by_doubling(c, b, x);
+    return length / 2 + unseen_by_doubling(c, b, x, moved);
 }
 
 /* Where the rounding of heavy rows outweighs the light ones, it can hide a direction from any correction. */
@@ -128,12 +129,13 @@ static int try_doubled(const fitting *how, corrector *c, const scalar *b, scalar
     out->error = fmax(out->error, fmin(1, run.second));
     if (!run.has_converged || fmax(seen, run.second) <= fmax(how->tol, WORKING_SUFFICES))
         return KRYLSQ_OK;
+    const double moved = sqrt(axpy(&c->A->domain, -1, trial, x));
     copy(&c->A->domain, trial, x);
     out->backward = fmin(run.end.backward, run.end.change); /* Q would show its own error */
     out->residual = run.end.residual;
     out->has_norms = false;
     const bool is_sure = sees_light_rows(c);
-    const double unapplied = rounding_of_gradient(c, b, x),
+    const double unapplied = rounding_of_gradient(c, b, x, moved),
                  of_b = how->b_is_rounded ? effect_of_rounded_b(c, b, x, other_b, trial) : 0;
     if (is_sure && of_b < INFINITY) {
         out->error = run.last;
@@ -160,7 +162,7 @@ int finish_beside_heavy_rows(const fitting *how, corrector *c, const scalar *b, 
     if (seen > WORKING_SUFFICES * CANCELLED)
         out->error = fmax(out->error, CANCELLED * fmin(seen, EPS * how->F->growth));
     if (c->has_s) {
-        out->unapplied += rounding_of_gradient(c, b, x);
+        out->unapplied += rounding_of_gradient(c, b, x, 0);
         out->error = fmax(out->error, fmin(1, LEAK_MARGIN * steady_rate(changes, count)));
         TRY(try_doubled(how, c, b, x, first, seen, out));
     }
