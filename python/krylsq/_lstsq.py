@@ -14,7 +14,7 @@ from ._matrix import dense_layout
 def address(a: Array) -> int:
     """A buffer gives it in less than half the time of `ctypes.data`, which counts in a tiny fit."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(a if a.flags.c_contiguous else a.T))
+        return ctypes.addressof(ctypes.c_char.from_buffer((a if a.flags.c_contiguous else a.T).data))
     except (TypeError, ValueError):  # read-only, strided or empty
         return a.ctypes.data
 

@@ -98,7 +98,7 @@ typedef struct factor_request {
     /* Cholesky defers a column whose squared pivot is below this, and at 0 declines instead. LU declines at a
      * pivot below it. To the stable QR, an entry below this share of its row is rounding. */
     double pivot_floor;
-    double fading_floor; /* dense LU gives up on pivots that are on their way below this */
+    double fading_floor;    /* dense LU gives up on pivots that are on their way below this */
     bool pivots_throughout; /* the stable QR does not stop pivoting where the rows look even */
     bool for_blocks;        /* many right-hand sides will come */
 } factor_request;

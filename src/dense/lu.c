@@ -73,7 +73,8 @@ static bool fades_away(const double *left, int64_t done, int64_t n, double floor
 
 /* Panel by panel, so that a singular T costs only the work up to its first dependent column. What is left of
  * column j has the norm |u_jj| ‖l_j‖, which bounds the least singular value. */
-static int factor_if_regular(dense_inverse *self, const factor_request *request, int32_t *pivots, double *left)
+static int factor_if_regular(dense_inverse *self, const factor_request *request, int32_t *pivots,
+                             double *left)
 {
     enum { FIRST_PANEL = 128, PANEL = 256 };
     const diagonal_scaling u = self->base.scaling;
