@@ -190,8 +190,8 @@ typedef struct krylsq_report {
     int64_t sweeps;   /* of a relaxation preconditioner; else 0 */
     double omega;
     /* The next three are NaN for a named Krylov method, and with a rule; they are the worst of all columns.
-     * With bounds or equalities, rank and condition are those of the columns that are not at a bound, with C
-     * below them. */
+     * With constraints, rank and condition are those of the columns that are not at a bound, with C and the
+     * active rows of G below them. */
     double backward_error; /* the relative change of A that makes x exact */
     double condition;      /* an estimate of the largest singular value over the least that counts */
     double error_estimate; /* of |x - exact x| / |exact x| */
@@ -272,8 +272,21 @@ int krylsq_set_bounds(krylsq_solver *solver, const double *lower, const double *
 /* C x = d. The status KRYLSQ_PRIMAL_INFEASIBLE means a proof that no x within the bounds satisfies them. */
 int krylsq_set_equalities(krylsq_solver *solver, const krylsq_matrix *C, const double *d);
 int krylsq_set_equalities_z(krylsq_solver *solver, const krylsq_matrix *C, const krylsq_complex *d);
+/* G x >= h, for real problems. An entry of h may be -Inf. The same status means that the constraints have no
+ * common point. */
+int krylsq_set_inequalities(krylsq_solver *solver, const krylsq_matrix *G, const double *h);
 /* damp and the rules penalise |L x|. */
 int krylsq_set_penalty(krylsq_solver *solver, const krylsq_matrix *L);
+/* damp and the rules leave out the `count` unknowns in `index`, from 0, such as an intercept. */
+int krylsq_set_undamped(krylsq_solver *solver, int64_t count, const int64_t *index);
+/* After a success, for the last column of b: the gradient of half of what is minimised is z + C^H y + G^T u.
+ * These are z, y and u, and each may be NULL. u >= 0; z >= 0 at a lower bound, and z <= 0 at an upper one. */
+int krylsq_solver_multipliers(const krylsq_solver *solver, double *of_bounds, double *of_equalities,
+                              double *of_inequalities);
+int krylsq_solver_multipliers_z(const krylsq_solver *solver, krylsq_complex *of_equalities);
+/* Likewise: -1 for an unknown at its lower bound, 1 at its upper one, and else 0; 1 for an inequality that
+ * holds as an equality, and else 0. */
+int krylsq_solver_active(const krylsq_solver *solver, int32_t *bounds, int32_t *inequalities);
 /* After a solve: the standard error of each unknown, or NaN where the data do not determine it. */
 int krylsq_solver_std_errors(krylsq_solver *solver, double *errors);
 /* The count x count covariance of the unknowns in `index`, from 0; NULL is all of them. */

@@ -3,13 +3,14 @@ untyped_sources = files(
   'backend/space.c',
   'core/arena.c', 'core/judge.c', 'core/memory.c', 'core/number.c', 'core/options.c', 'core/parallel.c', 'core/status.c', 'core/trail.c',
   'constrain/active_set.c', 'constrain/bounded.c', 'constrain/doubt.c', 'constrain/finish.c', 'constrain/projected.c',
-  'constrain/proposal.c', 'constrain/step.c',
+  'constrain/compression.c', 'constrain/dual.c', 'constrain/engines.c', 'constrain/feasible.c', 'constrain/interior.c',
+  'constrain/newton.c', 'constrain/proposal.c', 'constrain/step.c', 'constrain/tolerance.c', 'constrain/working.c',
   'io/fields.c', 'io/files.c', 'io/harwell_boeing.c', 'io/input.c', 'io/matrix_market.c', 'io/npy.c',
   'io/cards.c', 'io/layout.c', 'io/octave.c', 'io/reader.c',
   'io/output.c', 'io/sdpa.c', 'io/table.c', 'io/triplets.c',
   'problems/dense.c', 'problems/fredholm.c', 'problems/generate.c', 'problems/grid.c',
   'problems/ill_posed.c', 'problems/sparse.c',
-  'refine/decision.c', 'regularize/noise.c', 'regularize/rules.c', 'regularize/spectrum.c',
+  'refine/decision.c', 'regularize/noise.c', 'regularize/rules.c', 'regularize/sampled.c', 'regularize/spectrum.c',
   'sdp/blocks.c', 'sdp/form.c', 'sdp/interior.c', 'sdp/newton.c', 'sdp/problem.c', 'sdp/schur.c',
   'sdp/sweep.c',
   'solver/absent.c', 'solver/features.c', 'solver/matrix.c', 'solver/setters.c', 'solver/solver.c',
@@ -19,12 +20,13 @@ untyped_sources = files(
 typed_sources = files(
   'backend/adjoint.c', 'backend/callback.c', 'backend/damped.c', 'backend/operator.c', 'dense/weighted.c',
   'constrain/constrained.c', 'constrain/equalities.c', 'constrain/face.c', 'constrain/infeasible.c',
-  'constrain/minimum.c', 'constrain/multipliers.c', 'constrain/request.c', 'constrain/system.c',
-  'solver/constrained.c', 'solver/constrained_solve.c', 'solver/covariance.c', 'solver/parameter.c', 'sparse/inverse.c',
+  'constrain/minimum.c', 'constrain/multipliers.c', 'constrain/request.c', 'constrain/storage.c', 'constrain/system.c',
+  'solver/constrained.c', 'solver/constrained_solve.c', 'solver/covariance.c', 'solver/inverse.c', 'solver/multipliers.c',
+  'solver/parameter.c', 'sparse/inverse.c',
   'dense/basis.c', 'dense/blas.c', 'dense/block.c', 'dense/cholesky.c', 'dense/dense.c', 'dense/householder.c', 'dense/lapack.c',
   'dense/blocked_qr.c', 'dense/pivoted.c', 'dense/reflectors.c', 'dense/sketch_pivots.c', 'dense/tall_qr.c', 'dense/thin_product.c',
   'dense/lu.c', 'dense/qr.c', 'dense/triangular_factor.c', 'dense/sketched.c', 'dense/stable_qr.c', 'dense/triangle.c', 'dense/vector.c',
-  'sparse/candidates.c', 'sparse/careful_lu.c', 'sparse/cholesky.c', 'sparse/compact.c', 'sparse/factors.c',
+  'sparse/band.c', 'sparse/candidates.c', 'sparse/careful_lu.c', 'sparse/cholesky.c', 'sparse/compact.c', 'sparse/factors.c',
   'sparse/fronts.c', 'sparse/gram.c', 'sparse/graph.c', 'sparse/lu.c', 'sparse/lu_solve.c', 'sparse/matching.c',
   'sparse/normal.c', 'sparse/ordering.c', 'sparse/triangular_factor.c', 'sparse/sparse.c', 'sparse/stable_qr.c',
   'sparse/structure.c', 'sparse/symbolic.c', 'sparse/tree.c', 'sparse/triangular.c',
@@ -45,13 +47,14 @@ typed_sources = files(
   'auto/cost.c', 'auto/dense_copy.c', 'auto/factored.c', 'auto/facts.c', 'auto/krylov.c', 'auto/lsqr.c',
   'auto/padded_copy.c', 'auto/refined.c', 'auto/rival.c', 'auto/routes.c', 'auto/square.c', 'auto/strategy.c',
   'small/fit.c', 'small/compress.c', 'small/inverse.c', 'small/orthogonal.c', 'small/panels.c', 'small/truncation.c',
-  'regularize/hybrid.c', 'regularize/stopping.c', 'regularize/tikhonov.c', 'regularize/truncated.c',
+  'regularize/hybrid.c', 'regularize/sparse_rule.c', 'regularize/stopping.c', 'regularize/tikhonov.c', 'regularize/truncated.c',
   'solver/access.c', 'solver/automatic.c', 'solver/direct.c', 'solver/entries.c', 'solver/inspect.c', 'solver/job.c',
   'solver/krylov.c', 'solver/lstsq.c', 'solver/plan.c', 'solver/setup.c', 'solver/solve.c', 'solver/tables.c',
 )
 
 # Compiled for both, and for each instruction set.
-kernel_sources = files('dense/kernels.c', 'dense/panel_product.c', 'sparse/kernels.c', 'small/batch.c')
+kernel_sources = files('dense/kernels.c', 'dense/panel_product.c', 'sparse/band_kernels.c', 'sparse/kernels.c', 'small/batch.c')
+real_kernel_sources = files('sparse/band_path.c')
 instruction_sets = {'base': []}
 if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']}
@@ -69,7 +72,8 @@ variants = {'untyped': [untyped_sources, []]}
 foreach type, type_args : {'real': [], 'complex': ['-DKRYLSQ_COMPLEX']}
   variants += {type: [typed_sources, type_args]}
   foreach isa, isa_args : instruction_sets
-    variants += {type + '_' + isa: [kernel_sources, type_args + isa_args + ['-DKRYLSQ_ISA=' + isa]]}
+    sources = kernel_sources + (type == 'real' ? real_kernel_sources : [])
+    variants += {type + '_' + isa: [sources, type_args + isa_args + ['-DKRYLSQ_ISA=' + isa]]}
   endforeach
 endforeach
 

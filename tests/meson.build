@@ -50,6 +50,8 @@ if gmp.found()
     timeout: 900, priority: 2)
   test('large_laws', laws, args: ['--large', '1', get_option('b_sanitize') == 'none' ? '120' : '30'], suite: 'library',
     env: test_env, timeout: 900, priority: 2)
+  test('inequal_laws', laws, args: ['--inequal', '1', get_option('b_sanitize') == 'none' ? '1500' : '400'], suite: 'library',
+    env: test_env, timeout: 900, priority: 2)
   # None of those is very tall with half of its rank lost, which is pivoted without a triangle first. This one is.
   test('half_rank_laws', laws, args: ['--large', '1134', '1'], suite: 'library', env: test_env, timeout: 300)
   # Rare cases, each of which has found a fault. They hold for as long as the collection draws the same numbers.

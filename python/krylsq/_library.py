@@ -50,6 +50,8 @@ SIGNATURES = {
     "matrix_callback*": "pllppp", "matrix_free": "p", "matrix_changed": "p", "solver_new": "pp",
     "solver_free": "p", "set_string": "ppp", "set_guess*": "pp", "set_monitor": "ppp", "set_weights": "pp",
     "set_sigma": "pp", "set_bounds": "ppp", "set_equalities*": "ppp", "set_penalty": "pp",
+    "set_inequalities": "ppp", "set_undamped": "plp", "solver_multipliers": "pppp",
+    "solver_multipliers_z": "pp", "solver_active": "ppp",
     "solve_many*": "pilplpl", "solver_report": "p", "solver_route": "pl", "solver_std_errors": "pp",
     "solver_covariance*": "plppl", "option_at": "l", "status_name": "i", "dlstsq": "illlplpldp",
     "zlstsq": "illlplpldp", "dlstsq_batch": "illlpllplldlpp", "zlstsq_batch": "illlpllplldlpp"}

@@ -22,6 +22,20 @@ class Route(NamedTuple):
     seconds: float
 
 
+class Multipliers(NamedTuple):
+    """The gradient of half of what is minimised is bounds + C^H equalities + G^T inequalities."""
+    bounds: Array
+    equalities: Array
+    inequalities: Array
+
+
+class Active(NamedTuple):
+    """Whether each unknown is at its lower bound or at its upper one, and each inequality holds as an equality."""
+    lower: Array
+    upper: Array
+    inequalities: Array
+
+
 @contextlib.contextmanager
 def deferred_interrupt(errors: list[BaseException]) -> Iterator[None]:
     """What the handler of Ctrl-C raises cannot pass through C, so it waits in `errors`."""
@@ -54,6 +68,15 @@ def vector(values: ArrayLike | None, length: int, name: str, is_complex: bool = 
         raise ValueError(f"{name} must be one or {length} {'' if is_complex else 'real '}numbers")
     kind = np.complex128 if is_complex else np.float64
     return np.ascontiguousarray(np.broadcast_to(array.ravel(), (length,)), kind)
+
+
+def unknowns(chosen: ArrayLike, n: int, name: str) -> Array:
+    """One index, several, or a mask, as NumPy reads them."""
+    index = np.atleast_1d(chosen)
+    try:
+        return np.ascontiguousarray(np.arange(n)[index if index.size else []].ravel(), np.int64)
+    except IndexError as error:
+        raise ValueError(f"{name} must choose among the {n} unknowns: {error}") from None
 
 
 def address(array: Array | None) -> int | None:
@@ -91,7 +114,7 @@ class Result:
         self._solver: Solver | None = solver
         self._b, self._version = b, solver._version
         self._errors: Array | None = None
-        self._has_errors = solver._is_plain and self.rule == "none"
+        self._has_errors = solver._has_errors and self.rule == "none"
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_solver": None, "_b": None}
@@ -110,7 +133,8 @@ class Result:
         """The solver, as it is after a solve for that column of b."""
         solver = self._solver
         if solver is None or solver._version != self._version:
-            raise ValueError("ask for errors before the result is pickled, or its solver's problem changes")
+            raise ValueError("ask for errors and multipliers before the result is pickled, "
+                             "or its solver's problem changes")
         with solver._lock:
             if solver._last_b is not self._b or self._b.shape[1] > 1:
                 solver._run(self._b[:, column:column + 1])
@@ -120,7 +144,7 @@ class Result:
     def std_errors(self) -> Array | None:
         """Shaped like x, and NaN where the data do not determine it. Computed when first asked for.
 
-        None for a fit with bounds, equalities or regularisation.
+        None for a fit with bounds, inequalities or a rule.
         """
         if self._errors is None and self._has_errors:
             errors = np.empty((len(self.x), 1 if self.x.ndim == 1 else self.x.shape[1]), order="F")
@@ -140,18 +164,46 @@ class Result:
                          block.ctypes.data, index.size)
         return block
 
+    def _of_each_column(self, function: Any, kind: Any, lengths: list[int]) -> list[Array]:
+        """Arrays that the function fills, with a column for each of b."""
+        count = 1 if self.x.ndim == 1 else self.x.shape[1]
+        arrays = [np.zeros((length, count), kind, "F") for length in lengths]
+        for column in range(count):
+            with self._solved(column) as solver:
+                solver._call(function, *(array[:, column].ctypes.data for array in arrays))
+        return [array[:, 0] if self.x.ndim == 1 else array for array in arrays]
+
+    @property
+    def multipliers(self) -> Multipliers:
+        """Of the constraints, with a column for each of b. It raises ValueError unless the solve succeeded."""
+        equalities, inequalities = self._solver._rows if self._solver else (0, 0)
+        if self.x.dtype.kind != "c":
+            return Multipliers(*self._of_each_column(lib.krylsq_solver_multipliers, np.float64,
+                                                     [len(self.x), equalities, inequalities]))
+        found, = self._of_each_column(lib.krylsq_solver_multipliers_z, np.complex128, [equalities])
+        return Multipliers(np.zeros(self.x.shape), found, np.zeros((0,) + self.x.shape[1:]))
+
+    @property
+    def active(self) -> Active:
+        """Likewise, for a real fit."""
+        sides, rows = self._of_each_column(lib.krylsq_solver_active, np.int32,
+                                           [len(self.x), self._solver._rows[1] if self._solver else 0])
+        return Active(sides < 0, sides > 0, rows != 0)
+
 
 class Solver:
     """Solves with one A for many b, and keeps its factor between them.
 
     A is an array, a list, a SciPy sparse matrix or a LinearOperator. It is borrowed where its type and layout
     allow; call `changed` after writing to it. `weights` or `sigma` weigh the rows, `lower` and `upper` bound x,
-    `equal_matrix` and `equal_rhs` ask for C x = d, and `penalty_matrix` is what `damp` and the rules penalise.
+    `equal_matrix` and `equal_rhs` ask for C x = d, and `inequal_matrix` and `inequal_rhs` for G x >= h.
+    `penalty_matrix` is what `damp` and the rules penalise, and `undamped` lists unknowns that they leave out.
     """
 
     def __init__(self, A: Any, *, weights: ArrayLike | None = None, sigma: ArrayLike | None = None,
                  lower: ArrayLike | None = None, upper: ArrayLike | None = None, equal_matrix: Any = None,
-                 equal_rhs: ArrayLike | None = None, penalty_matrix: Any = None,
+                 equal_rhs: ArrayLike | None = None, penalty_matrix: Any = None, inequal_matrix: Any = None,
+                 inequal_rhs: ArrayLike | None = None, undamped: ArrayLike | None = None,
                  **options: str | float | None) -> None:
         self._A = Matrix(A, may_miss_rows=weights is not None or sigma is not None)
         self._handle = ctypes.c_void_p()
@@ -171,14 +223,26 @@ class Solver:
         bounds = [vector(lower, self._A.shape[1], "lower"), vector(upper, self._A.shape[1], "upper")]
         self._call(lib.krylsq_set_bounds, *map(address, bounds))
         self._is_complex = self._A.is_complex or np.iscomplexobj(0 if equal_rhs is None else equal_rhs)
-        self._is_plain = equal_matrix is None and not float(options.get("damp") or 0) and not any(
-            bound is not None and np.isfinite(bound).any() for bound in bounds)
+        self._rows = [0, 0]  # of C and of G
         if (equal_matrix is None) != (equal_rhs is None):
             raise ValueError("equal_matrix and equal_rhs need each other")
         if equal_matrix is not None:
             C = self._keep(equal_matrix, "equal_matrix")
             d = vector(equal_rhs, C.shape[0], "equal_rhs", self._is_complex)
             self._call(typed("set_equalities", self._is_complex), C.handle, address(d))
+            self._rows[0] = C.shape[0]
+        if (inequal_matrix is None) != (inequal_rhs is None):
+            raise ValueError("inequal_matrix and inequal_rhs need each other")
+        if inequal_matrix is not None:
+            G = self._keep(inequal_matrix, "inequal_matrix")
+            h = vector(inequal_rhs, G.shape[0], "inequal_rhs")
+            self._call(lib.krylsq_set_inequalities, G.handle, address(h))
+            self._rows[1] = G.shape[0]
+        self._has_errors = self._rows[1] == 0 and not any(
+            bound is not None and np.isfinite(bound).any() for bound in bounds)
+        if undamped is not None:
+            index = unknowns(undamped, self._A.shape[1], "undamped")
+            self._call(lib.krylsq_set_undamped, index.size, index.ctypes.data)
         if penalty_matrix is not None:
             self._call(lib.krylsq_set_penalty, self._keep(penalty_matrix, "penalty_matrix").handle)
 

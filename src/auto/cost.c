@@ -68,13 +68,17 @@ static double cost_of_analysis(facts *f, subject what)
                 COST_OF_FLOP * n * n * n / 3);
 }
 
+double cost_of_cholesky(double terms, const analysis *a)
+{
+    return (a ? COST_OF_FLOP * a->flops + COST_OF_FACTOR_ENTRY * a->entries : 0) + COST_OF_GRAM_TERM * terms;
+}
+
 double cost_of_factor(facts *f, subject what)
 {
     const analysis *a = analysis_of(f, what);
     if (a->bytes > f->memory_limit)
         return INFINITY;
-    return COST_OF_FLOP * a->flops + COST_OF_FACTOR_ENTRY * a->entries +
-           (what == OF_GRAM ? COST_OF_GRAM_TERM * gram_terms(f) : 0) + 8 * cost_of_step(f->T);
+    return cost_of_cholesky(what == OF_GRAM ? gram_terms(f) : 0, a) + 8 * cost_of_step(f->T);
 }
 
 /* Where the factor is dense, the dense routes do the same and keep Q. */

@@ -8,6 +8,8 @@
 /* Of one step of LSQR. */
 double cost_of_step(const linop *A) TYPED(cost_of_step);
 double cost_of_factor(facts *f, subject what) TYPED(cost_of_factor);
+/* Of one Cholesky factor and its solves, for a Gram matrix of so many terms. The analysis may be NULL. */
+double cost_of_cholesky(double terms, const analysis *a) TYPED(cost_of_cholesky);
 double cost_of_sparse_qr(facts *f) TYPED(cost_of_sparse_qr);
 double cost_of_weighted_qr(facts *f) TYPED(cost_of_weighted_qr);
 double cost_of_dense_copy(facts *f) TYPED(cost_of_dense_copy);

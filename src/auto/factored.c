@@ -123,6 +123,16 @@ int prepare_careful_lu(attempt *a)
     return prepare_either_lu(a, true);
 }
 
+/* Rotations along a narrow band cost less than an ordering, and no more than forming the Gram matrix. */
+int prepare_band(attempt *a)
+{
+    analysis *structure = TAKE(&a->pool, analysis, 1);
+    TRY(arena_status(&a->pool));
+    TRY(a->facts->T->backend->analyze_band(&a->pool, a->facts->T, structure));
+    const factoring how = factoring_for(a->facts, &a->pool, structure);
+    return name_seminormal(a, "qr", regular_qr_factor(&how, &a->F));
+}
+
 /* Beside such rows, the routes that are stable only in norm would take the light ones for lost rank. */
 static bool has_extreme_rows(facts *f)
 {

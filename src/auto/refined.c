@@ -65,11 +65,13 @@ static bool may_suffer_from_units(const attempt *a)
 static int check_scaling(attempt *a, const task *t, bool is_spoilt, answer *out)
 {
     /* From here on, such a factor takes long enough to ask first what it could gain. */
-    enum { MANY_ENTRIES = 1 << 16 };
+    enum { MANY_ENTRIES = 1 << 16, MANY_COLUMNS = 1000 };
     const double error = out->corrected_error;
     facts *f = a->facts;
     if (!is_spoilt && (!is_open_to_scaling(a) || f->A != a->F->T || error <= fmax(ROW_CARE_ERROR, t->tol) ||
                        !may_suffer_from_units(a)))
+        return KRYLSQ_OK;
+    if (!is_spoilt && t->is_residual && columns_of(f->T) > MANY_COLUMNS)
         return KRYLSQ_OK;
     if (!is_spoilt && f->is_dense && !a->F->null && f->T->entries > MANY_ENTRIES) {
         double gain = 0;

@@ -30,6 +30,7 @@ typedef struct task {
     bool stops_on_normal;
     bool wants_estimates, wants_factor;
     bool ignores_norms; /* of the certificate */
+    bool is_residual;   /* B is nearly orthogonal to the range, so X is only rounding */
     bool b_is_rounded;  /* as a product with weights is */
     double *residuals;  /* if not NULL, gets each column's; NaN where that is not at hand */
     double *errors;     /* if not NULL, gets each column's estimated ‖x - x*‖ */
@@ -83,6 +84,7 @@ int prepare_low_rank(attempt *a) TYPED(prepare_low_rank);
 int prepare_hermitian(attempt *a) TYPED(prepare_hermitian);
 int prepare_lu(attempt *a) TYPED(prepare_lu);
 int prepare_careful_lu(attempt *a) TYPED(prepare_careful_lu);
+int prepare_band(attempt *a) TYPED(prepare_band);
 int prepare_gram(attempt *a) TYPED(prepare_gram);
 int prepare_sketch(attempt *a) TYPED(prepare_sketch);
 int prepare_householder(attempt *a) TYPED(prepare_householder);

@@ -2,6 +2,7 @@
 #include "auto/routes.h"
 
 #include "auto/cost.h"
+#include "sparse/band.h"
 
 /* A matrix-free, badly scaled A is better stored, since only its entries can be scaled. */
 static bool may_iterate(facts *f)
@@ -37,6 +38,14 @@ static bool has_no_copy(facts *f)
 static bool suits_lsqr(facts *f)
 {
     return !f->is_dense && (f->A->can & CAN_ADJOINT) && may_iterate(f);
+}
+
+/* A square matrix has a cheaper factor of its own, and a small one has nothing to gain. */
+static bool is_banded(facts *f)
+{
+    enum { FEWEST_COLUMNS = 64 };
+    return f->is_stored && !f->is_dense && !f->is_square && !truncates(f) &&
+           columns_of(f->T) >= FEWEST_COLUMNS && has_narrow_band(f->T);
 }
 
 static bool is_stored(facts *f)
@@ -106,6 +115,7 @@ const route routes[MOST_ROUTES] = {
     {"careful-lu",    BY_DEFAULT,                         NULL,             UNSTABLE_PIVOTS, 0,                          NULL,                prepare_careful_lu},
     {"robust-krylov", BY_DEFAULT | BY_PRECOND | ITERATES, has_no_copy,      0,               LOST_RANK | LU_WAS_TRIED,   NULL,                prepare_robust_krylov},
     /* Least squares, from the cheapest to the safest. */
+    {"band",          BY_DEFAULT,                         is_banded,        0,               0,                          NULL,                prepare_band},
     {"quick-lsqr",    BY_DEFAULT | ITERATES,              suits_lsqr,       0,               LU_WAS_TRIED,               NULL,                prepare_quick_lsqr},
     {"gram",          BY_DEFAULT,                         is_stored,        0,               BEYOND_GRAM | BADLY_SCALED, NULL,                prepare_gram},
     {"sketch",        BY_DEFAULT | BY_SKETCH,             is_very_tall,     0,               LOST_RANK | UNEVEN_ROWS,    NULL,                prepare_sketch},

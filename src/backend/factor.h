@@ -26,7 +26,7 @@ typedef enum factor_kind {
     FACTOR_KINDS
 } factor_kind;
 
-/* The last four entries are optional for any kind. A deferred column is one that looked dependent and was
+/* The last five entries are optional for any kind. A deferred column is one that looked dependent and was
  * left out; the others are basic. */
 typedef struct factor_table {
     /* G = (TᴴT)⁻¹ G on the basic columns, and 0 in the others. */
@@ -45,6 +45,8 @@ typedef struct factor_table {
     void (*multiply_gram)(factor *F, scalar *v);
     /* The diagonal of what solve_gram multiplies by. It may decline. */
     int (*inverse_diagonal)(factor *F, double memory_limit, double *diagonal);
+    /* Of the scaled and shifted Gram matrix, for a backend's factor with no deferred column. */
+    double (*log_determinant)(factor *F);
 } factor_table;
 
 struct factor {
@@ -86,6 +88,7 @@ typedef struct analysis {
     double flops, entries, bytes;
     int64_t dense_rows;
     void *structure; /* the backend's; NULL if the factor is one dense triangle */
+    bool is_band;    /* of analyze_band; only cholesky and qr take it, and without deferring */
 } analysis;
 
 typedef struct factor_request {
@@ -117,6 +120,8 @@ struct backend_table {
     int (*scaled_copy)(arena *pool, linop *T, diagonal_scaling scaling, linop **B);
     /* The Gram matrix of a view, from its windows; NULL if a scaled copy is the cheaper. */
     int (*gram_by_panels)(linop *A, bool adjoint, block G);
+    /* For the Gram matrix, in one pass over T. It declines unless that is a narrow band; NULL if none is. */
+    int (*analyze_band)(arena *pool, linop *T, analysis *out);
 };
 
 /* diag(row) A diag(column). It borrows the scales. */
@@ -133,6 +138,18 @@ static inline int64_t count_nonempty(int64_t n, const double *scale)
     for (int64_t i = 0; i < n; i++)
         count += scale_at(scale, i) != 0;
     return count;
+}
+
+/* Of the magnitudes of n entries, `stride` apart. Unlike a sum of logarithms it rounds only once. */
+static inline double log_of_product(int64_t n, const scalar *x, int64_t stride)
+{
+    double product = 1, exponents = 0;
+    for (int64_t k = 0; k < n; k++) {
+        int exponent = 0;
+        product = frexp(product * magnitude(x[k * stride]), &exponent);
+        exponents += exponent;
+    }
+    return log(product) + exponents * log(2);
 }
 
 static inline diagonal_scaling adjoint_scaling(diagonal_scaling u)

@@ -63,6 +63,13 @@ struct linop {
     linop *exact;  /* if the entries are rounded products, what doubled precision multiplies by; else NULL */
 };
 
+/* A fit on the leading part of the range: B = QᴴA and c = Qᴴb, for orthonormal Q. */
+typedef struct leading_fit {
+    arena *pool; /* that a method which has them at hand takes them from; NULL if none are wanted */
+    block B;
+    scalar *c;
+} leading_fit;
+
 /* The base of a view of A. */
 static inline linop view_base(linop *A, const linop_table *table)
 {

@@ -28,21 +28,6 @@ typedef struct active_set {
     double *slope_at_zero; /* Mᵀc, if there is a Gram matrix */
 } active_set;
 
-int reduce_for_bounds(arena *pool, block M, const double *length, reduced *out)
-{
-    reduced made = {.M = M, .length = length};
-    if (4 * M.rows > 5 * M.columns) {
-        TRY(householder_qr(pool, M, &made.Q));
-        made.M = take_block(pool, M.columns, M.columns);
-        TRY(arena_status(pool));
-        zero_block(made.M);
-        for (int64_t j = 0; j < M.columns; j++)
-            copy_scalars(j + 1, column_of(M, j), column_of(made.M, j));
-    }
-    *out = made;
-    return KRYLSQ_OK;
-}
-
 int expect_columns(arena *pool, reduced *problem, int64_t count, double memory_limit)
 {
     /* A right-hand side saves some ten products with M, and the Gram matrix costs n / 2 at ten times the
@@ -218,10 +203,16 @@ static int64_t release_some(active_set *a, int64_t wanted, double size, double r
 /* A variable is released once between two falls of the residual, so no set can come again. */
 static int iterate(active_set *a, int64_t limit, int64_t *steps)
 {
+    /* A reduction costs as much as a sixth of the order in steps, or as freeing a quarter of it. */
+    enum { FEW_STEPS = 4, STEP_SHARE = 32, FREE_SHARE = 12 };
     const block M = a->problem->M;
+    const int64_t order = a->Q.columns;
     const double size = sqrt(a->kernels->dot(M.rows, a->c, a->c));
     double lowest = INFINITY;
     for (int64_t wanted = 1, step = 0; step < limit; step++, ++*steps) {
+        if (a->problem->is_provisional &&
+            (STEP_SHARE * (step - FEW_STEPS) > order || FREE_SHARE * a->count > order))
+            return DECLINED;
         const double residual = find_residual(a);
         if (residual < lowest * (1 - 8 * EPS)) {
             lowest = residual;
@@ -239,8 +230,8 @@ static int iterate(active_set *a, int64_t limit, int64_t *steps)
                 "x is within its bounds, but %" PRId64 " steps did not find the active set", limit);
 }
 
-int solve_active_set(const reduced *problem, box bounds, arena *work, double *b, double *x, int64_t limit,
-                     int64_t *steps)
+int solve_active_set(const reduced *problem, box bounds, arena *work, const double *b, double *x,
+                     int64_t limit, int64_t *steps)
 {
     const int64_t m = problem->M.rows, n = problem->M.columns, most = min64(m, n);
     arena_slot *mark = work->mark;
@@ -262,7 +253,6 @@ int solve_active_set(const reduced *problem, box bounds, arena *work, double *b,
                     TAKE(work, double, n),
                     ZEROS(work, double, problem->gram.columns)};
     TRY(arena_status(work));
-    apply_reflectors(&problem->Q, true, as_column(b, problem->Q.V.rows));
     if (problem->gram.at)
         add_product_with(problem->M, true, 1, b, a.slope_at_zero);
     find_residual(&a);

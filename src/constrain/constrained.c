@@ -3,10 +3,40 @@
 #include "constrain/bounded.h"
 #include "constrain/infeasible.h"
 #include "constrain/minimum.h"
+#include "constrain/storage.h"
+#include "core/parallel.h"
+
+static void drop_engines(constrained *c)
+{
+#ifndef KRYLSQ_COMPLEX
+    free_bounded(c->bounded);
+#endif
+    c->bounded = NULL;
+    face_free(&c->whole);
+    arena_free(&c->pool);
+}
+
+/* After a change of storage. Only a dense or matrix-free A is compressed. */
+static int start_compression(constrained *c)
+{
+    const fit_system *s = &c->system;
+    arena_free(&c->compression.pool);
+    c->compression =
+        (compression){c->A, option_seed(s->options), .memory_limit = option_memory_limit(s->options)};
+    return c->has_bounds && c->is_weighted && !c->A->is_sparse
+               ? weighted_view(&c->kept, c->A, (diagonal_scaling){.row = s->roots}, &c->compression.A)
+               : KRYLSQ_OK;
+}
+
+int constrained_open(constrained *c)
+{
+    TRY(choose_storage(c));
+    return start_compression(c);
+}
 
 int constrained_start(constrained *c, int64_t expected_columns)
 {
-    constrained_free(c);
+    drop_engines(c);
     c->whole = (face){&c->system, c->trail, c->seconds_setup, expected_columns,
                       .limit = setup_step_limit(&c->system)};
     return weigh_system(&c->pool, &c->system);
@@ -15,7 +45,7 @@ int constrained_start(constrained *c, int64_t expected_columns)
 int constrained_prepare(constrained *c, box bounds)
 {
 #ifndef KRYLSQ_COMPLEX
-    if (bounds.lower)
+    if (c->has_bounds)
         return prepare_bounded(c, bounds);
 #endif
     (void)bounds;
@@ -25,13 +55,27 @@ int constrained_prepare(constrained *c, box bounds)
 
 void constrained_free(constrained *c)
 {
-#ifndef KRYLSQ_COMPLEX
-    free_bounded(c->bounded);
-#endif
-    c->bounded = NULL;
-    face_free(&c->whole);
-    arena_free(&c->pool);
+    drop_engines(c);
+    arena_free(&c->compression.pool);
+    arena_free(&c->kept);
 }
+
+#ifndef KRYLSQ_COMPLEX
+/* An operator may become a sparse matrix, and that a dense one, which no engine declines. */
+static int solve_in_best_storage(constrained *c, fit_request *r)
+{
+    int status = KRYLSQ_OK;
+    while ((status = solve_bounded(c, r)) == DECLINED) {
+        const double start = wall_seconds();
+        TRY(change_storage(c));
+        TRY(start_compression(c));
+        TRY(constrained_start(c, c->whole.expected_columns));
+        c->solves = 0;
+        *c->seconds_setup += wall_seconds() - start;
+    }
+    return status;
+}
+#endif
 
 static int refute_in_units(const constrained *c, const fit_request *r, int64_t column, bool evens_columns,
                            feasibility *f)
@@ -44,8 +88,8 @@ static int refute_in_units(const constrained *c, const fit_request *r, int64_t c
     own.X = take_block(&f->pool, own.X.rows, 1);
     TRY(arena_status(&f->pool));
     zero_block(own.X);
-    TRY(face_select(&f->face, NULL));
-    TRY(minimize_on_face(&f->face, own, SHORTEST));
+    TRY(face_select(&f->set.face, NULL));
+    TRY(minimize_on_face(&f->set.face, own, SHORTEST));
     return refute_equalities(f, &s, own, (box){0});
 }
 
@@ -72,7 +116,7 @@ int constrained_solve(constrained *c, fit_request *r)
     }
 #ifndef KRYLSQ_COMPLEX
     if (r->lower.at)
-        return solve_bounded(c, r);
+        return solve_in_best_storage(c, r);
 #endif
     verdict *verdicts = TAKE(r->work, verdict, count);
     TRY(arena_status(r->work));

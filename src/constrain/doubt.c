@@ -13,17 +13,17 @@ void note_cut(walk *w)
 {
     const face *f = w->f;
     const double *y = w->y.X.at;
-    const double plain = length_of(w, y, NULL), scaled = length_of(w, y, f->system->length);
+    const double plain = length_of(w, y, NULL), scaled = length_of(w, y, w->s->length);
     const bool has_ties = f->last.rank < f->free.count;
     double misfit = 0;
     for (int64_t j = 0; j < w->n; j++) {
         double cut = fabs(y[j] - clamped(w->bounds, j, y[j]));
         if (has_ties && w->is_free[j] && cut == 0 && y[j] != 0 &&
-            is_near_bound(y[j], w->bounds.lower[j], w->bounds.upper[j], f->system->length[j], plain, scaled))
+            is_near_bound(y[j], w->bounds.lower[j], w->bounds.upper[j], w->s->length[j], plain, scaled))
             cut = EPS * fabs(y[j]); /* the exact y may lie beyond */
         cut = w->is_pinned[j] ? 0 : cut;
         w->is_uncut[j] = w->is_free[j] && cut == 0;
-        misfit += w->spare[j] = cut * f->system->length[j];
+        misfit += w->spare[j] = cut * w->s->length[j];
     }
     /* A cut that is lost in the rounding of the others says nothing of where its unknown would go. */
     for (int64_t j = 0; j < w->n; j++)
@@ -38,8 +38,8 @@ static int measure_reach_without_cut(walk *w)
 {
     for (int64_t j = 0; j < w->n; j++)
         w->is_uncut[j] |= w->standing[j] == DOUBTFUL || w->standing[j] == TRIED;
-    TRY(face_select(w->f, w->is_uncut));
-    TRY(minimize_on_face(w->f, w->y, SHORTEST));
+    TRY(select_working(w->ws, w->is_uncut));
+    TRY(minimize_on_working(w->ws, w->y, SHORTEST));
     w->most_inverse = fmax(w->most_inverse, reach_of_slack(w->f));
     return KRYLSQ_OK;
 }
@@ -47,9 +47,9 @@ static int measure_reach_without_cut(walk *w)
 int measure_cut(walk *w)
 {
     copy_scalars(w->n, w->accepted, w->y.X.at);
-    int status = face_select(w->f, w->is_uncut);
+    int status = select_working(w->ws, w->is_uncut);
     if (status == KRYLSQ_OK)
-        status = minimize_on_face(w->f, w->y, SHORTEST);
+        status = minimize_on_working(w->ws, w->y, SHORTEST);
     if (status == KRYLSQ_OK)
         w->unsure = fmax(w->unsure, *w->y.error + distance(w, w->y.X.at, w->accepted));
     if (status == KRYLSQ_OK && w->has_widest && w->slack > 0)
@@ -60,7 +60,7 @@ int measure_cut(walk *w)
 /* How far the residual changes from the accepted x to the widest minimum. */
 static double image_of_move(const walk *w)
 {
-    linop *S = w->f->system->S;
+    linop *S = w->s->S;
     distance(w, w->accepted, w->widest);
     apply(S, w->spare, w->image);
     return norm(&S->range, w->image);
@@ -79,7 +79,7 @@ static double effect_of_unsure_sides(const walk *w)
     for (int64_t j = 0; j < w->n; j++) {
         const double move = fabs(w->widest[j] - w->accepted[j]);
         if (w->standing[j] != FREE && move <= *w->y.error)
-            misfit = hypot(misfit, move * w->f->system->length[j]);
+            misfit = hypot(misfit, move * w->s->length[j]);
     }
     return misfit * inverse_norm_of(w->f);
 }
@@ -88,7 +88,7 @@ bool note_widest(walk *w)
 {
     const face *f = w->f;
     copy_scalars(w->n, w->y.X.at, w->widest);
-    w->inverse_norm = rank_of(f) != w->outcome.rank ? inverse_norm_of(f) : 0;
+    w->inverse_norm = with_free_slacks(w->ws, rank_of(f)) != w->accepted_rank ? inverse_norm_of(f) : 0;
     w->has_widest = true;
     w->widest_count = f->free.count;
     w->widest_nullity = f->free.count - f->last.rank;
@@ -99,9 +99,9 @@ bool note_widest(walk *w)
         return false;
     /* A move by rounding can still take away a residual of that size, and the multipliers with it. */
     const double of_residual = image_of_move(w) + NO_MOVE * scaled_length(w->f, w->widest);
-    for (int64_t j = 0; j < w->n && rank_of(f) != w->outcome.rank; j++)
+    for (int64_t j = 0; j < w->n && with_free_slacks(w->ws, rank_of(f)) != w->accepted_rank; j++)
         if (w->standing[j] == HELD && w->bounds.lower[j] < w->bounds.upper[j] &&
-            fabs(w->at_y.G.at[j]) <= f->system->length[j] * of_residual)
+            fabs(w->at_y.G.at[j]) <= w->s->length[j] * of_residual)
             return false;
     w->error += apart + *w->y.error + effect_of_unsure_sides(w);
     note_cut(w);
@@ -114,7 +114,7 @@ void note_ties(walk *w)
     double squares = 0;
     if (f->last.rank < 0 || f->last.rank >= min64(f->free.count, rows_of(f->T)))
         return;
-    for (int64_t j = 0; j < w->n; j++)
+    for (int64_t j = 0; j < columns_of(w->s->M); j++)
         if (w->standing[j] != FREE && w->bounds.lower[j] < w->bounds.upper[j])
             squares += square(w->accepted[j]);
     const double held = sqrt(squares), reach = f->norm * held;

@@ -63,20 +63,18 @@ double find_unmet(const fit_system *s, const scalar *d, const scalar *x, unmet h
     return worst;
 }
 
-int normalize_equalities(arena *pool, linop *C, csr *out, int **exponent)
+int normalize_equalities(arena *pool, linop *C, csr *out, int *exponent)
 {
     const csr *rows = NULL;
     TRY(compressed_rows(C, &rows));
     TRY(select_columns(pool, rows, (selection){.count = rows->columns}, out));
-    *exponent = TAKE(pool, int, out->rows);
-    TRY(arena_status(pool));
     for (int64_t i = 0; i < out->rows; i++) {
         scalar *row = out->value + out->start[i];
         const int64_t count = out->start[i + 1] - out->start[i];
         double largest = 0;
         for (int64_t k = 0; k < count; k++)
             largest = fmax(largest, magnitude(row[k]));
-        shift_scalars(count, row, (*exponent)[i] = -exponent_of(largest), row);
+        shift_scalars(count, row, exponent[i] = -exponent_of(largest), row);
     }
     return KRYLSQ_OK;
 }

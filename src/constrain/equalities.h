@@ -32,7 +32,7 @@ double find_unmet(const fit_system *s, const scalar *d, const scalar *x, unmet h
 /* terms[i] = the norm of the terms of row i of M x. `sizes` is scratch. */
 void find_terms(linop *M, const scalar *x, double *sizes, double *terms) TYPED(find_terms);
 /* A copy of C whose row i is the caller's times 2^exponent[i]. */
-int normalize_equalities(arena *pool, linop *C, csr *out, int **exponent) TYPED(normalize_equalities);
+int normalize_equalities(arena *pool, linop *C, csr *out, int *exponent) TYPED(normalize_equalities);
 
 /* A unit row has one entry, of ±1 or ±i, and so gives its unknown without rounding. Returns the place of that
  * entry in C, or -1 for any other row. */

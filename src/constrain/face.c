@@ -243,7 +243,7 @@ static void pass_on_step(void *context, double estimate)
     meter_step(f->watcher, estimate, show_solution, f);
 }
 
-int face_fit(face *f, block B, block X, double tol, double *errors, answer *out)
+static int fit(face *f, block B, block X, double tol, bool is_residual, double *errors, answer *out)
 {
     *out = (answer){.method = "none", .precond_name = "none", .condition = 1};
     for (int64_t c = 0; errors && c < B.columns; c++)
@@ -266,6 +266,7 @@ int face_fit(face *f, block B, block X, double tol, double *errors, answer *out)
                     .stops_on_normal = !f->strategy->facts.is_square,
                     .wants_estimates = true,
                     .ignores_norms = true,
+                    .is_residual = is_residual,
                     .errors = errors,
                     .meter = &own,
                     .work = &f->work};
@@ -279,6 +280,18 @@ int face_fit(face *f, block B, block X, double tol, double *errors, answer *out)
     }
     arena_rewind(&f->work, mark);
     return status;
+}
+
+int face_fit(face *f, block B, block X, double tol, double *errors, answer *out)
+{
+    return fit(f, B, X, tol, false, errors, out);
+}
+
+int face_fit_residual(face *f, block B, block X, double *errors)
+{
+    answer unused;
+    const int status = fit(f, B, X, 0, true, errors, &unused);
+    return status == KRYLSQ_STAGNATED ? KRYLSQ_OK : status;
 }
 
 double scaled_length(const face *f, const scalar *x)

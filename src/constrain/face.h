@@ -58,12 +58,17 @@ typedef struct fit_columns {
     block X;
     block U;       /* the multipliers of E, with room for those of C */
     double *error; /* of each column of X, in norm */
+    block G;       /* gets the gradients of the answers, as in multipliers.h; may be absent */
 } fit_columns;
 
 static inline fit_columns one_column(fit_columns all, int64_t c)
 {
-    return (fit_columns){some_columns(all.B, c, 1), some_columns(all.D, c, 1), some_columns(all.X, c, 1),
-                         some_columns(all.U, c, 1), all.error + c};
+    return (fit_columns){some_columns(all.B, c, 1),
+                         some_columns(all.D, c, 1),
+                         some_columns(all.X, c, 1),
+                         some_columns(all.U, c, 1),
+                         all.error + c,
+                         some_columns(all.G, c, 1)};
 }
 
 static inline int64_t equalities_of(const face *f)
@@ -122,12 +127,7 @@ void face_free(face *f) TYPED(face_free);
 int face_fit(face *f, block B, block X, double tol, double *errors, answer *out) TYPED(face_fit);
 /* The same for a B that is nearly orthogonal to the range, such as a residual. Its small X is only rounding,
  * which no route need certify, so the best that one gives will do. */
-static inline int face_fit_residual(face *f, block B, block X, double *errors)
-{
-    answer unused;
-    const int status = face_fit(f, B, X, 0, errors, &unused);
-    return status == KRYLSQ_STAGNATED ? KRYLSQ_OK : status;
-}
+int face_fit_residual(face *f, block B, block X, double *errors) TYPED(face_fit_residual);
 
 /* The change dx of the free unknowns that changes E x by about e and keeps x the best for its E x. e becomes
  * the change of the multipliers, and *error grows by that of dx. */

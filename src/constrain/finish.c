@@ -10,6 +10,14 @@
  * What they leave open goes into the error estimate. */
 static const double TRIAL_WORK = 4e6, WORK_OF_A_FACE = 2e4;
 
+/* From this many unknowns on, a face is too dear to be spent on one of them, or on mere rounding. */
+enum { LARGE = 64 };
+
+static int64_t rank_of_rows(const walk *w)
+{
+    return with_free_slacks(w->ws, rank_of_equalities(w->f));
+}
+
 static double wrong_part(const walk *w, int64_t j)
 {
     return fabs(allowed_slope(w->bounds, j, w->x[j], w->at_y.G.at[j]));
@@ -33,7 +41,7 @@ static int64_t classify(walk *w)
 static double length_of_free(const walk *w)
 {
     double length = 0;
-    for (int64_t j = 0; j < w->n; j++)
+    for (int64_t j = 0; j < columns_of(w->s->M); j++)
         length += w->standing[j] == FREE ? square(w->x[j]) : 0;
     return sqrt(length);
 }
@@ -58,7 +66,9 @@ static verdict submit(walk *w)
     if (v != ACCEPTED)
         return v;
     copy_scalars(w->n, w->x, w->accepted);
+    copy_block(some_rows(w->at_y.G, 0, w->y.G.rows), false, w->y.G);
     w->has_accepted = true;
+    w->accepted_rank = with_free_slacks(w->ws, w->examined.rank);
     w->error = w->examined_error;
     w->accepted_residual = w->least_residual;
     w->examined.steps = w->outcome.steps;
@@ -85,25 +95,65 @@ static bool has_descended(walk *w)
     return gain > noise;
 }
 
+/* A free slack that is 0 to the rounding of x might as well be held. */
+static double slack_of_walk(const walk *w)
+{
+    const double plain = length_of(w, w->x, NULL), scaled = length_of(w, w->x, w->s->length);
+    for (int64_t j = columns_of(w->s->M); j < w->n; j++)
+        if (w->is_free[j] && is_near_bound(w->x[j], 0, INFINITY, w->s->length[j], plain, scaled))
+            return NO_MOVE / 4 * scaled;
+    return slack_at_bounds(w->f, w->bounds.lower, w->bounds.upper, w->x);
+}
+
+/* A wrong multiplier weighs more than all doubtful ones. */
+static int64_t count_faults(const walk *w, const double *g, const double *noise)
+{
+    int64_t faults = 0;
+    for (int64_t j = 0; j < w->n; j++)
+        if (!w->is_free[j] && w->bounds.lower[j] < w->bounds.upper[j])
+            faults += fabs(g[j]) <= noise[j] ? 1 : allowed_slope(w->bounds, j, w->x[j], g[j]) != 0 ? w->n : 0;
+    return faults;
+}
+
+/* At a degenerate vertex, pivoting towards multipliers of the right signs would take a face for each. */
+static int follow_hint(walk *w)
+{
+    const int64_t count = w->at_y.G.rows, faults = count_faults(w, w->at_y.G.at, w->at_y.noise);
+    double *g = w->shift, *noise = w->shift + count;
+    const int status = faults > 0 ? find_shift_to_hint(w->ws, w->at_y.G.at, g, noise) : DECLINED;
+    if (status != KRYLSQ_OK)
+        return status == DECLINED ? KRYLSQ_OK : status;
+    add_block(1, w->at_y.G, as_column(g, count));
+    add_block(1, as_column(w->at_y.noise, count), as_column(noise, count));
+    if (count_faults(w, g, noise) < faults) {
+        copy_scalars(count, g, w->at_y.G.at);
+        copy_scalars(count, noise, w->at_y.noise);
+        classify(w);
+    }
+    return KRYLSQ_OK;
+}
+
 /* At a minimum y that is within the bounds, but for rounding. */
 static int examine(walk *w)
 {
     note_cut(w);
     w->examined_error = *w->y.error + distance(w, w->y.X.at, w->x);
     copy_scalars(w->n, w->x, w->y.X.at);
-    w->slack = slack_at_bounds(w->f, w->bounds.lower, w->bounds.upper, w->x);
-    TRY(find_gradients(w->f, w->y, w->at_y));
+    w->slack = slack_of_walk(w);
+    TRY(find_working_gradients(w->ws, w->y, w->at_y));
     copy_scalars(w->n, w->at_y.noise, w->plain_noise);
-    w->residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->f->system->M)), NULL);
+    w->residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->s->M)), NULL);
     w->examined = outcome_on_face(w->f, w->at_y, 0);
-    w->equalities = w->at_y.each->equality <= 1 ? rank_of_equalities(w->f) : -1;
+    w->equalities = w->at_y.each->equality <= 1 ? rank_of_rows(w) : -1;
     if (classify(w) > 0 && w->at_y.each->equality <= 1) {
-        TRY(sharpen_gradient(w->f, w->y, w->at_y));
+        TRY(sharpen_working_gradient(w->ws, w->y, w->at_y));
         for (int64_t j = 0; j < w->n; j++)
-            w->at_y.noise[j] += w->slack * w->f->system->length[j];
+            w->at_y.noise[j] += w->slack * w->s->length[j];
         classify(w);
     }
-    w->least_residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->f->system->M)), NULL);
+    if (w->at_y.each->equality <= 1)
+        TRY(follow_hint(w));
+    w->least_residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->s->M)), NULL);
     return KRYLSQ_OK;
 }
 
@@ -126,7 +176,7 @@ typedef enum progress { GOES_ON, IS_SETTLED, IS_STUCK } progress;
 static progress choose_next(walk *w)
 {
     /* Releasing all at once can cycle on moves that are only rounding. */
-    enum { MOST_IDLE = 3 };
+    enum { MOST_IDLE = 3, MOST_FINE_STEPS = 12 };
     const bool releases_all = w->has_moved && w->idle <= MOST_IDLE && !w->has_retreated;
     w->has_moved = false;
     /* A cycle has tried the multipliers that only doubled precision finds wrong, and has gained nothing. */
@@ -134,6 +184,13 @@ static progress choose_next(walk *w)
         if (w->standing[j] == WRONG && wrong_part(w, j) <= w->plain_noise[j]) {
             w->standing[j] = TRIED;
             w->unsure = fmax(w->unsure, w->wandered);
+        }
+    /* In a large fit, they could keep a walk on the rounding of b going for ever. The widest face bounds what
+     * they are worth. */
+    for (int64_t j = 0; j < w->n && w->is_large && w->outcome.steps >= MOST_FINE_STEPS; j++)
+        if (w->standing[j] == WRONG && wrong_part(w, j) <= w->plain_noise[j]) {
+            w->standing[j] = DOUBTFUL;
+            w->at_y.noise[j] = w->plain_noise[j];
         }
     if (release(w, WRONG, releases_all) > 0)
         return GOES_ON;
@@ -172,16 +229,16 @@ static double work_of(const face *f)
  * stays free even at its bound, since the multipliers of dependent equalities would not be unique. */
 static int select_face(walk *w, int64_t released, int64_t held)
 {
-    const int64_t before = rank_of_equalities(w->f);
-    TRY(face_select(w->f, w->is_free));
-    if (w->equalities < 0 || rank_of_equalities(w->f) < 0)
+    const int64_t before = rank_of_rows(w);
+    TRY(select_working(w->ws, w->is_free));
+    if (w->equalities < 0 || rank_of_rows(w) < 0)
         return KRYLSQ_OK;
     if (released >= 0)
-        w->is_pinned[released] = equalities_of(w->f) > w->equalities;
-    if (held < 0 || equalities_of(w->f) >= before)
+        w->is_pinned[released] = rank_of_rows(w) > w->equalities;
+    if (held < 0 || rank_of_rows(w) >= before)
         return KRYLSQ_OK;
     w->is_free[held] = w->is_pinned[held] = true;
-    return face_select(w->f, w->is_free);
+    return select_working(w->ws, w->is_free);
 }
 
 static void free_interior(walk *w)
@@ -222,7 +279,7 @@ static bool skip_widest(walk *w)
  * goes into the error estimate; and what is found beyond must fit as well as the x that was accepted. */
 static bool use_rough_minimum(walk *w, unmet h)
 {
-    const fit_system *s = w->f->system;
+    const fit_system *s = w->s;
     if (!w->has_accepted || !w->f->is_ready ||
         !(find_unmet(s, w->y.D.at, w->y.X.at, h) <= equality_rounding(&s->C)))
         return false;
@@ -231,12 +288,31 @@ static bool use_rough_minimum(walk *w, unmet h)
     return true;
 }
 
+/* The rows that a leap has held may have no common point. */
+static bool undo_leap(walk *w)
+{
+    if (!w->has_leapt)
+        return false;
+    copy_scalars(w->n, w->x_before_leap, w->x);
+    free_interior(w);
+    w->has_leapt = w->may_leap = false;
+    return true;
+}
+
+static void hurry_if_spent(walk *w)
+{
+    if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted) {
+        w->is_hurried = true;
+        w->which = NEAREST_TO_X;
+    }
+}
+
 static int solve_face(walk *w, int64_t released, int64_t held)
 {
     copy_scalars(w->n, w->x, w->y.X.at);
     TRY(select_face(w, released, held));
-    TRY(minimize_on_face(w->f, w->y, w->which));
-    return w->refines ? minimize_on_face(w->f, w->y, REFINED) : KRYLSQ_OK;
+    TRY(minimize_on_working(w->ws, w->y, w->which));
+    return w->refines ? minimize_on_working(w->ws, w->y, REFINED) : KRYLSQ_OK;
 }
 
 static int take_steps(walk *w, unmet h, progress *end)
@@ -247,7 +323,8 @@ static int take_steps(walk *w, unmet h, progress *end)
     int64_t held = -1;     /* by the last step */
     double least = INFINITY;
     face *f = w->f;
-    for (*end = GOES_ON; *end == GOES_ON && w->outcome.steps < min64(f->limit, descended + patience);
+    const int64_t most = w->ws->most_faces > 0 ? min64(w->ws->most_faces, f->limit) : f->limit;
+    for (*end = GOES_ON; *end == GOES_ON && w->outcome.steps < min64(most, descended + patience);
          w->outcome.steps++) {
         const int64_t on_trial = w->on_trial;
         w->on_trial = -1;
@@ -257,7 +334,10 @@ static int take_steps(walk *w, unmet h, progress *end)
             continue;
         if (!is_rough)
             TRY(status);
-        if (find_unmet(f->system, w->y.D.at, w->y.X.at, h) > equality_rounding(&f->system->C))
+        const bool is_unmet = find_unmet(w->s, w->y.D.at, w->y.X.at, h) > equality_rounding(&w->s->C);
+        if (is_unmet && undo_leap(w))
+            continue;
+        if (is_unmet)
             return FAIL(KRYLSQ_PRIMAL_INFEASIBLE, "the equalities could not be met");
         w->most_inverse = fmax(w->has_accepted ? w->most_inverse : 0, reach_of_slack(f));
         if (w->has_accepted)
@@ -274,6 +354,11 @@ static int take_steps(walk *w, unmet h, progress *end)
         w->trial_work += is_tie ? work_of(f) : 0;
         w->wandered = fmax(w->wandered, *w->y.error + distance(w, w->y.X.at, w->x));
         w->is_cycling = w->outcome.steps - descended > patience / 2;
+        held = -1;
+        if (w->may_leap && !w->has_accepted && leap_towards_minimum(w)) {
+            hurry_if_spent(w);
+            continue;
+        }
         const int64_t blocked = step_towards_minimum(w, on_trial, h);
         held = blocked == on_trial && !w->has_moved ? -1 : blocked;
         if (blocked >= 0)
@@ -289,6 +374,8 @@ static int take_steps(walk *w, unmet h, progress *end)
             descended = w->idle == 0 ? w->outcome.steps : descended;
             w->wandered = w->idle == 0 ? 0 : w->wandered;
             w->is_cycling &= w->idle > 0;
+            w->may_leap &= !w->has_leapt || w->residual < least;
+            w->has_leapt = false;
             least = fmin(least, w->residual);
             if (!w->refines && !(w->at_y.each->misfit <= w->at_y.each->allowed))
                 w->refines = true;
@@ -296,13 +383,12 @@ static int take_steps(walk *w, unmet h, progress *end)
                 *end = choose_next(w);
         } else if (blocked == on_trial && !w->has_moved) {
             /* The evidence is for the last minimum, and a row of tiny terms feels even a negligible move. */
-            if (find_unmet(f->system, w->y.D.at, w->x, h) > equality_rounding(&f->system->C))
+            if (find_unmet(w->s, w->y.D.at, w->x, h) > equality_rounding(&w->s->C))
                 copy_scalars(w->n, w->last_x, w->x);
             send_back(w, blocked);
             *end = choose_next(w);
-        } else if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted) {
-            w->is_hurried = true;
-            w->which = NEAREST_TO_X;
+        } else {
+            hurry_if_spent(w);
         }
         if (*end == GOES_ON && w->has_accepted && w->has_widest && w->trial_work > w->most_work)
             break;
@@ -314,11 +400,14 @@ static int take_steps(walk *w, unmet h, progress *end)
  * had. */
 static double most_residual(const walk *w, unmet h)
 {
-    const fit_system *s = w->f->system;
+    const fit_system *s = w->s;
     if (option_given(s->options, OPT_RANK_TOL))
         return INFINITY;
     for (int64_t j = 0; j < w->n; j++)
         w->spare[j] = clamped(w->bounds, j, 0);
+    find_slacks(s, w->y.D.at, w->spare);
+    for (int64_t j = columns_of(s->M); j < w->n; j++)
+        w->spare[j] = fmax(0, w->spare[j]);
     const bool is_feasible = find_unmet(s, w->y.D.at, w->spare, h) <= equality_rounding(&s->C);
     return fmin(residual_allowed_by(w->f, w->y.B, w->x, w->image),
                 is_feasible ? residual_allowed_by(w->f, w->y.B, w->spare, w->image) : INFINITY);
@@ -328,23 +417,26 @@ static double most_residual(const walk *w, unmet h)
  * Where b is 0, that is the rounding of d, as the shortest column would carry it. */
 static bool needs_trial(const walk *w)
 {
-    const fit_system *s = w->f->system;
+    const fit_system *s = w->s;
     const double size = weighted_norm(w->y.B, s->roots);
     return w->accepted_residual >
            (size > 0 ? NEGLIGIBLE_MISFIT * size
-                     : EPS * weighted_norm(w->y.D, NULL) * extremes_of(w->n, s->length).min);
+                     : EPS * weighted_norm(w->y.D, NULL) * extremes_of(columns_of(s->M), s->length).min);
 }
 
-int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wanted, fit_outcome *out)
+int finish_in_box(working_set *ws, arena *work, box bounds, fit_columns c, minimiser wanted, fit_outcome *out)
 {
-    const fit_system *s = f->system;
+    face *f = &ws->face;
+    const fit_system *s = ws->whole;
     const int64_t n = c.X.rows;
     arena_slot *mark = work->mark;
-    walk w = {f,
+    walk w = {ws,
+              f,
+              s,
               bounds,
               n,
               c.X.at,
-              {c.B, c.D, take_block(work, n, 1), c.U, c.error},
+              {c.B, c.D, take_block(work, n, 1), c.U, c.error, c.G},
               take_gradients(work, s, 1),
               TAKE(work, double, n),
               TAKE(work, bool, n),
@@ -363,7 +455,11 @@ int finish_in_box(face *f, arena *work, box bounds, fit_columns c, minimiser wan
               .last_gradient = ZEROS(work, double, 2 * n),
               .before = TAKE(work, double, n),
               .spare = TAKE(work, double, n),
-              .image = TAKE(work, double, rows_of(s->M))};
+              .image = TAKE(work, double, rows_of(s->M)),
+              .shift = TAKE(work, double, ws->hint ? 2 * (columns_of(s->M) + s->C.rows) : 0),
+              .is_large = n >= LARGE,
+              .may_leap = n >= LARGE,
+              .x_before_leap = TAKE(work, double, s->C.rows > 0 ? n : 0)};
     const unmet h = take_unmet(work, s);
     TRY(arena_status(work));
     free_interior(&w);

@@ -32,7 +32,7 @@ int start_feasibility(const fit_system *s, bool evens_rows, int64_t limit, feasi
                              .roots = evens_rows ? even_rows(&f->pool, s) : NULL,
                              .fitted = s->C.rows,
                              .options = &f->options};
-    f->face = (face){&f->system, &f->trail, &f->seconds, 1, .limit = limit};
+    f->set = (working_set){&f->system, .face = {&f->system, &f->trail, &f->seconds, 1, .limit = limit}};
     TRY(arena_status(&f->pool));
     return weigh_system(&f->pool, &f->system);
 }
@@ -52,7 +52,7 @@ int in_even_units(arena *pool, const fit_system *s, fit_system *out)
 
 void free_feasibility(feasibility *f)
 {
-    face_free(&f->face);
+    free_working(&f->set);
     arena_free(&f->pool);
 }
 
@@ -73,6 +73,14 @@ static double gain_within(box bounds, const fit_system *s, const scalar *x, cons
     return gain;
 }
 
+static bool has_finite_bound(box bounds, int64_t n)
+{
+    for (int64_t j = 0; bounds.lower && j < n; j++)
+        if (isfinite(bounds.lower[j]) || isfinite(bounds.upper[j]))
+            return true;
+    return false;
+}
+
 int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, box bounds)
 {
     const csr *C = &s->C;
@@ -82,8 +90,8 @@ int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, box bo
     TRY(arena_status(&f->pool));
     if (find_unmet(s, c.B.at, c.X.at, h) <= equality_rounding(C))
         return KRYLSQ_OK;
-    TRY(find_gradients(&f->face, c, at_x));
-    TRY(sharpen_gradient(&f->face, c, at_x));
+    TRY(find_gradients(&f->set.face, c, at_x));
+    TRY(sharpen_gradient(&f->set.face, c, at_x));
     double squares = 0, rounding = 0, size = 0, unmet_size = 0;
     int64_t worst = 0;
     for (int64_t i = 0; i < C->rows; i++) {
@@ -109,8 +117,15 @@ int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, box bo
         !(squares > equality_rounding(C) * rounding + error_of_y * sqrt(squares)))
         return KRYLSQ_OK;
     return FAIL(KRYLSQ_PRIMAL_INFEASIBLE,
-                "no x%s satisfies the equalities: at the nearest, row %" PRId64
-                " is off by %.2g of its terms (counting from 1)",
-                bounds.lower ? " within the bounds" : "", worst + 1,
+                "no x%s satisfies the %s: at the nearest, row %" PRId64
+                "%s is off by %.2g of its terms (counting from 1)",
+                has_finite_bound(bounds, columns_of(s->M)) ? " within the bounds" : "",
+                s->slacks == 0         ? "equalities"
+                : s->slacks == C->rows ? "inequalities"
+                                       : "equalities and inequalities",
+                worst + 1 - (worst < s->slacks ? 0 : s->slacks),
+                s->slacks == 0 || s->slacks == C->rows ? ""
+                : worst < s->slacks                    ? " of the inequalities"
+                                                       : " of the equalities",
                 magnitude(h.high[worst]) / h.terms[worst]);
 }

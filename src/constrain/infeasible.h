@@ -1,15 +1,15 @@
-/* The proof that no x satisfies the equalities, from C, d and the bounds alone. */
+/* The proof that no x satisfies the equalities and inequalities, from their rows and the bounds alone. */
 #ifndef KRYLSQ_CONSTRAIN_INFEASIBLE_H
 #define KRYLSQ_CONSTRAIN_INFEASIBLE_H
 
-#include "constrain/multipliers.h"
+#include "constrain/working.h"
 
 /* The fit of C x to d. It must not move once it is started. */
 typedef struct feasibility {
     arena pool;
     options options;
     fit_system system;
-    face face;
+    working_set set;
     trail trail;
     double seconds, error;
 } feasibility;
@@ -25,7 +25,7 @@ void free_feasibility(feasibility *f) TYPED(free_feasibility);
 
 static inline fit_columns feasibility_columns(feasibility *f, fit_columns c)
 {
-    return (fit_columns){c.D, some_rows(c.D, 0, 0), c.X, some_rows(c.U, 0, 0), &f->error};
+    return (fit_columns){c.D, some_rows(c.D, 0, 0), c.X, some_rows(c.U, 0, 0), &f->error, {0}};
 }
 
 /* For a minimum of that fit on the present face, with multipliers of the right sign: KRYLSQ_PRIMAL_INFEASIBLE

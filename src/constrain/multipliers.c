@@ -46,8 +46,18 @@ double residual_allowed_by(const face *f, block b, const scalar *x, scalar *r)
     return LOSS_MARGIN * weighted_norm(R, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
 }
 
-/* g += Cᴴλ for the multipliers u of the recombined rows; that of a unit row is whatever makes its entry 0.
- * `room` has three columns, of C's rows or unknowns. */
+/* The multiplier of a unit row is whatever makes the entry of its unknown 0. */
+static void settle_unit_rows(const face *f, scalar *g)
+{
+    for (int64_t k = 0; k < unit_rows_of(f); k++) {
+        const unit_row unit = f->units[k];
+        g[f->system->C.columns + unit.row] += conjugate(unit.inverse) * g[unit.column];
+        g[unit.column] = 0;
+    }
+}
+
+/* g += [Cᴴλ; -λ] for the multipliers u of the recombined rows. `room` has three columns, of C's rows or
+ * unknowns. */
 static void add_equalities(const face *f, const scalar *u, block room, scalar *g)
 {
     if (f->system->C.rows == 0)
@@ -56,11 +66,13 @@ static void add_equalities(const face *f, const scalar *u, block room, scalar *g
     add_twofold_rows(&f->E.combination, true, false, u, NULL, column_of(room, 0), column_of(room, 1));
     add_twofold(f->system->of_C, true, column_of(room, 0), column_of(room, 1), g, column_of(room, 2));
     add_block(1, sub_block(room, 0, 2, f->system->C.columns, 1), as_column(g, f->system->C.columns));
-    for (int64_t k = 0; k < unit_rows_of(f); k++)
-        g[f->units[k].column] = 0;
+    for (int64_t i = 0; i < f->system->C.rows; i++)
+        g[f->system->C.columns + i] -= *entry(room, i, 0) + *entry(room, i, 1);
+    settle_unit_rows(f, g);
 }
 
-/* reach[j] += how much a unit change of the multipliers can change entry j of the gradient. */
+/* reach[j] += how much a change of u by `size` can change entry j of the gradient. Those below the unknowns
+ * are set. */
 static void add_reach_of_equalities(const face *f, double size, double *of_row, double *reach)
 {
     const csr *C = &f->system->C, *N = &f->E.combination.high;
@@ -71,6 +83,10 @@ static void add_reach_of_equalities(const face *f, double size, double *of_row, 
     for (int64_t i = 0; i < C->rows; i++)
         for (int32_t k = C->start[i]; k < C->start[i + 1]; k++)
             reach[C->index[k]] += size * of_row[i] * magnitude(C->value[k]);
+    for (int64_t i = 0; i < C->rows; i++)
+        reach[C->columns + i] = size * of_row[i];
+    for (int64_t k = 0; k < unit_rows_of(f); k++)
+        reach[C->columns + f->units[k].row] = reach[f->units[k].column];
 }
 
 /* A given cut-off is a share of the longest column. */
@@ -134,7 +150,8 @@ int find_gradients(face *f, fit_columns c, gradients out)
     copy_block(c.B, false, R);
     scale_block(R, s->roots, NULL);
     apply_block_add(s->S, false, -1, c.X, 1, R);
-    apply_block(s->S, true, R, out.G);
+    apply_block(s->S, true, R, some_rows(out.G, 0, c.X.rows));
+    zero_block(some_rows(out.G, c.X.rows, s->C.rows));
     for (int64_t j = 0; j < c.X.rows; j++)
         out.noise[j] = cut_length(s, j);
     add_reach_of_equalities(f, 1, h.terms, out.noise);
@@ -153,7 +170,7 @@ int find_gradients(face *f, fit_columns c, gradients out)
             out.each[k].misfit = misfit_of(f, g, out.noise, size);
         }
     }
-    for (int64_t j = 0; j < c.X.rows; j++)
+    for (int64_t j = 0; j < c.X.rows + s->C.rows; j++)
         out.noise[j] *= allowed * first_size;
     return team_agree(s->M->domain.team, KRYLSQ_OK);
 }
@@ -213,6 +230,7 @@ static int find_gradient(const sharpening *p, scalar *g)
     if (f->last.rank == rows_of(f->T))
         zero(&f->T->range, p->residual);
     apply_adjoint(S, p->residual, g);
+    zero_scalars(f->system->C.rows, g + columns_of(S));
     add_equalities(f, p->residual + rows_of(S), p->lambda, g);
     return KRYLSQ_OK;
 }
@@ -252,8 +270,9 @@ int sharpen_gradient(face *f, fit_columns c, gradients out)
                           take_block(work, max64(s->C.rows, s->C.columns), 3),
                           &(double){0}};
     const unmet h = take_unmet(work, s);
-    scalar *earlier = TAKE(work, scalar, n);
-    double *weight = TAKE(work, double, m + s->C.rows), *rounding = TAKE(work, double, n);
+    scalar *earlier = TAKE(work, scalar, n + s->C.rows);
+    double *weight = TAKE(work, double, m + s->C.rows), *rounding = TAKE(work, double, n + s->C.rows),
+           *length = TAKE(work, double, n + s->C.rows);
     TRY(arena_status(work));
     weighted_residual(s, c.B.at, c.X.at, p.residual, p.low);
     find_equality_residual(s, c.D.at, c.X.at, h);
@@ -273,9 +292,88 @@ int sharpen_gradient(face *f, fit_columns c, gradients out)
      * value. */
     const double unprojected =
         inverse_norm_of(f) > 0 && !row_stable_factor(f) ? *p.error / inverse_norm_of(f) : 0;
-    for (int64_t j = 0; j < n; j++)
+    memcpy(length, s->length, (size_t)n * sizeof *length);
+    add_reach_of_equalities(f, 1, weight, length);
+    for (int64_t j = 0; j < n + s->C.rows; j++)
         out.noise[j] =
-            left * out.noise[j] + SHARP_MARGIN * (level * rounding[j] + unprojected * s->length[j] +
-                                                  magnitude(out.G.at[j] - earlier[j]));
+            left * out.noise[j] +
+            SHARP_MARGIN * (level * rounding[j] + unprojected * (j < n ? s->length[j] : length[j]) +
+                            magnitude(out.G.at[j] - earlier[j]));
     return team_agree(s->M->domain.team, KRYLSQ_OK);
+}
+
+/* u = the multipliers of the recombined rows that cancel the free entries of g, or nearly. For heavy rows
+ * that is -E T⁺[0; u₀], where u₀ are those that g has. `room` has two columns, of the rows of T or more. */
+static int cancel_free_entries(face *f, const scalar *g, block room, scalar *u)
+{
+    const int64_t r = equalities_of(f), m = rows_of(f->T) - r;
+    const csr *N = &f->E.combination.high;
+    const block target = sub_block(room, 0, 0, m + r, 1), of_free = sub_block(room, 0, 1, f->free.count, 1);
+    if (f->Y.at) {
+        gather_free(f, g, of_free.at);
+        multiply_blocks(-1, f->Y, true, of_free, 0, as_column(u, r));
+        solve_for_multipliers(f, u);
+    } else if (r > 0) {
+        zero_block(target);
+        for (int64_t i = 0; i < r; i++)
+            target.at[m + i] = g[f->system->C.columns + N->index[i]] / N->value[i];
+        TRY(face_fit_residual(f, target, of_free, NULL));
+        apply(f->of_E, of_free.at, u);
+    }
+    return KRYLSQ_OK;
+}
+
+/* g = [Cᴴλ; -λ] from its lower part, and terms = the size of what cancels in each entry. Returns the largest
+ * entry of a free unknown, over what its column would make of the largest multiplier. */
+static double complete_gradient(const face *f, scalar *g, scalar *low, double *terms)
+{
+    const fit_system *s = f->system;
+    const int64_t n = s->C.columns;
+    double most = 0;
+    accurate_adjoint(s->of_C, g + n, NULL, g, low);
+    for (int64_t j = 0; j < n; j++)
+        g[j] = -g[j];
+    settle_unit_rows(f, g);
+    for (int64_t i = 0; i < s->C.rows; i++)
+        terms[n + i] = magnitude(g[n + i]);
+    s->of_C->table->column_squares(s->of_C, false, terms + n, terms);
+    for (int64_t j = 0; j < n; j++) {
+        terms[j] = sqrt(terms[j]);
+        most = fmax(most, terms[j] / (s->length[j] > 0 ? s->length[j] : s->longest));
+    }
+    double misfit = 0;
+    for (int64_t k = 0; k < f->free.count; k++) {
+        const int64_t j = selected(f->free, k);
+        const double own =
+            g[j] == 0 ? 0 : magnitude(g[j]) / (most * (s->length[j] > 0 ? s->length[j] : s->longest));
+        misfit = isnan(own) ? INFINITY : fmax(misfit, own);
+    }
+    return misfit;
+}
+
+int keep_free_multipliers(face *f, scalar *g, double *noise)
+{
+    enum { MOST_PASSES = 12 };
+    /* The change counts only where it is clear of this share of its terms. */
+    const double clear = 1e-8;
+    const fit_system *s = f->system;
+    const int64_t n = s->C.columns, rows = s->C.rows;
+    if (rank_of_equalities(f) + unit_rows_of(f) == rows && rank_of_equalities(f) >= 0)
+        return DECLINED;
+    arena_rewind(&f->work, NULL);
+    const block room = take_block(&f->work, max64(rows_of(f->T), n + rows), 3);
+    scalar *u = TAKE(&f->work, scalar, rows), *before = TAKE(&f->work, scalar, n + rows);
+    TRY(arena_status(&f->work));
+    complete_gradient(f, g, room.at, noise);
+    for (int pass = 0, settled = 0; pass < MOST_PASSES; pass++) {
+        copy_scalars(n + rows, g, before);
+        TRY(cancel_free_entries(f, g, room, u));
+        add_equalities(f, u, room, g);
+        if (complete_gradient(f, g, room.at, noise) > NO_MOVE || ++settled < 2)
+            continue;
+        for (int64_t j = 0; j < n + rows; j++)
+            noise[j] = clear * noise[j] + SHARP_MARGIN * magnitude(g[j] - before[j]);
+        return KRYLSQ_OK;
+    }
+    return DECLINED;
 }

@@ -7,7 +7,7 @@
 
 typedef struct gradients {
     block R;        /* the weighted residual, with room for the rows of C */
-    block G;        /* Sᴴr + Cᴴλ, which points downhill */
+    block G;        /* Sᴴr + Cᴴλ, which points downhill; and below it -λ, as a slack would see it */
     double *noise;  /* how far each entry of the first column of G may be off */
     evidence *each; /* for each column, as far as the free unknowns and the equalities go */
 } gradients;
@@ -15,8 +15,8 @@ typedef struct gradients {
 static inline gradients take_gradients(arena *pool, const fit_system *s, int64_t count)
 {
     return (gradients){take_block(pool, rows_of(s->M) + s->C.rows, count),
-                       take_block(pool, columns_of(s->M), count), TAKE(pool, double, columns_of(s->M)),
-                       TAKE(pool, evidence, count)};
+                       take_block(pool, columns_of(s->M) + s->C.rows, count),
+                       TAKE(pool, double, columns_of(s->M) + s->C.rows), TAKE(pool, evidence, count)};
 }
 
 /* A move by this share of x is rounding. */
@@ -44,6 +44,11 @@ int find_gradients(face *f, fit_columns c, gradients out) TYPED(find_gradients);
 /* After that, for one column: R and G of the face's exact minimiser, of which x is only the rounding. Their
  * noise is a share of the residual, whatever the size of x. */
 int sharpen_gradient(face *f, fit_columns c, gradients out) TYPED(sharpen_gradient);
+
+/* g has a change of the multipliers below the unknowns' entries, as in G. This keeps the part of it that no
+ * free unknown feels, and fills in the rest of g and its noise. Declines if the rows are independent, or too
+ * nearly so to tell. */
+int keep_free_multipliers(face *f, scalar *g, double *noise) TYPED(keep_free_multipliers);
 
 /* How far a unit of that slack can move x. Where the free columns are dependent, the shortest may have to
  * take it all. */

@@ -126,15 +126,19 @@ static void current_iterate(void *source, double *x)
     copy(&w->S->domain, w->x, x);
 }
 
-static int descend_to_optimum(descent *w, double tol)
+static int descend_to_optimum(descent *w, double tol, double *budget)
 {
     /* Conjugate gradients are left for method auto after this many steps, or at this slope. */
     enum { MOST_PLAIN_STEPS = 400, MOST_SOLVES = 60 };
+    enum { STEPS_OF_A_ROUND = 4 }; /* beside those that are counted: its searches, and its gradient */
     const double settled = 1e-9, size_of_b = norm(&w->S->range, w->b);
     const fit_system *s = w->f->system;
     const int64_t first = w->meter->steps;
     bool is_exact = false;
+    /* The budget is a share of what a method with some twenty factors would cost. */
+    const double of_a_factor = *budget < INFINITY ? *budget / 3 : 0;
     for (int solves = 0;;) {
+        const int64_t before = w->meter->steps;
         copy(&w->S->range, w->b, w->r);
         apply_twice(w->S, -1, w->x, 1, w->r, w->g);
         TRY(team_agree(w->meter->team, KRYLSQ_OK));
@@ -145,6 +149,8 @@ static int descend_to_optimum(descent *w, double tol)
         if (solves == MOST_SOLVES || isinf(slope))
             return FAIL(KRYLSQ_STAGNATED, "x is within its bounds, but is optimal only to %.1e",
                         slope / terms);
+        if (*budget <= 0)
+            return DECLINED;
         meter_step(w->meter, slope / terms, current_iterate, w);
         if (!meter_allows_step(w->meter))
             return meter_status(w->meter);
@@ -160,10 +166,12 @@ static int descend_to_optimum(descent *w, double tol)
             iterate_on_free(w, 0.02, min64(50, w->meter->limit - w->meter->steps));
         solves += solves_fully;
         is_exact = search(w, 1) && solves_fully;
+        *budget -= (double)(w->meter->steps - before + STEPS_OF_A_ROUND) +
+                   (solves_fully && w->f->pattern.prefers_factor ? of_a_factor : 0);
     }
 }
 
-int solve_projected(face *f, arena *work, box bounds, const double *b, double *x, double tol)
+int solve_projected(face *f, arena *work, box bounds, const double *b, double *x, double tol, double *budget)
 {
     linop *S = f->system->S;
     arena_slot *mark = work->mark;
@@ -187,7 +195,7 @@ int solve_projected(face *f, arena *work, box bounds, const double *b, double *x
                  column_of(D, 3),
                  column_of(D, 4)};
     f->shown = x;
-    const int status = descend_to_optimum(&w, tol);
+    const int status = descend_to_optimum(&w, tol, budget);
     f->shown = NULL;
     arena_rewind(work, mark);
     return status;

@@ -28,7 +28,7 @@ static bool lighten_rows(linop *S, double *squares, double *roots)
     return has_heavy;
 }
 
-int prepare_proposer(arena *pool, const fit_system *s, bool is_dense, proposer *p)
+int prepare_proposer(arena *pool, const fit_system *s, bool is_dense, compression *shared, proposer *p)
 {
     const int64_t m = rows_of(s->M);
     const selection all = {.count = columns_of(s->M)};
@@ -49,17 +49,24 @@ int prepare_proposer(arena *pool, const fit_system *s, bool is_dense, proposer *
         p->relaxed.C = (csr){0};
         TRY(weigh_system(pool, &p->relaxed));
     }
+    p->own =
+        (compression){p->relaxed.S, option_seed(s->options), .memory_limit = option_memory_limit(s->options)};
+    p->top = shared && !is_lightened ? shared : &p->own;
     p->is_ready = true;
     return KRYLSQ_OK;
 }
 
-int prepare_active_set(arena *pool, proposer *p)
+int prepare_active_set(arena *pool, proposer *p, bool is_provisional)
 {
+    /* Below this order, a reduction costs no more than a few steps. */
+    enum { SMALLEST_ORDER = 128 };
     block M;
-    if (p->dense.M.at)
-        return KRYLSQ_OK;
-    TRY(copy_dense_of(pool, p->relaxed.S, option_memory_limit(p->relaxed.options) / 3, &M));
-    return reduce_for_bounds(pool, M, p->relaxed.length, &p->dense);
+    is_provisional &= !p->top->is_best && min64(rows_of(p->top->A), columns_of(p->top->A)) >= SMALLEST_ORDER;
+    p->dense = (reduced){0};
+    TRY((is_provisional ? copy_whole : compress_whole)(p->top));
+    TRY(stack_compressed_rows(pool, p->top, p->relaxed.S, &M));
+    p->dense = (reduced){M, p->relaxed.length, .is_provisional = is_provisional};
+    return KRYLSQ_OK;
 }
 
 /* The weighted right-hand side of the relaxed system; NULL when memory runs out. */
@@ -82,13 +89,16 @@ int propose_by_active_set(const proposer *p, arena *work, box bounds, fit_column
     arena_slot *mark = work->mark;
     double *b = relaxed_rhs(p, work, c);
     TRY(arena_status(work));
+    const int64_t m = rows_of(p->top->A);
+    compress_rhs(p->top, b);
+    copy_scalars(rows_of(p->relaxed.M) - m, b + m, b + p->top->B.rows);
     const int status = solve_active_set(&p->dense, bounds, work, b, c.X.at, limit, steps);
     arena_rewind(work, mark);
     return status;
 }
 
 int propose_by_projection(const proposer *p, const fit_system *s, face *f, arena *work, box bounds,
-                          fit_columns c, double tol)
+                          fit_columns c, double tol, double budget)
 {
     enum { MOST_ROUNDS = 12 };
     /* Equalities that are off by this share of x no longer change the active set. */
@@ -99,7 +109,7 @@ int propose_by_projection(const proposer *p, const fit_system *s, face *f, arena
     const csr *C = &s->C;
     TRY(arena_status(work));
     for (int round = 0; round < MOST_ROUNDS; round++) {
-        TRY(solve_projected(f, work, bounds, b, c.X.at, tol));
+        TRY(solve_projected(f, work, bounds, b, c.X.at, tol, &budget));
         find_unmet(s, c.D.at, c.X.at, h);
         const double left = weighted_norm(as_column(h.high, C->rows), NULL);
         if (left <= near_enough * weighted_norm(as_column(h.terms, C->rows), NULL) || !(left < 0.5 * before))

@@ -10,7 +10,7 @@ fit_outcome outcome_on_face(const face *f, gradients at_x, int64_t k)
                          f->last.condition,
                          fmax(f->last.backward_error, at_x.each[k].equality * equality_rounding(&s->C)),
                          weighted_norm(sub_block(at_x.R, 0, k, s->fitted, 1), NULL),
-                         weighted_norm(some_columns(at_x.G, k, 1), NULL),
+                         weighted_norm(sub_block(at_x.G, 0, k, columns_of(s->M), 1), NULL),
                          0};
 }
 
@@ -47,6 +47,15 @@ static int measure_loss(face *f, fit_columns c, block residual, arena *work, dou
     return KRYLSQ_OK;
 }
 
+/* Inequalities, whose rows come first, have no multipliers here. */
+static void keep_gradients(block found, int64_t n, block G)
+{
+    zero_block(G);
+    copy_block(some_rows(found, 0, n), false, some_rows(G, 0, n));
+    copy_block(some_rows(found, n, found.rows - n), false,
+               some_rows(G, G.rows - (found.rows - n), found.rows - n));
+}
+
 int solve_whole_face(face *whole, fit_request *r, verdict *verdicts)
 {
     enum { MOST_ROUNDS = 2 };
@@ -67,6 +76,7 @@ int solve_whole_face(face *whole, fit_request *r, verdict *verdicts)
         TRY(minimize_on_face(whole, r->columns, REFINED));
         TRY(find_gradients(whole, r->columns, at_x));
     }
+    keep_gradients(at_x.G, r->columns.X.rows, r->columns.G);
     for (int64_t k = 0; k < count; k++) {
         at_x.each[k].outside = distance_outside(r, k);
         TRY(measure_loss(whole, one_column(r->columns, k), some_columns(at_x.R, k, 1), r->work,

@@ -2,16 +2,28 @@
 #ifndef KRYLSQ_CONSTRAIN_REQUEST_H
 #define KRYLSQ_CONSTRAIN_REQUEST_H
 
+#include "constrain/compression.h"
 #include "constrain/multipliers.h"
 
 /* The engines' set-up. It starts as its first group, with the rest 0. */
 typedef struct constrained {
-    fit_system system; /* without what weigh_system sets */
+    linop *A;          /* unweighted; the engines may store it in another way */
+    csr L;             /* without rows if there is no penalty */
+    csr G;             /* the largest entry of each row is near 1 */
+    bool has_identity; /* as L */
+    bool is_ridge;     /* and with one root for all its rows */
+    bool is_weighted;  /* the roots of the rows of A are not all 1 */
+    bool has_bounds;   /* or inequalities */
+    fit_system system; /* without M, and what weigh_system sets */
     trail *trail;
     double *seconds_setup;
 
-    arena pool; /* of what depends on the roots */
-    face whole; /* with every unknown free */
+    arena kept;              /* of what does not depend on λ */
+    linop *dense_A;          /* of which A is a sparse copy; else NULL */
+    compression compression; /* of the weighted A; for real numbers */
+    int64_t solves;          /* with bounds, so far */
+    arena pool;              /* of what depends on λ */
+    face whole;              /* with every unknown free */
     struct bounded *bounded;
 } constrained;
 
@@ -34,14 +46,15 @@ typedef enum effort {
 } effort;
 
 typedef struct fit_request {
-    fit_columns columns; /* X holds the starts */
-    block lower, upper;  /* for each column; without entries if there are no bounds */
+    fit_columns columns; /* X holds the starts, and D has h above d */
+    block lower, upper;  /* for each column; without entries if there are no bounds or inequalities */
     double tol;          /* 0 for full accuracy */
     effort effort;
     meter *meter;
     arena *work;
     fit_outcome *each;
     const char *method, *precond; /* set to what ran */
+    leading_fit leading;          /* of the weighted A and the one column, if a rule has left it */
 } fit_request;
 
 /* For column k, after find_gradients. */

@@ -1,5 +1,6 @@
 /* One step of the walk, from x towards the minimum y of its face. */
 #include "constrain/walk.h"
+#include "dense/vector.h"
 
 /* Whether a change of x(j) is lost in the rounding of y, in the caller's units and after equilibration. */
 static bool is_negligible_move(const walk *w, int64_t j, double change, double plain, double scaled)
@@ -11,7 +12,7 @@ static bool is_negligible_move(const walk *w, int64_t j, double change, double p
     const double share =
         w->idle > w->n && plain > 0 ? fmax(NO_MOVE, fmin(*w->y.error / plain, WORKING_SUFFICES)) : NO_MOVE;
     return fabs(change) <= share * plain &&
-           fabs(change) * w->f->system->length[j] <= fmin(share * scaled, w->most_residual);
+           fabs(change) * w->s->length[j] <= fmin(share * scaled, w->most_residual);
 }
 
 void move_to(walk *w, double share)
@@ -41,7 +42,7 @@ static int64_t step_to_bound(walk *w, bool strictly)
 {
     const double plain = strictly ? 0 : length_of(w, w->y.X.at, NULL),
                  scaled = scaled_length(w->f, w->y.X.at);
-    const bool holds_all = w->f->system->C.rows == 0 && !w->has_accepted;
+    const bool holds_all = w->s->C.rows == 0 && !w->has_accepted;
     double share = INFINITY;
     int64_t first = -1;
     for (int64_t j = 0; j < w->n; j++)
@@ -62,7 +63,7 @@ static int64_t step_to_bound(walk *w, bool strictly)
  * A step that breaks one by cutting that off is taken again, strictly. */
 static int64_t step_within_equalities(walk *w, unmet h)
 {
-    const fit_system *s = w->f->system;
+    const fit_system *s = w->s;
     const double broken = sqrt(EPS);
     copy_scalars(w->n, w->x, w->before);
     const int64_t blocked = step_to_bound(w, false);
@@ -84,7 +85,7 @@ static bool turns_back(const walk *w, int64_t on_trial)
 
 int64_t step_towards_minimum(walk *w, int64_t on_trial, unmet h)
 {
-    const fit_system *s = w->f->system;
+    const fit_system *s = w->s;
     if (turns_back(w, on_trial)) {
         w->is_free[on_trial] = false;
         return on_trial;
@@ -113,4 +114,55 @@ int64_t step_towards_minimum(walk *w, int64_t on_trial, unmet h)
         y[j] = w->spare[j];
     }
     return -1;
+}
+
+/* Without rows to meet, x may follow the line to y as the bounds bend it. On the face, the residual exceeds
+ * that of y by ‖S (x - y)‖, which must end below what the first bound would leave. Returns the share of the
+ * way, or 0. */
+static double search_bent_line(walk *w, double first)
+{
+    enum { MOST_HALVINGS = 8 };
+    linop *S = w->s->S;
+    distance(w, w->x, w->y.X.at);
+    apply(S, w->spare, w->image);
+    const double straight = (1 - first) * norm(&S->range, w->image);
+    for (int k = 0; k < MOST_HALVINGS && ldexp(1, -k) > first; k++) {
+        for (int64_t j = 0; j < w->n; j++)
+            w->spare[j] = clamped(w->bounds, j, w->x[j] + ldexp(w->y.X.at[j] - w->x[j], -k)) - w->y.X.at[j];
+        apply(S, w->spare, w->image);
+        if (norm(&S->range, w->image) < straight)
+            return ldexp(1, -k);
+    }
+    return 0;
+}
+
+/* With rows it is a guess, as in block pivoting, and x meets them again only at the next minimum. */
+bool leap_towards_minimum(walk *w)
+{
+    const double plain = length_of(w, w->y.X.at, NULL), scaled = scaled_length(w->f, w->y.X.at);
+    double first = INFINITY, last = 0;
+    for (int64_t j = 0; j < w->n; j++) {
+        const double own = w->before[j] = share_to_bound(w, j, plain, scaled);
+        first = fmin(first, own);
+        last = own < INFINITY ? fmax(last, own) : last;
+    }
+    const double share = !(first < last) && w->s->C.rows == 0 ? 0
+                         : w->s->C.rows == 0                  ? search_bent_line(w, first)
+                                                              : 1;
+    int64_t count = 0;
+    for (int64_t j = 0; j < w->n; j++)
+        count += w->before[j] <= share;
+    if (share == 0 || count < 2)
+        return false;
+    if (w->s->C.rows > 0 && !w->has_leapt)
+        copy_scalars(w->n, w->x, w->x_before_leap);
+    w->has_leapt = w->s->C.rows > 0;
+    w->equalities = -1;
+    move_to(w, share);
+    for (int64_t j = 0; j < w->n; j++)
+        if (w->before[j] <= share) {
+            w->x[j] = clamped(w->bounds, j, w->y.X.at[j]);
+            w->is_free[j] = false;
+        }
+    return true;
 }

@@ -73,10 +73,10 @@ int rows_as_operator(arena *pool, team *t, const csr *M, linop **out)
     return arena_status(pool);
 }
 
-static int stack_dense(arena *pool, linop *top, selection columns, const csr *bottom, linop **out)
+int stack_entries(arena *pool, linop *top, selection columns, const csr *bottom, block *out)
 {
     const int64_t m = rows_of(top);
-    const block M = take_block(pool, m + bottom->rows, columns.count);
+    const block M = *out = take_block(pool, m + bottom->rows, columns.count);
     TRY(arena_status(pool));
     for (int64_t k = 0, run = 1; k < columns.count && m > 0; k += run) {
         for (run = 1; k + run < columns.count && selected(columns, k + run) == selected(columns, k) + run;)
@@ -87,8 +87,7 @@ static int stack_dense(arena *pool, linop *top, selection columns, const csr *bo
     for (int64_t i = 0; i < bottom->rows; i++)
         for (int32_t k = bottom->start[i]; k < bottom->start[i + 1]; k++)
             *entry(M, m + i, bottom->index[k]) = bottom->value[k];
-    *out = dense_operator(pool, top->domain.team, M);
-    return arena_status(pool);
+    return KRYLSQ_OK;
 }
 
 typedef struct free_stack {
@@ -147,7 +146,10 @@ int stack_rows(arena *pool, linop *top, selection columns, const csr *bottom, do
         return stack_sparse(pool, top, columns, bottom, out);
     TRY(check_memory("A with its penalty and equalities",
                      scalar_bytes(rows_of(top) + bottom->rows, columns.count), memory_limit));
-    return stack_dense(pool, top, columns, bottom, out);
+    block M;
+    TRY(stack_entries(pool, top, columns, bottom, &M));
+    *out = dense_operator(pool, top->domain.team, M);
+    return arena_status(pool);
 }
 
 /* A matrix-free operator shows its columns' lengths in a few random products. */

@@ -14,12 +14,18 @@ typedef struct fit_system {
     linop *of_C;    /* for products in doubled precision and for norms, which threads may share; NULL without
                        rows */
     int64_t fitted; /* rows of A */
+    int64_t slacks; /* unknowns past those of M, one in each of the first rows of C; see working.h */
     const options *options;
     /* Set by weigh_system: */
     linop *S;       /* diag(roots) M */
     double *length; /* of each column of S; estimated if that is matrix-free */
     double longest;
 } fit_system;
+
+static inline int64_t unknowns_of(const fit_system *s)
+{
+    return columns_of(s->M) + s->slacks;
+}
 
 /* Bounds, for real numbers. */
 typedef struct box {
@@ -53,20 +59,30 @@ static inline int64_t selected(selection s, int64_t k)
     return s.index ? s.index[k] : k;
 }
 
-static inline bool is_selected(selection s, int64_t j)
+/* How many of them come before column j. */
+static inline int64_t place_in(selection s, int64_t j)
 {
     int64_t low = 0, high = s.count;
     while (low < high) {
         const int64_t middle = (low + high) / 2;
         *(selected(s, middle) < j ? &low : &high) = middle + (selected(s, middle) < j);
     }
-    return low < s.count && selected(s, low) == j;
+    return low;
+}
+
+static inline bool is_selected(selection s, int64_t j)
+{
+    const int64_t place = place_in(s, j);
+    return place < s.count && selected(s, place) == j;
 }
 
 /* The selected columns of `top`, above `bottom`, which has only those. It is stored as `top` is, and is `top`
  * itself if that is all. */
 int stack_rows(arena *pool, linop *top, selection columns, const csr *bottom, double memory_limit,
                linop **out) TYPED(stack_rows);
+/* The same as a dense copy. */
+int stack_entries(arena *pool, linop *top, selection columns, const csr *bottom, block *out)
+    TYPED(stack_entries);
 /* The same, known only by its products, so that nothing is copied. */
 int stack_products(arena *pool, linop *top, selection columns, const csr *bottom, linop **out)
     TYPED(stack_products);

@@ -2,8 +2,8 @@
 #ifndef KRYLSQ_CONSTRAIN_WALK_H
 #define KRYLSQ_CONSTRAIN_WALK_H
 
-#include "constrain/minimum.h"
 #include "constrain/request.h"
+#include "constrain/working.h"
 #include "dense/dense.h"
 
 typedef enum standing {
@@ -15,9 +15,11 @@ typedef enum standing {
 } standing;
 
 typedef struct walk {
-    face *f;
+    working_set *ws;
+    face *f;             /* its face */
+    const fit_system *s; /* and its whole system */
     box bounds;
-    int64_t n;
+    int64_t n;     /* with the slacks */
     double *x;     /* within the bounds */
     fit_columns y; /* the minimum on the face */
     gradients at_y;
@@ -33,6 +35,7 @@ typedef struct walk {
     bool is_cycling, has_retreated;
     minimiser which;
     bool is_hurried; /* to any minimiser, since the way to the shortest has used up the trials' work */
+    bool is_large;   /* so that each face is dear */
     bool refines;    /* each minimum, since the gradient has not confirmed one */
     double trial_work, most_work;
     double most_residual; /* for an x that is not trusted */
@@ -44,6 +47,7 @@ typedef struct walk {
     double most_inverse;   /* the largest norm of an inverse, of its face and of those tried from there */
     /* The last x that the judge has accepted: */
     double *accepted, error, accepted_residual;
+    int64_t accepted_rank; /* with its free slacks */
     fit_outcome outcome;
     bool has_accepted;
     /* The minimum with all doubtful unknowns free, and 1 / the least singular value of its face: */
@@ -54,11 +58,16 @@ typedef struct walk {
     bool *is_uncut, doubts_cut;
     double *last_x, *last_gradient; /* at the minimum before, with its noise below it */
     double *before, *spare, *image;
+    double *shift; /* of the gradient towards the hint, above its noise */
+    /* A leap has held every unknown that y has beyond a bound: */
+    bool may_leap, has_leapt;
+    double *x_before_leap;
 } walk;
 
+/* Slacks do not count. */
 static inline double length_of(const walk *w, const double *v, const double *weight)
 {
-    return weighted_norm(as_column((double *)v, w->n), weight);
+    return weighted_norm(as_column((double *)v, columns_of(w->s->M)), weight);
 }
 
 /* Leaves a - b in w->spare. */
@@ -73,6 +82,9 @@ void move_to(walk *w, double share) INTERNAL(move_to);
 /* Rounding beyond a bound is cut off. If that breaks an equality, so is the rounding within one or around 0;
  * and if that does too, the rounding counts as a move. */
 int64_t step_towards_minimum(walk *w, int64_t on_trial, unmet h) INTERNAL(step_towards_minimum);
+
+/* Returns whether it has moved x past several bounds at once, which then hold. */
+bool leap_towards_minimum(walk *w) INTERNAL(leap_towards_minimum);
 
 /* Rounding beyond a bound can stand in for a large move of a short column: by no more than its effect on the
  * fit over the least singular value, and among ties by any amount. */

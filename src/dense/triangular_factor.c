@@ -79,11 +79,18 @@ static void triangle_multiply_gram(factor *F, scalar *v)
         v[self->order[k]] = scale_at(scale, self->order[k]) == 0 ? 0 : w[k] / scale_at(scale, self->order[k]);
 }
 
+static double triangle_log_determinant(factor *F)
+{
+    const block R = ((dense_triangle *)F)->R;
+    return 2 * log_of_product(R.columns, R.at, R.stride + 1);
+}
+
 int dense_triangle_new(linop *T, const factor_request *request, size_t size, factor **F)
 {
     static const factor_table table = {.solve_gram = triangle_solve_gram,
                                        .candidates = triangle_candidates,
-                                       .multiply_gram = triangle_multiply_gram};
+                                       .multiply_gram = triangle_multiply_gram,
+                                       .log_determinant = triangle_log_determinant};
     const int64_t n = columns_of(T);
     arena *pool = request->pool;
     dense_triangle *triangle = (dense_triangle *)*F;
@@ -149,5 +156,5 @@ static int gram_by_panels(linop *A, bool adjoint, block G)
     return arena_finish(&scratch, KRYLSQ_OK);
 }
 
-const backend_table dense_backend = {analyze,  dense_cholesky,  dense_lu,          NULL,
-                                     dense_qr, dense_stable_qr, dense_scaled_copy, gram_by_panels};
+const backend_table dense_backend = {analyze,         dense_cholesky,    dense_lu,       NULL, dense_qr,
+                                     dense_stable_qr, dense_scaled_copy, gram_by_panels, NULL};

@@ -32,7 +32,9 @@ int hermitian_factor(const factoring *how, const double *scale, factor **F) TYPE
 int lu_factor(const factoring *how, bool careful, factor **F) TYPED(lu_factor);
 /* R without Q, of T or of a sketch of it, with at most `most_null` null vectors. */
 int qr_factor(const factoring *how, bool sketched, int64_t most_null, factor **F) TYPED(qr_factor);
-/* The analysis that it should be given: how->analysis if that suits and is not `out`, or a new one. */
+/* R without Q, of a T of full rank. */
+int regular_qr_factor(const factoring *how, factor **F) TYPED(regular_qr_factor);
+/* The analysis that qr_factor should be given: how->analysis if that suits and is not `out`, or a new one. */
 int analyze_for_qr(const factoring *how, analysis *out) TYPED(analyze_for_qr);
 /* Of a very tall T of full rank. */
 int sketch_factor(const factoring *how, factor **F) TYPED(sketch_factor);

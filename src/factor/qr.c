@@ -5,6 +5,9 @@
 #include "factor/probe.h"
 #include "factor/rank.h"
 
+/* R is that of a matrix which differs from T by about this many roundings. */
+static const double ROUNDINGS_OF_R = 100;
+
 static int leave_out_dependent(const factoring *how, factorize_fn factorize, factor_request request, block V,
                                factor **F)
 {
@@ -49,8 +52,38 @@ int qr_factor(const factoring *how, bool sketched, int64_t most_null, factor **F
         TRY(leave_out_dependent(how, factorize, request, V, F));
     TRY(estimate_sigma_min(*F, u, false, 2, how->seed, &(*F)->sigma_min));
     (*F)->kind = sketched ? FACTOR_SKETCH : FACTOR_GRAM;
-    (*F)->contraction = sketched ? 1 : 100 * EPS / (*F)->sigma_min + request.shift / square((*F)->sigma_min);
+    (*F)->contraction =
+        sketched ? 1 : ROUNDINGS_OF_R * EPS / (*F)->sigma_min + request.shift / square((*F)->sigma_min);
     return V.columns > 0 ? adopt_null_basis(how, *F, V) : KRYLSQ_OK;
+}
+
+/* Heavy rows, as of a strong penalty, put singular values below the cut-off that are no loss of rank. */
+static int check_with_even_rows(arena *scratch, factoring how, factor_request request)
+{
+    diagonal_scaling u;
+    linop *even = NULL;
+    factor *F = NULL;
+    TRY(equilibrate(scratch, how.sizes, ROWS_FIRST, &u));
+    TRY(how.sizes->T->backend->scaled_copy(scratch, how.sizes->T, (diagonal_scaling){.row = u.row}, &even));
+    request.pool = scratch;
+    request.scaling.column = u.column;
+    TRY(even->backend->qr(even, &request, &F));
+    return check_kept(&how, F);
+}
+
+int regular_qr_factor(const factoring *how, factor **F)
+{
+    factor_request request = request_for(how, (diagonal_scaling){.column = how->sizes->scale});
+    request.shift = square(square(EPS)); /* which only keeps R regular */
+    TRY(how->sizes->T->backend->qr(how->sizes->T, &request, F));
+    int status = check_kept(how, *F);
+    if (status == DECLINED && !how->cut_is_given && (*F)->sigma_min > ROUNDINGS_OF_R * EPS) {
+        arena scratch = {0};
+        status = arena_finish(&scratch, check_with_even_rows(&scratch, *how, request));
+    }
+    TRY(status);
+    (*F)->contraction = ROUNDINGS_OF_R * EPS / (*F)->sigma_min;
+    return KRYLSQ_OK;
 }
 
 /* Keeping dense rows apart costs accuracy, so they stay in while a dense triangle is cheap. */

@@ -24,5 +24,8 @@ int tikhonov_setup(arena *pool, team *t, const decomposition *F, int64_t order, 
 /* With RULE_NONE, lambda is chosen->parameter. */
 int solve_tikhonov(arena *work, const tikhonov *form, const scalar *b, rule_request request, path *p,
                    choice *chosen, scalar *x) TYPED(solve_tikhonov);
+/* On those whose values count beside lambda, for a decomposition with R = I. */
+int project_on_singular_vectors(arena *work, const decomposition *F, const scalar *b, double lambda,
+                                leading_fit *out) TYPED(project_on_singular_vectors);
 
 #endif

@@ -203,7 +203,28 @@ static int iterate(hybrid *self, int64_t most, rule_request request, path *p, ch
     }
 }
 
-int solve_hybrid(run *run, rule_request request, uint64_t seed, path *p, choice *chosen)
+/* Aᴴu(j) = beta[j] v(j - 1) + alpha[j] v(j), and b = beta[0] u(0). */
+static int project_on_basis(hybrid *self, leading_fit *out)
+{
+    const bidiagonal *B = &self->main;
+    const int64_t k = B->process.kept, n = self->V.space->length;
+    if (k == 0 || 2 * k > n)
+        return KRYLSQ_OK;
+    const block rows = take_block(out->pool, k, n);
+    scalar *c = ZEROS(out->pool, scalar, k);
+    TRY(arena_status(out->pool));
+    for (int64_t j = 0; j < k; j++) {
+        const scalar *v = basis_vector(&self->V, j), *before = basis_vector(&self->V, max64(0, j - 1));
+        for (int64_t q = 0; q < n; q++)
+            *entry(rows, j, q) = conjugate(B->alpha[j] * v[q] + (j > 0 ? B->beta[j] * before[q] : 0));
+    }
+    c[0] = B->beta[0];
+    out->B = rows;
+    out->c = c;
+    return KRYLSQ_OK;
+}
+
+int solve_hybrid(run *run, rule_request request, uint64_t seed, path *p, choice *chosen, leading_fit *made)
 {
     /* The SVD at each choice costs steps², so more steps than this would never pay. */
     enum { MOST_STEPS = 20000 };
@@ -240,10 +261,11 @@ int solve_hybrid(run *run, rule_request request, uint64_t seed, path *p, choice 
     if (run->observer)
         run->observer(run->observer_context, run, 1);
     const int status = iterate(&self, most, request, p, chosen);
+    const int projected = made && !run->has_guess ? project_on_basis(&self, made) : KRYLSQ_OK;
     add_solution(&self, run->x);
     run->pending = NULL;
     run->method = NULL;
     arena_rewind(run->work, mark);
-    TRY(team_agree(A->domain.team, KRYLSQ_OK));
+    TRY(team_agree(A->domain.team, projected));
     return status;
 }

@@ -8,7 +8,8 @@
 
 /* Tikhonov regularisation of the projected problem. With RULE_NONE, lambda is chosen->parameter. It ends
  * when the estimated distance to the Tikhonov solution is below run->tol ‖x‖. */
-int solve_hybrid(run *run, rule_request request, uint64_t seed, path *p, choice *chosen) TYPED(solve_hybrid);
+int solve_hybrid(run *run, rule_request request, uint64_t seed, path *p, choice *chosen, leading_fit *made)
+    TYPED(solve_hybrid);
 
 typedef struct stopping {
     rule_request request;

@@ -66,12 +66,11 @@ static int64_t l_curve_corner(const path *p)
     return corner;
 }
 
-static double score(const path *p, rule_request request, int64_t k)
+double score_of_candidate(const path *p, rule_request request, int64_t k)
 {
-    if (request.rule == RULE_GCV) {
-        const double left = request.rows - p->freedom.values[k];
-        return left >= 0.5 ? p->residual.values[k] / left : INFINITY;
-    }
+    if (request.rule == RULE_GCV)
+        return gcv_score((candidate){.residual = p->residual.values[k], .freedom = p->freedom.values[k]},
+                         request.rows);
     return request.rule == RULE_QUASI_OPTIMAL ? p->change.values[k] : p->risk.values[k];
 }
 
@@ -84,8 +83,8 @@ int64_t choose_candidate(const path *p, rule_request request)
     for (int64_t k = 0; k < p->residual.count; k++) {
         if (request.rule == RULE_DISCREPANCY && p->residual.values[k] <= request.noise)
             return k;
-        if (request.rule != RULE_DISCREPANCY && score(p, request, k) < least) {
-            least = score(p, request, k);
+        if (request.rule != RULE_DISCREPANCY && score_of_candidate(p, request, k) < least) {
+            least = score_of_candidate(p, request, k);
             best = k;
         }
     }

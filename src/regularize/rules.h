@@ -28,6 +28,13 @@ typedef struct rule_request {
     double rows;
 } rule_request;
 
+static inline double gcv_score(candidate c, double rows)
+{
+    return rows - c.freedom >= 0.5 ? c.residual / (rows - c.freedom) : INFINITY;
+}
+
+/* What the rule minimises, unless it is the discrepancy principle or the L-curve. */
+double score_of_candidate(const path *p, rule_request request, int64_t k) INTERNAL(score_of_candidate);
 /* The index of the chosen candidate, or -1 if none qualifies. */
 int64_t choose_candidate(const path *p, rule_request request) INTERNAL(choose_candidate);
 /* The status and message for a rule that found none. */

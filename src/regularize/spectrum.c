@@ -36,6 +36,21 @@ static double match_noise(const spectrum *s, double noise, double low, double hi
     return low;
 }
 
+/* By golden sections of [low, high]. */
+static double minimize_gcv(const spectrum *s, double rows, double low, double high)
+{
+    const double share = (3 - sqrt(5)) / 2;
+    double best = low + share * (high - low), least = gcv_score(tikhonov_candidate(s, best, false), rows);
+    for (int section = 0; section < 24; section++) {
+        const double trial = low + high - best, score = gcv_score(tikhonov_candidate(s, trial, false), rows),
+                     worse = score < least ? best : trial;
+        best = score < least ? trial : best;
+        least = fmin(least, score);
+        *(worse < best ? &low : &high) = worse;
+    }
+    return best;
+}
+
 int choose_lambda(arena *work, const spectrum *s, rule_request request, path *p, choice *chosen)
 {
     *chosen = (choice){.noise = request.noise};
@@ -57,6 +72,9 @@ int choose_lambda(arena *work, const spectrum *s, rule_request request, path *p,
     const int64_t k = choose_candidate(p, request);
     chosen->status = k < 0 ? no_candidate(request.rule) : KRYLSQ_OK;
     chosen->parameter = k < 0 ? 0 : p->parameter.values[k];
+    if (k > 0 && k < steps && request.rule == RULE_GCV && isfinite(score_of_candidate(p, request, k + 1)))
+        chosen->parameter =
+            minimize_gcv(s, request.rows, p->parameter.values[k + 1], p->parameter.values[k - 1]);
     if (k >= 0 && request.rule == RULE_DISCREPANCY)
         chosen->parameter = match_noise(s, request.noise, chosen->parameter,
                                         k > 0 ? p->parameter.values[k - 1] : s->sigma[0] / sqrt(EPS));

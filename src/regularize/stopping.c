@@ -155,7 +155,7 @@ static int run_guide(const watcher *self, run *run, choice *chosen)
                         .observer = run->observer,
                         .observer_context = run->observer_context};
     copy(&run->A->domain, self->start, self->target);
-    const int status = solve_hybrid(&guide, self->how.request, self->how.seed, self->path, chosen);
+    const int status = solve_hybrid(&guide, self->how.request, self->how.seed, self->path, chosen, NULL);
     run->limit -= guide.steps;
     chosen->parameter = NAN;
     return status;

@@ -123,3 +123,29 @@ int solve_tikhonov(arena *work, const tikhonov *form, const scalar *b, rule_requ
         leave_standard_form(form, c, x);
     return KRYLSQ_OK;
 }
+
+int project_on_singular_vectors(arena *work, const decomposition *F, const scalar *b, double lambda,
+                                leading_fit *out)
+{
+    /* A filter factor is the square of this. */
+    const double negligible = 1.0 / 32;
+    int64_t k = 0;
+    while (k < F->rank && F->D[k] > negligible * lambda)
+        k++;
+    const block D = take_block(work, k, k), V = take_block(work, F->V.length, k),
+                B = take_block(out->pool, k, V.rows);
+    scalar *rotated = TAKE(work, scalar, F->U.length), *c = TAKE(out->pool, scalar, k);
+    TRY(arena_status(work));
+    TRY(arena_status(out->pool));
+    if (k == 0)
+        return KRYLSQ_OK;
+    set_identity(D);
+    scale_block(D, F->D, NULL);
+    expand(&F->V, D, V);
+    copy_block(V, true, B);
+    copy_scalars(F->U.length, b, rotated);
+    contract_vector(&F->U, k, rotated, c);
+    out->B = B;
+    out->c = c;
+    return KRYLSQ_OK;
+}

@@ -82,25 +82,6 @@ static int run_strategy(job *j, double tol, answer *out)
     return status;
 }
 
-int automatic_factor(engine *e)
-{
-    const linop *A = e->strategy->facts.A;
-    meter unwatched = {.team = &e->team, .limit = INT32_MAX};
-    const task t = {take_block(&e->work, rows_of(A), 1), take_block(&e->work, columns_of(A), 1),
-                    .wants_factor = true, .meter = &unwatched, .work = &e->work};
-    answer out;
-    TRY(arena_status(&e->work));
-    if (e->factored)
-        return KRYLSQ_OK;
-    randomize(&A->range, 1, t.B.at);
-    const int status = strategy_solve(e->strategy, &t, &out);
-    e->factored = status == KRYLSQ_OK ? out.factored : NULL;
-    return e->factored ? KRYLSQ_OK
-                       : FAIL(status == KRYLSQ_ERROR_MEMORY ? status : KRYLSQ_ERROR_UNSUPPORTED,
-                              "standard errors and covariance need a factor of A, and no route could make "
-                              "one within memory-limit");
-}
-
 /* The answer was for [A, damp I] (x, y) = b, and the report is for [A; damp I] x. As x = Aᴴy / damp, an error
  * in y is a small one in x where damp is large. */
 static int turn_upright(const job *j, answer *out)

@@ -1,6 +1,7 @@
-/* A solve with bounds, equalities or a penalty: from the job to the engines of src/constrain, and back. */
+/* A solve with constraints or a penalty: from the job to the engines of src/constrain, and back. */
 #include "dense/dense.h"
 #include "solver/constrained.h"
+#include "solver/multipliers.h"
 #include "solver/parameter.h"
 
 /* Each column has its own units, and d and the bounds follow them. */
@@ -9,19 +10,25 @@ static int pose_columns(job *j, fit_request *r)
     engine *e = j->e;
     const problem *p = &e->solver->problem;
     const fit_system *s = &e->constrained->engine.system;
-    const int64_t count = j->B.columns, n = j->X.rows;
-    const fit_columns c = {take_block(&e->work, rows_of(s->M), count), take_block(&e->work, s->C.rows, count),
-                           j->X, take_block(&e->work, s->C.rows, count), TAKE(&e->work, double, count)};
+    const int64_t count = j->B.columns, n = j->X.rows, rows = constraint_rows(e->constrained);
+    const bool has_bounds = e->constrained->engine.has_bounds;
+    const fit_columns c = {take_block(&e->work, rows_of(s->M), count),
+                           take_block(&e->work, rows, count),
+                           j->X,
+                           take_block(&e->work, rows, count),
+                           TAKE(&e->work, double, count),
+                           take_block(&e->work, n + rows, count)};
     *r = (fit_request){c,
-                       p->bounds.values ? take_block(&e->work, n, count) : (block){0},
-                       p->bounds.values ? take_block(&e->work, n, count) : (block){0},
+                       has_bounds ? take_block(&e->work, n, count) : (block){0},
+                       has_bounds ? take_block(&e->work, n, count) : (block){0},
                        option_real(e->options, OPT_TOL, 0),
                        TO_THE_END,
                        &j->meter,
                        &e->work,
                        TAKE(&e->work, fit_outcome, count),
                        "none",
-                       "none"};
+                       "none",
+                       {0}};
     TRY(arena_status(&e->work));
     zero_block(some_rows(c.B, s->fitted, c.B.rows - s->fitted));
     for (int64_t k = 0; k < count; k++) {
@@ -31,8 +38,12 @@ static int pose_columns(job *j, fit_request *r)
                           column_of(c.B, k));
         else
             copy_scalars(s->fitted, column_of(j->B, k), column_of(c.B, k));
-        for (int64_t i = 0; i < s->C.rows; i++)
-            *entry(c.D, i, k) = shifted(kept_entry(&p->equal_rhs, i), e->constrained->row_exponent[i] + of_x);
+        for (int64_t i = 0; i < rows; i++)
+            *entry(c.D, i, k) = constraint_rhs(e, i, of_x);
+        for (int64_t q = 0; has_bounds && !p->bounds.values && q < n; q++) {
+            *entry(r->lower, q, k) = -INFINITY;
+            *entry(r->upper, q, k) = INFINITY;
+        }
         if (p->bounds.values) { /* which are real */
             shift_scalars(n, (const scalar *)p->bounds.values, of_x, column_of(r->lower, k));
             shift_scalars(n, (const scalar *)p->bounds.values + n, of_x, column_of(r->upper, k));
@@ -75,6 +86,7 @@ int constrained_family_solve(job *j)
 {
     engine *e = j->e;
     fit_request r;
+    e->constrained->has_multipliers = false;
     TRY(pose_columns(j, &r));
     const int status =
         e->plan.rule == RULE_NONE ? constrained_solve(&e->constrained->engine, &r) : solve_with_rule(j, &r);
@@ -83,5 +95,7 @@ int constrained_family_solve(job *j)
     if (status < 0)
         return status;
     TRY(report_columns(j, &r));
+    if (status == KRYLSQ_OK)
+        keep_multipliers(j, &r);
     return status;
 }

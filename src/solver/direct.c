@@ -65,7 +65,8 @@ static int solve_by_hybrid(job *j)
     own.A = e->original;
     own.tol = option_real(e->options, OPT_TOL, e->plan.rule == RULE_NONE ? DEFAULT_TOL : HYBRID_TOLERANCE);
     e->solver->report.method = methods[METHOD_HYBRID].name;
-    TRY(solve_hybrid(&own, job_rule(j), option_seed(e->options), &e->solver->path, &j->chosen));
+    TRY(solve_hybrid(&own, job_rule(j), option_seed(e->options), &e->solver->path, &j->chosen,
+                     e->solver->leading));
     return j->chosen.status;
 }
 
@@ -210,5 +211,11 @@ int direct_solve(job *j)
     }
     j->chosen.parameter = e->damp;
     TRY(e->has_decomposition ? solve_by_decomposition(j) : solve_by_hybrid(j));
+    if (e->solver->leading && e->has_decomposition)
+        TRY(project_on_singular_vectors(&j->e->work, &e->F, j->B.at, j->chosen.parameter,
+                                        e->solver->leading));
+    leading_fit *made = e->solver->leading;
+    if (made) /* as the caller's b with the engine's weights gives it */
+        shift_scalars(made->B.rows, made->c, -j->b_exponent[0] + e->weight_exponent, made->c);
     return confirm(j);
 }

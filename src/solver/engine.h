@@ -59,8 +59,6 @@ void engine_leave(krylsq_solver *solver, int threads) TYPED(engine_leave);
 
 extern const engine_table engines TYPED(engines);
 int std_errors_of(krylsq_solver *solver, double *errors) TYPED(std_errors_of);
-/* Sets e->factored, by a solve with a route that factors if the last one did not. */
-int automatic_factor(engine *e) TYPED(automatic_factor);
 
 /* Each family's set-up. */
 int krylov_setup(engine *e) TYPED(krylov_setup);

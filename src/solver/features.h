@@ -20,12 +20,16 @@ enum feature {
     HAS_COMPLEX_PART = 1 << 11, /* L, C or d */
     IN_REAL_NUMBERS = 1 << 12,
     IN_COMPLEX_NUMBERS = 1 << 13,
-    WANTS_COVARIANCE = 1 << 14
+    WANTS_COVARIANCE = 1 << 14,
+    HAS_INEQUALITIES = 1 << 15,
+    HAS_UNDAMPED = 1 << 16,
+    SUITS_SPARSE_RULE = 1 << 17 /* a named difference and a sparse A, too large for a dense decomposition */
 };
 
 /* The rule that the options amount to. */
 rule_id rule_of(const options *set) INTERNAL(rule_of);
-/* The last three are the call's to add. `has_callback` tells of a preconditioner, mapping or augmentation. */
+/* The kind of numbers and the wish for covariance are the call's to add. `has_callback` tells of a
+ * preconditioner, mapping or augmentation. */
 int features_of(const problem *p, const krylsq_matrix *A, const options *set, bool has_callback)
     INTERNAL(features_of);
 /* Whether the engines of src/constrain solve it. */

@@ -2,6 +2,7 @@
 
 #include "dense/dense.h"
 #include "dense/vector.h"
+#include "regularize/sparse_rule.h"
 #include "solver/constrained.h"
 
 /* Beside a regularised solution's own error, a closer optimum is wasted. */
@@ -17,6 +18,7 @@ typedef struct question {
     const scalar *b;
     int exponent; /* the weighted b is the caller's times 2 to this */
     scalar *x;
+    leading_fit *leading; /* may be NULL */
 } question;
 
 /* Leaves in j->chosen the λ for q.M, and the noise in the engine's units. */
@@ -32,6 +34,7 @@ static int ask_rule(job *j, question q)
     inner->options.given |= ONLY(OPT_RULE);
     inner->options.value[OPT_RULE].integer = j->e->plan.rule;
     inner->options.value[OPT_NOISE].real = ldexp(option_real(&outer->options, OPT_NOISE, 0), q.exponent);
+    inner->leading = q.leading;
     inner->monitor = outer->monitor;
     inner->monitor_context = outer->monitor_context;
     inner->problem.roots.values = q.roots;
@@ -97,22 +100,43 @@ static int ask_with_penalty(arena *pool, job *j)
     TRY(standard_form(pool, s, &standard, &fitted, b));
     TRY(PUBLIC(krylsq_matrix_dense)(&M, KRYLSQ_COLUMN_MAJOR, s->fitted, standard.columns, standard.at,
                                     standard.stride));
-    const int status = ask_rule(j, (question){M, NULL, fitted, b, j->b_exponent[0], y});
+    const int status = ask_rule(j, (question){M, NULL, fitted, b, j->b_exponent[0], y, NULL});
     krylsq_matrix_free(M);
     return status;
 }
 
+static int ask_sparse_rule(arena *pool, job *j)
+{
+    const engine *e = j->e;
+    const constrained_fit *fit = e->constrained;
+    const fit_system *s = &fit->engine.system;
+    path *tried = &e->solver->path;
+    set_penalty_roots(j->e, 1);
+    const sparse_rule asked = {s->M,     s->fitted, fit->roots, j->B.at, option_memory_limit(e->options),
+                               &j->meter};
+    TRY(choose_by_factors(pool, &asked, job_rule(j), tried, &j->chosen));
+    for (int64_t k = 0; k < tried->parameter.count; k++) {
+        tried->parameter.values[k] = ldexp(tried->parameter.values[k], fit->penalty_exponent - e->exponent);
+        tried->solution.values[k] = ldexp(tried->solution.values[k], -fit->penalty_exponent);
+    }
+    return j->chosen.status;
+}
+
 /* The λ that the rule gives the problem without its bounds and equalities, in the engine's units. Without a
  * penalty matrix, that problem's solution becomes the start. */
-static int unconstrained_parameter(job *j, const fit_request *r)
+static int unconstrained_parameter(job *j, fit_request *r)
 {
     const engine *e = j->e;
     arena pool = {0};
-    if (e->solver->problem.penalty)
+    linop *M = e->constrained->engine.system.M;
+    if (!e->constrained->engine.is_ridge && M->is_sparse && outgrows_dense_rule(rows_of(M), columns_of(M)))
+        return arena_finish(&pool, ask_sparse_rule(&pool, j));
+    if (e->solver->problem.penalty || e->solver->problem.damped.values)
         return arena_finish(&pool, ask_with_penalty(&pool, j));
-    const int status =
-        ask_rule(j, (question){e->solver->A, e->solver->problem.roots.values, 0, r->columns.B.at,
-                               j->b_exponent[0] - e->weight_exponent, j->X.at});
+    r->leading.pool = r->lower.at && !M->is_sparse && e->constrained->engine.is_ridge ? r->work : NULL;
+    const int status = ask_rule(j, (question){e->solver->A, e->solver->problem.roots.values, 0,
+                                              r->columns.B.at, j->b_exponent[0] - e->weight_exponent, j->X.at,
+                                              r->leading.pool ? &r->leading : NULL});
     shift_scalars(j->X.rows, j->X.at, e->weight_exponent - e->exponent, j->X.at);
     j->chosen.parameter = ldexp(j->chosen.parameter, e->exponent);
     return status;
@@ -167,14 +191,22 @@ static int search_parameter(job *j, fit_request *r)
     return solve_at(j, r, pow(10, low), NULL);
 }
 
+/* A dozen bounded solves are cheap, and so is the one without a penalty. */
+static bool suits_search(const engine *e)
+{
+    enum { MOST_UNKNOWNS = 500, MOST_ENTRIES = 4000000 };
+    const int64_t n = columns_of(e->original);
+    return n <= MOST_UNKNOWNS && (e->solver->A->info.storage == KRYLSQ_DENSE ||
+                                  rows_of(e->constrained->engine.system.M) * n <= MOST_ENTRIES);
+}
+
 static int choose_and_solve(job *j, fit_request *r)
 {
     const engine *e = j->e;
-    if (r->lower.at && is_small_fit(e, r->columns.B.rows) &&
-        (e->plan.rule == RULE_AUTO || e->plan.rule == RULE_DISCREPANCY))
+    if (r->lower.at && suits_search(e) && (e->plan.rule == RULE_AUTO || e->plan.rule == RULE_DISCREPANCY))
         return search_parameter(j, r);
     const int chosen = unconstrained_parameter(j, r);
-    if (chosen < 0)
+    if (chosen < 0 || chosen == KRYLSQ_STOPPED)
         return chosen;
     r->effort = TO_TOLERANCE;
     r->tol = option_real(e->options, OPT_TOL, r->lower.at ? TOLERANCE_WITH_RULE : 0);

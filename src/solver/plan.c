@@ -159,7 +159,7 @@ static int check_operator(const krylsq_solver *solver, const linop *A, const pla
 
 static int plan_constrained(const krylsq_solver *solver, const linop *A, plan *p)
 {
-    const char *user = "a fit with bounds, equalities or a penalty";
+    const char *user = "a fit with bounds, equalities, inequalities or a penalty";
     const option_set used = ONLY(OPT_METHOD) | ONLY(OPT_PRECOND) | ONLY(OPT_TOL) | ONLY(OPT_MAX_ITER) |
                             ONLY(OPT_DAMP) | ONLY(OPT_RANK_TOL) | ONLY(OPT_NOISE) | ONLY(OPT_RULE) |
                             ONLY(OPT_PENALTY) | ONLY(OPT_THREADS) | ONLY(OPT_SEED) | ONLY(OPT_MEMORY_LIMIT);

@@ -1,6 +1,6 @@
 /* The one problem that every call poses, with some parts absent:
  *
- *   minimise Σ wᵢ |b - A x|ᵢ² + λ² ‖L x‖²  such that  C x = d  and  l ≤ x ≤ u. */
+ *   minimise Σ wᵢ |b - A x|ᵢ² + λ² ‖L x‖²  such that  C x = d,  G x ≥ h  and  l ≤ x ≤ u. */
 #ifndef KRYLSQ_SOLVER_PROBLEM_H
 #define KRYLSQ_SOLVER_PROBLEM_H
 
@@ -29,8 +29,9 @@ typedef struct problem {
     int64_t absent_rows;       /* of weight 0 */
     bool has_sigma;
     kept_vectors bounds; /* the lower ones, and then the upper */
-    kept_vectors equal_rhs;
-    const krylsq_matrix *equal, *penalty;
+    kept_vectors equal_rhs, inequal_rhs;
+    kept_vectors damped; /* 0 for each unknown that damp and the rules leave out, and else 1 */
+    const krylsq_matrix *equal, *inequal, *penalty;
     uint64_t version; /* grows with each change that the set-up depends on */
 } problem;
 
@@ -39,6 +40,8 @@ static inline void problem_free(problem *p)
     arena_free(&p->roots.pool);
     arena_free(&p->bounds.pool);
     arena_free(&p->equal_rhs.pool);
+    arena_free(&p->inequal_rhs.pool);
+    arena_free(&p->damped.pool);
 }
 
 #endif

@@ -1,4 +1,4 @@
-/* The setters of a problem's data: weights, bounds, equalities and a penalty. */
+/* The setters of a problem's data: weights, constraints and a penalty. */
 #include "solver/solver.h"
 
 static int keep(kept_vectors *kept, int64_t length, const double *values, bool is_complex)
@@ -119,6 +119,47 @@ int krylsq_set_equalities(krylsq_solver *solver, const krylsq_matrix *C, const d
 int krylsq_set_equalities_z(krylsq_solver *solver, const krylsq_matrix *C, const krylsq_complex *d)
 {
     return set_equalities(solver, C, (const double *)d, true);
+}
+
+int krylsq_set_inequalities(krylsq_solver *solver, const krylsq_matrix *G, const double *h)
+{
+    TRY(check_partner(solver, G, "matrix of the inequalities"));
+    if (G && G->info.is_complex)
+        return FAIL(KRYLSQ_ERROR_UNSUPPORTED, "inequalities do not combine with complex numbers");
+    G = G && G->info.rows > 0 ? G : NULL;
+    if (G)
+        REQUIRE(h);
+    for (int64_t i = 0; G && i < G->info.rows; i++)
+        if (!(h[i] < INFINITY))
+            return FAIL(KRYLSQ_ERROR_NOT_FINITE, "h(%" PRId64 ") is NaN or +Inf (counting from 1)", i + 1);
+    TRY(keep(&solver->problem.inequal_rhs, G ? G->info.rows : 0, G ? h : NULL, false));
+    solver->stale |= G || solver->problem.inequal;
+    solver->problem.inequal = G;
+    return KRYLSQ_OK;
+}
+
+int krylsq_set_undamped(krylsq_solver *solver, int64_t count, const int64_t *index)
+{
+    TRY(solver_check_idle(solver));
+    const int64_t n = solver->A->info.columns;
+    if (count < 0)
+        return FAIL(KRYLSQ_ERROR_ARGUMENT, "the count of undamped unknowns is negative");
+    for (int64_t k = 0; index && k < count; k++)
+        if (index[k] < 0 || index[k] >= n)
+            return FAIL(KRYLSQ_ERROR_ARGUMENT,
+                        "entry %" PRId64 " of the undamped unknowns (counting from 1) names no unknown",
+                        k + 1);
+    arena fresh = {0};
+    double *damped = index && count > 0 ? TAKE(&fresh, double, n) : NULL;
+    TRY(arena_status(&fresh));
+    for (int64_t j = 0; damped && j < n; j++)
+        damped[j] = 1;
+    for (int64_t k = 0; damped && k < count; k++)
+        damped[index[k]] = 0;
+    solver->stale |= damped || solver->problem.damped.values;
+    arena_free(&solver->problem.damped.pool);
+    solver->problem.damped = (kept_vectors){fresh, damped, 1, false};
+    return KRYLSQ_OK;
 }
 
 int krylsq_set_penalty(krylsq_solver *solver, const krylsq_matrix *L)

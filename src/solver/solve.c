@@ -4,7 +4,7 @@
 
 #include "core/parallel.h"
 #include "dense/dense.h"
-#include "solver/job.h"
+#include "solver/constrained.h"
 
 static void record_step(void *context, double estimate)
 {
@@ -324,6 +324,19 @@ static void report_route(krylsq_solver *solver, int status)
     solver->report.routes_tried = solver->trail.count;
 }
 
+/* The rank, less that of the equalities; -1 where that is unknown or is not what the fit has used. */
+static int64_t parameters_of(const engine *e)
+{
+    const int64_t rank = e->solver->report.rank;
+    if (rank < 0 || (solver_features(e->solver) &
+                     (IS_DISTRIBUTED | IS_DAMPED | HAS_RULE | HAS_BOUNDS | HAS_INEQUALITIES)))
+        return -1;
+    const face *whole = e->constrained ? &e->constrained->engine.whole : NULL;
+    return !whole                          ? rank
+           : rank_of_equalities(whole) < 0 ? -1
+                                           : rank - unit_rows_of(whole) - rank_of_equalities(whole);
+}
+
 int solve_request(krylsq_solver *solver, const request *r)
 {
     engine *e = NULL;
@@ -339,7 +352,9 @@ int solve_request(krylsq_solver *solver, const request *r)
         solver->report.seconds_setup = e->seconds_setup;
         e->seconds_setup = 0;
         solver->report.error_estimate = beside_exact_solution(solver->report.error_estimate);
-        report_deviation(solver);
+        const int64_t parameters = status >= 0 ? parameters_of(e) : -1;
+        if (parameters >= 0)
+            report_deviation(solver, (double)parameters);
     }
     if (r->wants_report)
         report_route(solver, status);

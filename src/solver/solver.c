@@ -227,17 +227,16 @@ int krylsq_solver_setup(krylsq_solver *solver)
     return (is_complex ? &complex_engine : &real_engine)->setup(solver);
 }
 
-void report_deviation(krylsq_solver *solver)
+void report_deviation(krylsq_solver *solver, double parameters)
 {
+    /* With a penalty they are no whole number, and fewer than this are lost in the rounding of the trace. */
+    const double fewest = 1e-6;
     krylsq_report *report = &solver->report;
-    if (report->rank < 0 ||
-        (solver_features(solver) & (IS_DISTRIBUTED | IS_DAMPED | HAS_RULE | HAS_BOUNDS | HAS_EQUALITIES)))
-        return;
-    report->degrees_of_freedom = solver->A->info.rows - solver->problem.absent_rows - report->rank;
-    report->residual_sd = report->degrees_of_freedom > 0
-                              ? report->residual_norm / sqrt((double)report->degrees_of_freedom *
-                                                             (double)solver->expected_columns)
-                              : NAN;
+    const double freedom = (double)(solver->A->info.rows - solver->problem.absent_rows) - parameters;
+    if (!(solver_features(solver) & IS_DAMPED))
+        report->degrees_of_freedom = (int64_t)freedom;
+    report->residual_sd =
+        freedom > fewest ? report->residual_norm / sqrt(freedom * (double)solver->expected_columns) : NAN;
 }
 
 int krylsq_solver_std_errors(krylsq_solver *solver, double *errors)

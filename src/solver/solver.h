@@ -30,6 +30,7 @@ struct krylsq_solver {
     series estimates, diagonal;
     path path;
     int64_t expected_columns; /* of the call that a set-up is for */
+    void *leading;            /* of the engine's scalar type, for a rule's solve to fill; may be NULL */
     const char *only_route;   /* for tests */
     bool is_ill_conditioned;  /* as the small kernels have found */
     bool trail_is_reported;   /* so the next set-up or solve starts a new one */
@@ -47,8 +48,8 @@ void solver_clear_results(krylsq_solver *solver) INTERNAL(solver_clear_results);
 /* Sets up a solver that the caller has room for, and releases what it holds. */
 void solver_init(krylsq_solver *solver, const krylsq_matrix *A) INTERNAL(solver_init);
 void solver_release(krylsq_solver *solver) INTERNAL(solver_release);
-/* The degrees of freedom and the residual's deviation, from the report's rank and residual. */
-void report_deviation(krylsq_solver *solver) INTERNAL(report_deviation);
+/* The degrees of freedom and the residual's deviation, for a fit with so many parameters. */
+void report_deviation(krylsq_solver *solver, double parameters) INTERNAL(report_deviation);
 
 static inline int solver_features(const krylsq_solver *solver)
 {
@@ -62,7 +63,7 @@ static inline uint64_t problem_version(const krylsq_solver *solver)
 {
     const problem *p = &solver->problem;
     return p->version + solver->A->version + (p->equal ? p->equal->version : 0) +
-           (p->penalty ? p->penalty->version : 0);
+           (p->inequal ? p->inequal->version : 0) + (p->penalty ? p->penalty->version : 0);
 }
 
 void solver_start_trail(krylsq_solver *solver) INTERNAL(solver_start_trail);

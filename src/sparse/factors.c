@@ -2,6 +2,7 @@
 #include "sparse/factors.h"
 
 #include "dense/factors.h"
+#include "sparse/band.h"
 
 static int describe(arena *pool, linop *T, bool splits_rows, analysis *out, pattern *p)
 {
@@ -42,6 +43,8 @@ static int analyze(arena *pool, linop *T, subject what, bool splits_rows, double
 
 static int cholesky(linop *T, const factor_request *request, factor **F)
 {
+    if (request->analysis->is_band)
+        return band_cholesky(T, request, F);
     return (request->analysis->structure ? sparse_cholesky : dense_cholesky)(T, request, F);
 }
 
@@ -52,6 +55,8 @@ static int lu(linop *T, const factor_request *request, factor **F)
 
 static int qr(linop *T, const factor_request *request, factor **F)
 {
+    if (request->analysis->is_band)
+        return band_qr(T, request, F);
     return (request->analysis->structure ? sparse_qr : dense_qr)(T, request, F);
 }
 
@@ -60,5 +65,5 @@ static int stable_qr(linop *T, const factor_request *request, factor **F)
     return (request->analysis->structure ? sparse_stable_qr : dense_stable_qr)(T, request, F);
 }
 
-const backend_table sparse_backend = {analyze,   cholesky,           lu,  sparse_careful_lu, qr,
-                                      stable_qr, sparse_scaled_copy, NULL};
+const backend_table sparse_backend = {analyze,   cholesky,           lu,   sparse_careful_lu, qr,
+                                      stable_qr, sparse_scaled_copy, NULL, analyze_band};

@@ -170,11 +170,27 @@ static void triangle_solve_gram(factor *F, block G)
     sparse_triangle_sweep(self, BACKWARD, G);
 }
 
+static double triangle_log_determinant(factor *F)
+{
+    const sparse_triangle *self = (sparse_triangle *)F;
+    double sum =
+               log_of_product(self->capacitance.columns, self->capacitance.at, self->capacitance.stride + 1),
+           low = 0;
+    for (int64_t s = 0; s < self->L->count; s++) {
+        const block panel = panel_of(self->L, self->value, s);
+        const double term = log_of_product(panel.columns, panel.at, panel.stride + 1) - low, before = sum;
+        sum += term;
+        low = (sum - before) - term; /* Kahan's compensation */
+    }
+    return 2 * sum;
+}
+
 int sparse_triangle_new(linop *T, const factor_request *request, size_t size, factor **F)
 {
     static const factor_table table = {.solve_gram = triangle_solve_gram,
                                        .candidates = sparse_candidates,
-                                       .inverse_diagonal = sparse_inverse_diagonal};
+                                       .inverse_diagonal = sparse_inverse_diagonal,
+                                       .log_determinant = triangle_log_determinant};
     const supernodal *L = request->analysis->structure;
     const int64_t dense_rows = request->analysis->dense_rows;
     arena *pool = request->pool;

@@ -20,6 +20,7 @@ typedef enum sample {
     TALL_WITHOUT_RANK,
     WIDE_WITHOUT_RANK,
     HEAVY_ROWS,
+    TALL_BAND,
     FULL_SQUARE,
     SINGULAR_SQUARE,
     DEFINITE,
@@ -53,6 +54,11 @@ static mat matrix_for(sample kind, bool is_complex)
         for (int j = 0; j < tall.n; j++)
             AT(tall, 3, j) *= 1e18;
         return tall;
+    case TALL_BAND:
+        for (int j = 0; j < tall.n; j++)
+            for (int i = 0; i < tall.m; i++)
+                AT(tall, i, j) = abs(2 * i - 3 * j) <= 12 ? AT(tall, i, j) : 0;
+        return tall;
     case FULL_SQUARE:
         return combined(1, thinned(random_mat(400, 400, is_complex), 0.005), 4, identity(400));
     case SINGULAR_SQUARE:
@@ -78,6 +84,7 @@ static const struct {
              {"lu", CSR, FULL_SQUARE, SEMIDEFINITE, "", ""},
              {"careful-lu", CSR, FULL_SQUARE, SEMIDEFINITE, "", ""},
              {"robust-krylov", CSR, FULL_SQUARE, SINGULAR_SQUARE, "", ""},
+             {"band", CSR, TALL_BAND, SEMIDEFINITE, "singular", ""},
              {"quick-lsqr", CALLBACK, TALL, ILL_CONDITIONED, "faster", ""},
              {"gram", DENSE, TALL_WITHOUT_RANK, ILL_CONDITIONED, "below its reach", ""},
              {"sketch", DENSE, TALL, TALL_WITHOUT_RANK, "singular", ""},

@@ -76,6 +76,15 @@ array transposed(array M)
     return T;
 }
 
+double excess_of_row(array M, array rhs, int i, const double *x, double *terms)
+{
+    double sum = -rhs.a[i];
+    *terms = fabs(sum);
+    for (int j = 0; j < M.n; j++)
+        sum += AT(M, i, j) * x[j], *terms += fabs(AT(M, i, j) * x[j]);
+    return sum;
+}
+
 double length_of(int n, const double *x)
 {
     double length = 0;
@@ -89,10 +98,11 @@ array penalty_of(const fit *f)
     static const double stencils[3][3] = {{1}, {-1, 1}, {1, -2, 1}};
     if (f->L.a)
         return f->L;
-    const array L = zeros(f->damp > 0 && f->A.n > f->order ? f->A.n - f->order : 0, f->A.n);
+    const int rows = f->A.n - f->undamped - f->order;
+    const array L = zeros(f->damp > 0 && rows > 0 ? rows : 0, f->A.n);
     for (int i = 0; i < L.m; i++)
         for (int k = 0; k <= f->order; k++)
-            AT(L, i, i + k) = stencils[f->order][k];
+            AT(L, i, f->undamped + i + k) = stencils[f->order][k];
     return L;
 }
 
@@ -123,12 +133,16 @@ void print_fit(const fit *f)
     print_array("penalty_matrix", f->L, false);
     print_array("equal_matrix", f->C, false);
     print_array("equal_rhs", f->d, true);
+    print_array("inequal_matrix", f->G, false);
+    print_array("inequal_rhs", f->h, true);
     print_array("lower", f->lower, true);
     print_array("upper", f->upper, true);
     if (f->damp > 0)
         printf("  damp=%.17g,\n", f->damp);
     if (f->order > 0)
         printf("  penalty=\"%s-difference\",\n", f->order == 1 ? "first" : "second");
+    if (f->undamped > 0)
+        printf("  undamped=range(%d),\n", f->undamped);
     if (f->rcond > 0)
         printf("  rank_tol=%g,\n", f->rcond);
     printf(")\n");

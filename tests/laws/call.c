@@ -128,12 +128,15 @@ static void turn_back(const double *values, int parts, int down, int across, arr
         }
 }
 
-static void set_up(krylsq_solver *solver, const fit *f, bool as_complex, krylsq_matrix *L, krylsq_matrix *C)
+static void set_up(krylsq_solver *solver, const fit *f, bool as_complex, krylsq_matrix *L, krylsq_matrix *C,
+                   krylsq_matrix *G)
 {
     const double *d = pose(f->d, as_complex, false, false).values;
     krylsq_set_weights(solver, f->w.a);
     krylsq_set_bounds(solver, f->lower.a, f->upper.a);
     krylsq_set_penalty(solver, L);
+    krylsq_set_inequalities(solver, G, f->h.a);
+    krylsq_set_undamped(solver, L ? 0 : f->undamped, (int64_t[]){0});
     if (as_complex)
         krylsq_set_equalities_z(solver, C, (const number *)d);
     else
@@ -169,13 +172,14 @@ static void by_solver(const fit *f, call how, outcome *out)
     krylsq_matrix *A = store(f->A, how.storage, how.as_complex, f->w.a ? KRYLSQ_MISSING_ROWS : 0, &of_A),
                   *L = store(how.as_complex && f->order > 0 ? penalty_of(f) : f->L,
                              f->A.n % 2 ? CSR : of_parts, how.as_complex, 0, &unused),
-                  *C = store(f->C, f->A.n % 3 ? of_parts : BY_COLUMNS, how.as_complex, 0, &unused);
+                  *C = store(f->C, f->A.n % 3 ? of_parts : BY_COLUMNS, how.as_complex, 0, &unused),
+                  *G = store(f->G, f->G.m % 3 ? of_parts : CSR, false, 0, &unused);
     const posed B = pose(f->B, how.as_complex, false, false);
     const int n = f->A.n, width = how.entry == EACH_COLUMN ? 1 : B.n;
     double *x = temporary((size_t)n * B.n, sizeof(number));
     krylsq_solver *solver = NULL;
     out->status = krylsq_solver_new(&solver, A);
-    set_up(solver, f, how.as_complex, L, C);
+    set_up(solver, f, how.as_complex, L, C, G);
     if (solver && (how.entry == SECOND_SOLVE || how.entry == AFTER_CHANGE)) {
         const array other = zeros(f->A.m, 1);
         for (int i = 0; i < other.m; i++)
@@ -200,6 +204,7 @@ static void by_solver(const fit *f, call how, outcome *out)
     krylsq_matrix_free(A);
     krylsq_matrix_free(L);
     krylsq_matrix_free(C);
+    krylsq_matrix_free(G);
 }
 
 /* A batch has enough copies to fill the lanes of a vector, and the answer is that of the first. */

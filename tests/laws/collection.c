@@ -282,18 +282,24 @@ static void draw_bounds(fit *f, double size)
     }
 }
 
-/* Sums, single unknowns, ties and whole numbers, which a point within the bounds satisfies exactly; or not.
- */
-static void draw_equalities(fit *f, double size)
+static array draw_point(const fit *f, double size)
 {
-    const int n = f->A.n, p = 1 + below(chance(0.7) ? 2 : n);
-    const array x = zeros(n, 1);
-    f->C = zeros(p, n);
-    f->d = zeros(p, 1);
-    for (int j = 0; j < n; j++) {
+    const array x = zeros(f->A.n, 1);
+    for (int j = 0; j < x.m; j++) {
         x.a[j] = chance(0.4) ? 0 : size * digit() / 8;
         x.a[j] = f->lower.a ? fmin(f->upper.a[j], fmax(f->lower.a[j], x.a[j])) : x.a[j];
     }
+    return x;
+}
+
+/* Sums, single unknowns, ties and whole numbers, which a point within the bounds satisfies exactly; or not.
+ * Returns that point. */
+static array draw_equalities(fit *f, double size)
+{
+    const int n = f->A.n, p = 1 + below(chance(0.7) ? 2 : n);
+    const array x = draw_point(f, size);
+    f->C = zeros(p, n);
+    f->d = zeros(p, 1);
     for (int i = 0; i < p; i++) {
         const int kind = below(i > 1 ? 6 : 5), one = below(n), other = below(n);
         const double unit = chance(0.2) ? ldexp(1, below(61) - 30) : 1;
@@ -302,11 +308,48 @@ static void draw_equalities(fit *f, double size)
             AT(f->C, i, j) = kind == 5 ? 2 * AT(f->C, i - 1, j) : unit * entries[kind];
             f->d.a[i] += AT(f->C, i, j) * x.a[j];
         }
-        f->d.a[i] += chance(0.04) ? unit * size * digit() : 0;
+        const bool is_moved = chance(0.04);
+        f->d.a[i] += is_moved ? unit * size * digit() : 0;
+        f->is_feasible &= !is_moved;
+    }
+    return x;
+}
+
+/* A rising x, a convex one, or both; or the fitted values kept above 0. */
+static void draw_shape(fit *f)
+{
+    const int kind = f->A.n > 2 ? below(4) : 0;
+    const array rising = penalty_of(&(fit){.A = f->A, .damp = 1, .order = f->A.n > 1}),
+                convex = penalty_of(&(fit){.A = f->A, .damp = 1, .order = 2});
+    f->G = kind == 0 ? rising : kind == 1 ? convex : kind == 2 ? above(rising, convex) : copy_of(f->A);
+    f->G = f->G.m <= 2 * f->A.n ? f->G : rising;
+    f->h = zeros(f->G.m, 1);
+    f->is_feasible &= !f->C.a && !f->lower.a;
+}
+
+/* The same rows as for equalities, and the opposite of one, which the point x satisfies; or not. */
+static void draw_inequalities(fit *f, double size, array x)
+{
+    const int n = f->A.n, p = 1 + below(chance(0.5) ? 3 : n + 4);
+    f->G = zeros(p, n);
+    f->h = zeros(p, 1);
+    for (int i = 0; i < p; i++) {
+        const int kind = below(i > 0 ? 7 : 5), one = below(n), other = below(n);
+        const double unit = (chance(0.2) ? ldexp(1, below(61) - 30) : 1) * (chance(0.5) ? 1 : -1);
+        double largest = 0;
+        for (int j = 0; j < n; j++) {
+            const double entries[] = {1, j == one, (j == one) - (j == other), j, digit(), 2, -1};
+            AT(f->G, i, j) = entries[kind] * (kind >= 5 ? AT(f->G, i - 1, j) : unit);
+            f->h.a[i] += AT(f->G, i, j) * x.a[j];
+            largest = fmax(largest, fabs(AT(f->G, i, j)));
+        }
+        const double room = chance(0.5) ? 0 : chance(0.9) ? fabs(digit()) / 4 : -fabs(digit());
+        f->h.a[i] -= ldexp(size * room, largest > 0 ? ilogb(largest) : 0);
+        f->is_feasible &= room >= 0;
     }
 }
 
-fit draw_fit(fit_size kind, int uneven)
+fit draw_fit(fit_size kind, int uneven, bool inequal)
 {
     const int family = below(LENGTH(families) - (kind == LARGE ? 0 : LARGE_ONLY)), shape = below(4),
               shorter = kind == SMALL   ? 1 + below(9)
@@ -334,9 +377,15 @@ fit draw_fit(fit_size kind, int uneven)
         draw_penalty(&f);
     if (kind != LARGE && chance(0.35))
         draw_bounds(&f, size);
-    if (kind != LARGE && chance(0.25))
-        draw_equalities(&f, size);
-    f.B.n = f.lower.a && f.B.n > 9 ? 9 : f.B.n;
+    f.is_feasible = inequal;
+    const array point = kind != LARGE && chance(0.25) ? draw_equalities(&f, size) : (array){0};
+    if (inequal && f.damp > 0 && !f.L.a && f.A.n > f.order + 1 && chance(0.5))
+        f.undamped = 1;
+    if (inequal && chance(0.4))
+        draw_shape(&f);
+    else if (inequal && (!f.undamped || chance(0.5)))
+        draw_inequalities(&f, size, point.a ? point : draw_point(&f, size));
+    f.B.n = has_active_set(&f) && f.B.n > 9 ? 9 : f.B.n;
     f.rcond = chance(kind == LARGE ? 0.3 : 0.12) ? pow(10, -5 - below(9)) : 0;
     return f;
 }

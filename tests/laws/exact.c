@@ -46,7 +46,8 @@ static void add_row(normal_equations *e, array M, int i, double rhs)
         }
 }
 
-static void form(normal_equations *e, const fit *f, int column, double damping)
+/* Only the first `unknowns` count in the norm. */
+static void form(normal_equations *e, const fit *f, int unknowns, int column, double damping)
 {
     const array L = penalty_of(f);
     for (int i = 0; i < f->A.m; i++) {
@@ -57,7 +58,7 @@ static void form(normal_equations *e, const fit *f, int column, double damping)
     mpf_mul(e->weight, e->weight, e->weight);
     for (int i = 0; i < L.m; i++)
         add_row(e, L, i, 0);
-    for (int j = 0; j < e->n; j++) {
+    for (int j = 0; j < unknowns; j++) {
         mpf_ptr diagonal = e->H[j + j * e->n];
         mpf_set_d(e->term, damping * damping);
         mpf_mul(e->term, e->term, diagonal);
@@ -123,7 +124,8 @@ static bool exchange(normal_equations *e, const fit *f, double *held)
     return false;
 }
 
-double exact_answer(const fit *f, int column, double damping, const double *hint, double *x)
+static double solve_in_box(const fit *f, int unknowns, int column, double damping, const double *hint,
+                           double *x)
 {
     enum { MOST_FACES = 3000 };
     const int n = f->A.n;
@@ -132,13 +134,13 @@ double exact_answer(const fit *f, int column, double damping, const double *hint
     int faces = 0;
     mpf_init2(e.term, BITS);
     mpf_init2(e.weight, BITS);
-    form(&e, f, column, damping);
+    form(&e, f, unknowns, column, damping);
     for (int j = 0; j < n; j++)
         held[j] = f->lower.a && (hint[j] == f->lower.a[j] || hint[j] == f->upper.a[j]) ? hint[j] : NAN;
     do
         solve_face(&e, held);
     while (exchange(&e, f, held) && ++faces < MOST_FACES);
-    for (int j = 0; j < n; j++) /* what the limit would remove */
+    for (int j = 0; j < unknowns; j++) /* what the limit would remove */
         x[j] = fabs(mpf_get_d(e.x[j])) < 1e-120 ? 0 : mpf_get_d(e.x[j]);
     for (int i = 0; i < f->C.m; i++) {
         mpf_set_d(e.weight, f->d.a[i]);
@@ -153,6 +155,37 @@ double exact_answer(const fit *f, int column, double damping, const double *hint
     clear(e.x, n + 1);
     mpf_clears(e.term, e.weight, NULL);
     return faces == MOST_FACES ? NAN : unmet < 1e-120 ? 0 : unmet;
+}
+
+static array widened(array M, int columns)
+{
+    return transposed(above(transposed(M), zeros(columns, M.m)));
+}
+
+/* An inequality is an equality with one more unknown, which is not negative. */
+double exact_answer(const fit *f, int column, double damping, const double *hint, double *x)
+{
+    const int n = f->A.n, p = f->G.m;
+    if (p == 0)
+        return solve_in_box(f, n, column, damping, hint, x);
+    fit wider = *f;
+    const array start = zeros(n + p, 1);
+    wider.A = widened(f->A, p);
+    wider.L = widened(penalty_of(f), p);
+    wider.C = widened(above(f->G, f->C), p);
+    wider.d = above(f->h, f->d);
+    wider.lower = zeros(n + p, 1);
+    wider.upper = zeros(n + p, 1);
+    for (int j = 0; j < n + p; j++) {
+        double terms = 0;
+        wider.lower.a[j] = j >= n ? 0 : f->lower.a ? f->lower.a[j] : -INFINITY;
+        wider.upper.a[j] = j < n && f->upper.a ? f->upper.a[j] : INFINITY;
+        start.a[j] = j < n ? hint[j] : excess_of_row(f->G, f->h, j - n, hint, &terms);
+        start.a[j] = j < n || start.a[j] > 1e-12 * terms ? start.a[j] : 0;
+        if (j >= n)
+            AT(wider.C, j - n, j) = -1;
+    }
+    return solve_in_box(&wider, n, column, damping, start.a, x);
 }
 
 /* A double is a fraction, so its rank can be counted modulo a large prime. Near a power of two, such as 2³² -

@@ -31,16 +31,30 @@ array zeros(int m, int n);
 array copy_of(array M);
 array above(array top, array bottom);
 array transposed(array M);
+/* Row i of M x - rhs, and in *terms the size of what cancels in it. */
+double excess_of_row(array M, array rhs, int i, const double *x, double *terms);
 double length_of(int n, const double *x);
 
-/* Minimises Σ w r² + damp² ‖L x‖² such that C x = d and lower ≤ x ≤ upper. A part is absent if its array is
- * NULL. */
+/* Minimises Σ w r² + damp² ‖L x‖² such that C x = d, G x ≥ h and lower ≤ x ≤ upper. A part is absent if its
+ * array is NULL. */
 typedef struct fit {
     const char *family;
-    array A, B, w, L, C, d, lower, upper;
+    array A, B, w, L, C, d, G, h, lower, upper;
     double damp, rcond; /* 0 if absent */
     int order;          /* of the differences that stand for L, if that is absent */
+    int undamped;       /* the first unknowns, which those leave out */
+    bool is_feasible;   /* as it was drawn; known only with inequalities */
 } fit;
+
+static inline bool has_rows(const fit *f)
+{
+    return f->C.a || f->G.a;
+}
+
+static inline bool has_active_set(const fit *f)
+{
+    return f->lower.a || f->G.a;
+}
 
 /* Which lines of A get other units for sure; with 0, chance decides. */
 enum { UNEVEN_COLUMNS = 1, UNEVEN_ROWS = 2, UNEVEN_CHOICES = 4 };
@@ -48,7 +62,8 @@ enum { UNEVEN_COLUMNS = 1, UNEVEN_ROWS = 2, UNEVEN_CHOICES = 4 };
 /* The shorter side is under 10, up to 139, or from 96 to 400. A large fit has no constraints. */
 typedef enum fit_size { SMALL, MIDDLING, LARGE } fit_size;
 
-fit draw_fit(fit_size kind, int uneven);
+/* With `inequal`, most have inequalities, and some an undamped unknown. */
+fit draw_fit(fit_size kind, int uneven, bool inequal);
 /* L, or the differences that it names. */
 array penalty_of(const fit *f);
 void print_array(const char *name, array M, bool is_vector);
@@ -66,7 +81,7 @@ typedef struct conditioning {
 
 conditioning conditioning_of(const fit *f);
 /* The shortest minimiser for one column of B, with this share of each column's length as further damping.
- * `hint` only says which active set to try first. Returns how far the equalities are from holding. */
+ * `hint` only says which active set to try first. Returns how far the rows are from holding. */
 double exact_answer(const fit *f, int column, double damping, const double *hint, double *x);
 /* LAPACK's truncated SVD of a fit without constraints. Returns the rank, or -1 without a gap at the cut-off.
  */

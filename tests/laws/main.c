@@ -1,5 +1,5 @@
-/* laws [--hard|--large] FIRST COUNT [SECONDS]: checks the cases with seeds from FIRST on, until either runs
- * out.
+/* laws [--hard|--large|--inequal] FIRST COUNT [SECONDS]: checks the cases with seeds from FIRST on, until
+ * either runs out.
  *
  * A case is one fit, posed in several ways. A small one is held to its exact answer, and a larger one to the
  * answer of the first way. */
@@ -47,7 +47,7 @@ static double residual_of(const fit *f, int column, const double *x, double *ter
             const long double term = (long double)(i < f->A.m ? AT(f->A, i, j) : AT(L, i - f->A.m, j)) * x[j];
             sum -= term, size += fabsl(term);
             /* An equality passes the rounding of one unknown on to the others. */
-            size += f->C.a && i < f->A.m ? 1e-6 * fabs(AT(f->A, i, j)) * length : 0;
+            size += has_rows(f) && i < f->A.m ? 1e-6 * fabs(AT(f->A, i, j)) * length : 0;
         }
         residual = hypot(residual, root * (double)sum);
         *terms = hypot(*terms, root * (double)size);
@@ -60,11 +60,15 @@ static bool is_feasible(const fit *f, const double *x)
     for (int j = 0; f->lower.a && j < f->A.n; j++)
         if (!(x[j] >= f->lower.a[j] && x[j] <= f->upper.a[j]))
             return false;
+    double terms = 0;
     for (int i = 0; i < f->C.m; i++) {
-        double sum = f->d.a[i], terms = fabs(sum);
-        for (int j = 0; j < f->A.n; j++)
-            sum -= AT(f->C, i, j) * x[j], terms += fabs(AT(f->C, i, j) * x[j]);
-        if (!(fabs(sum) <= 1e-12 * terms))
+        const double excess = excess_of_row(f->C, f->d, i, x, &terms);
+        if (!(fabs(excess) <= 1e-12 * terms))
+            return false;
+    }
+    for (int i = 0; i < f->G.m; i++) {
+        const double excess = excess_of_row(f->G, f->h, i, x, &terms);
+        if (!(excess >= -1e-12 * terms))
             return false;
     }
     return true;
@@ -108,7 +112,7 @@ static double terms_of_exact_answer(const reference *ref, int column, const doub
 static fault check_residual(reference *ref, const restatement *r, int column, const double *x)
 {
     const fit *f = &ref->fit;
-    if (ref->is_small ? f->rcond > 0 : f->lower.a || f->C.a)
+    if (ref->is_small ? f->rcond > 0 : f->lower.a || has_rows(f))
         return NONE;
     if (!ref->damped.a)
         find_rival(ref);
@@ -146,16 +150,33 @@ static double perturbation_bound(const reference *ref, conditioning face, int co
 
 static bool is_at_bound(const fit *f, int j, double x, double reach)
 {
-    return fabs(x - f->lower.a[j]) <= reach || fabs(x - f->upper.a[j]) <= reach;
+    return f->lower.a && (fabs(x - f->lower.a[j]) <= reach || fabs(x - f->upper.a[j]) <= reach);
 }
 
-/* Of the unknowns that x or the reference has further than `reach` from a bound. */
+/* To the rounding of its terms, or to what a move of x by `reach` would do. */
+static bool is_active(const fit *f, int i, const double *x, double reach)
+{
+    double terms = 0, largest = 0;
+    const double excess = excess_of_row(f->G, f->h, i, x, &terms);
+    for (int j = 0; j < f->G.n; j++)
+        largest = fmax(largest, fabs(AT(f->G, i, j)));
+    return excess <= 100 * DBL_EPSILON * terms + reach * largest;
+}
+
+/* Of the unknowns that x or the reference has further than `reach` from a bound, with the inequalities that
+ * are active in both as equalities. */
 static conditioning conditioning_of_face(const reference *ref, int column, const double *x, double reach)
 {
     fit face = ref->fit;
     face.L = copy_of(penalty_of(&face));
     face.A = copy_of(face.A);
     face.C = copy_of(face.C);
+    for (int i = 0; i < face.G.m; i++)
+        if (is_active(&face, i, x, reach) && is_active(&face, i, &AT(ref->X, 0, column), reach)) {
+            face.C = above(face.C, zeros(1, face.A.n));
+            for (int j = 0; j < face.A.n; j++)
+                AT(face.C, face.C.m - 1, j) = AT(face.G, i, j);
+        }
     for (int j = 0; j < face.A.n; j++) {
         const array parts[] = {face.A, face.L, face.C};
         const bool is_held =
@@ -205,8 +226,8 @@ static fault check_column(reference *ref, const restatement *r, const outcome *o
     const bool is_determined = ref->is_truncated || (f->rcond == 0 && is_clear_in_some_units(ref, r)) ||
                                ref->known.given * f->rcond * 1e3 < (f->rcond > 0) ||
                                (r->keeps_rank && ref->is_exact && out->rank == ref->known.rank * r->copies);
-    const conditioning face = f->lower.a ? conditioning_of_face(ref, column, x.a, 0) : ref->known;
-    if (!is_determined || (f->lower.a && !has_clear_face(ref, column, x.a, face)))
+    const conditioning face = has_active_set(f) ? conditioning_of_face(ref, column, x.a, 0) : ref->known;
+    if (!is_determined || (has_active_set(f) && !has_clear_face(ref, column, x.a, face)))
         return check_residual(ref, r, column, x.a);
     const double bound = perturbation_bound(ref, face, column), allowed = ref->is_truncated ? bound : 0;
     if (has_other_units && !ref->is_exact)
@@ -218,7 +239,7 @@ static fault check_column(reference *ref, const restatement *r, const outcome *o
         return FAULT(own_distance > 1e-6 * size ? FALSE_SUCCESS : LOW_ESTIMATE, "error %.1e, estimate %.1e",
                      own_distance / size, out->estimate);
     /* Where bounds leave several minimisers, the estimate may own up to one that is not the shortest. */
-    const bool may_tie = r->fit.lower.a && ref->known.rank < n && n * r->copies > MOST_TIES;
+    const bool may_tie = has_active_set(&r->fit) && ref->known.rank < n && n * r->copies > MOST_TIES;
     /* And where the shortest x in very uneven units would spoil the fit. */
     const bool may_keep_fit = ref->known.rank < n && ref->known.spread > 1e6;
     if (!has_other_units && !may_tie && ref->known.given < SOLVABLE && !may_keep_fit &&
@@ -243,7 +264,7 @@ static bool may_reach_bounds(const reference *ref, const restatement *r, const o
 /* The condition of a fit with bounds is also that of the columns that its exact answer leaves free. */
 static bool has_hopeless_face(const reference *ref)
 {
-    for (int c = 0; c < ref->X.n && ref->fit.lower.a && ref->is_exact && ref->unmet == 0; c++)
+    for (int c = 0; c < ref->X.n && has_active_set(&ref->fit) && ref->is_exact && ref->unmet == 0; c++)
         if (conditioning_of_face(ref, c, &AT(ref->X, 0, c), 0).by_columns >= SOLVABLE)
             return true;
     return false;
@@ -257,9 +278,10 @@ static fault check_outcome(reference *ref, const restatement *r, const outcome *
     /* The minimum norm is in the caller's units, so there the condition as given counts. */
     const bool is_solvable =
         (ref->known.rank == f->A.n ? ref->known.by_columns
-                                   : fmax(ref->known.given, f->C.a ? ref->known.spread : 1)) < SOLVABLE;
+                                   : fmax(ref->known.given, has_rows(f) ? ref->known.spread : 1)) < SOLVABLE;
     if (out->status == KRYLSQ_PRIMAL_INFEASIBLE)
-        return ref->unmet == 0 || !f->C.a ? FAULT(UNSOLVED, "called infeasible") : NONE;
+        return ref->unmet == 0 || f->is_feasible || !has_rows(f) ? FAULT(UNSOLVED, "called infeasible")
+                                                                 : NONE;
     if (out->status != KRYLSQ_OK)
         return (is_clear && is_solvable && !has_hopeless_face(ref)) || out->status < 0
                    ? FAULT(UNSOLVED, "%s", krylsq_status_name(out->status))
@@ -288,7 +310,7 @@ static void find_reference(reference *ref, const outcome *first)
 {
     const fit *f = &ref->fit;
     ref->X = zeros(f->A.n, f->B.n);
-    if (f->rcond > 0 && !f->lower.a && !f->C.a && ref->known.given * f->rcond * 1e3 >= 1) {
+    if (f->rcond > 0 && !f->lower.a && !has_rows(f) && ref->known.given * f->rcond * 1e3 >= 1) {
         double condition = 0;
         const int rank = truncated_answer(f, ref->X, &condition);
         ref->is_truncated = rank >= 0;
@@ -320,9 +342,9 @@ static bool has_sure_digits(const reference *ref)
 
 static call draw_call(const fit *f)
 {
-    const bool is_plain = !f->w.a && f->damp == 0 && !f->C.a && !f->lower.a;
+    const bool is_plain = !f->w.a && f->damp == 0 && !has_rows(f) && !f->lower.a;
     const entry_point entry = (entry_point)below(is_plain ? ENTRIES : LSTSQ);
-    return (call){(storage)below(entry >= LSTSQ ? CSR : STORAGES), entry, !f->lower.a && chance(0.2)};
+    return (call){(storage)below(entry >= LSTSQ ? CSR : STORAGES), entry, !has_active_set(f) && chance(0.2)};
 }
 
 typedef struct tally {
@@ -335,7 +357,7 @@ static bool is_hard(const reference *ref)
     return ref->is_small && ref->fit.B.n <= 4 && ref->known.given >= 1e9;
 }
 
-typedef enum mode { USUAL, ONLY_HARD, ONLY_LARGE } mode;
+typedef enum mode { USUAL, ONLY_HARD, ONLY_LARGE, WITH_INEQUALITIES } mode;
 
 static bool check_case(uint64_t seed, mode which, tally *t)
 {
@@ -349,7 +371,7 @@ static bool check_case(uint64_t seed, mode which, tally *t)
     ref.fit = draw_fit(which == ONLY_LARGE ? LARGE
                        : ref.is_small      ? SMALL
                                            : MIDDLING,
-                       only_hard ? (int)(seed % UNEVEN_CHOICES) : 0);
+                       only_hard ? (int)(seed % UNEVEN_CHOICES) : 0, which == WITH_INEQUALITIES);
     if (ref.is_small || !only_hard)
         ref.known = conditioning_of(f);
     if (only_hard && !is_hard(&ref))
@@ -372,14 +394,15 @@ static bool check_case(uint64_t seed, mode which, tally *t)
         if (found == NONE)
             continue;
         t->faults[found]++;
-        printf("seed %llu: %s: %s. %s %dx%d, rank %d, condition %.0e (%.0e in even units);%s%s%s%s%s; %s%s, "
-               "%s;%s; "
-               "rank %d by %s\n",
-               (unsigned long long)seed, fault_names[found], ref.detail, f->family, f->A.m, f->A.n,
-               ref.known.rank, ref.known.given, ref.known.even, r.fit.w.a ? " weights" : "",
-               r.fit.damp > 0 ? " damp" : "", r.fit.lower.a ? " bounds" : "", r.fit.C.a ? " equalities" : "",
-               f->rcond > 0 ? " rcond" : "", how.as_complex ? "complex " : "", storages[how.storage],
-               entries[how.entry], r.name, out.rank, out.route);
+        printf(
+            "seed %llu: %s: %s. %s %dx%d, rank %d, condition %.0e (%.0e in even units);%s%s%s%s%s%s; %s%s, "
+            "%s;%s; "
+            "rank %d by %s\n",
+            (unsigned long long)seed, fault_names[found], ref.detail, f->family, f->A.m, f->A.n,
+            ref.known.rank, ref.known.given, ref.known.even, r.fit.w.a ? " weights" : "",
+            r.fit.damp > 0 ? " damp" : "", r.fit.lower.a ? " bounds" : "", r.fit.C.a ? " equalities" : "",
+            r.fit.G.a ? " inequalities" : "", f->rcond > 0 ? " rcond" : "", how.as_complex ? "complex " : "",
+            storages[how.storage], entries[how.entry], r.name, out.rank, out.route);
         print_fit(r.copies > 1 ? f : &r.fit);
         printf("# column %d of the answer, and of the reference for the fit as it was drawn\n", ref.column);
         print_array("x", (array){out.X.m / r.copies, 1, &AT(out.X, 0, ref.column)}, true);
@@ -393,13 +416,14 @@ static bool check_case(uint64_t seed, mode which, tally *t)
 int main(int argc, char **argv)
 {
     const char *flag = argc > 1 ? argv[1] : "";
-    const mode which = strcmp(flag, "--hard") == 0    ? ONLY_HARD
-                       : strcmp(flag, "--large") == 0 ? ONLY_LARGE
-                                                      : USUAL;
+    const mode which = strcmp(flag, "--hard") == 0      ? ONLY_HARD
+                       : strcmp(flag, "--large") == 0   ? ONLY_LARGE
+                       : strcmp(flag, "--inequal") == 0 ? WITH_INEQUALITIES
+                                                        : USUAL;
     argc -= which != USUAL;
     argv += which != USUAL;
     if (argc < 3) {
-        fprintf(stderr, "usage: laws [--hard|--large] FIRST COUNT [SECONDS]\n");
+        fprintf(stderr, "usage: laws [--hard|--large|--inequal] FIRST COUNT [SECONDS]\n");
         return 2;
     }
     const uint64_t first = strtoull(argv[1], NULL, 10), count = strtoull(argv[2], NULL, 10);

@@ -63,7 +63,7 @@ static void append_penalty(restatement *r)
     f->B = above(f->B, zeros(L.m, f->B.n));
     f->w = f->w.a ? above(f->w, filled(L.m, 1, 1)) : f->w;
     f->L = (array){0};
-    f->damp = f->order = 0;
+    f->damp = f->order = f->undamped = 0;
     note(r, "penalty-rows");
 }
 
@@ -71,7 +71,7 @@ static void append_penalty(restatement *r)
 static void spell_penalty(fit *f)
 {
     f->L = f->damp > 0 ? penalty_of(f) : f->L;
-    f->order = 0;
+    f->order = f->undamped = 0;
 }
 
 static void spell_bounds(fit *f)
@@ -101,6 +101,31 @@ static void add_idle_bounds(restatement *r, array X)
     note(r, "idle-bounds");
 }
 
+static void add_inequality(fit *f, array row, double rhs)
+{
+    f->G = above(f->G, row);
+    f->h = above(f->h, filled(1, 1, rhs));
+}
+
+/* Each finite bound becomes a row of G, and each equality two. */
+static void spell_as_inequalities(restatement *r)
+{
+    fit *f = &r->fit;
+    const bool of_bounds = chance(0.5);
+    for (int k = 0; k < 2 * (of_bounds ? f->lower.m : f->C.m); k++) {
+        const array row = zeros(1, f->A.n);
+        const double sign = k % 2 ? -1 : 1,
+                     rhs = of_bounds ? (k % 2 ? f->upper : f->lower).a[k / 2] : f->d.a[k / 2];
+        for (int j = 0; j < row.n; j++)
+            row.a[j] = sign * (of_bounds ? j == k / 2 : AT(f->C, k / 2, j));
+        if (isfinite(rhs))
+            add_inequality(f, row, sign * rhs);
+    }
+    if (of_bounds ? f->lower.a : f->C.a)
+        note(r, of_bounds ? "bounds-as-rows" : "equalities-as-pairs");
+    *(of_bounds ? &f->lower : &f->C) = *(of_bounds ? &f->upper : &f->d) = (array){0};
+}
+
 static array with_column(array M, bool is_drawn)
 {
     if (!M.a)
@@ -126,6 +151,7 @@ static void add_held_unknown(restatement *r)
     f->A = with_column(f->A, true);
     f->L = with_column(f->L, false);
     f->C = with_column(f->C, false);
+    f->G = with_column(f->G, false);
     for (int k = 0; k < f->B.m * f->B.n; k++) {
         const double term = value * AT(f->A, k % f->B.m, n), sum = f->B.a[k] + term;
         value = sum - term == f->B.a[k] && sum - f->B.a[k] == term ? value : 0;
@@ -164,7 +190,7 @@ static void swap_lines(array M, bool rows, int one, int other)
 static void permute(restatement *r, int unknowns)
 {
     fit *f = &r->fit;
-    if (f->order > 0)
+    if (f->order > 0 || f->undamped > 0)
         spell_penalty(f);
     for (int i = 1; i < f->A.m; i++) {
         const int other = below(i + 1);
@@ -177,6 +203,7 @@ static void permute(restatement *r, int unknowns)
         swap_lines(f->A, false, j, other);
         swap_lines(f->L, false, j, other);
         swap_lines(f->C, false, j, other);
+        swap_lines(f->G, false, j, other);
         swap_lines(f->lower, true, j, other);
         swap_lines(f->upper, true, j, other);
         for (int k = 0; k < unknowns; k++)
@@ -191,7 +218,7 @@ static void change_units(restatement *r, int unknowns)
     const int range = chance(0.5) ? 10 : 30;
     spell_penalty(f);
     for (int j = 0; j < unknowns; j++) {
-        const array parts[] = {f->A, f->L, f->C};
+        const array parts[] = {f->A, f->L, f->C, f->G};
         r->unit[j] = ldexp(1, below(2 * range + 1) - range);
         for (int k = 0; k < LENGTH(parts); k++)
             for (int i = 0; i < parts[k].m; i++)
@@ -199,10 +226,10 @@ static void change_units(restatement *r, int unknowns)
         if (f->lower.a)
             f->lower.a[j] /= r->unit[j], f->upper.a[j] /= r->unit[j];
     }
-    for (int i = 0; i < f->C.m; i++) {
+    for (int i = 0; i < f->C.m + f->G.m; i++) {
         const double unit = ldexp(1, below(2 * range + 1) - range);
-        scale_row(f->C, i, unit);
-        scale_row(f->d, i, unit);
+        scale_row(i < f->C.m ? f->C : f->G, i < f->C.m ? i : i - f->C.m, unit);
+        scale_row(i < f->C.m ? f->d : f->h, i < f->C.m ? i : i - f->C.m, unit);
     }
     note(r, "units");
 }
@@ -224,9 +251,10 @@ static void repeat(restatement *r)
     fit *f = &r->fit;
     const int longer = f->A.m > 2 * f->A.n ? f->A.m / 2 : f->A.n;
     r->copies = 1 + (chance(0.9) ? PAST_SMALL_KERNELS + below(60) : PAST_DENSE_BOUNDS + below(100)) / longer;
-    if (f->order > 0)
+    if (f->order > 0 || f->undamped > 0)
         spell_penalty(f);
-    array *diagonal[] = {&f->A, &f->L, &f->C}, *stacked[] = {&f->B, &f->w, &f->d, &f->lower, &f->upper};
+    array *diagonal[] = {&f->A, &f->L, &f->C, &f->G},
+          *stacked[] = {&f->B, &f->w, &f->d, &f->h, &f->lower, &f->upper};
     for (int k = 0; k < LENGTH(diagonal); k++)
         *diagonal[k] = repeated(*diagonal[k], r->copies, true);
     for (int k = 0; k < LENGTH(stacked); k++)
@@ -241,8 +269,9 @@ restatement restate(const fit *f, array X, bool is_unique, bool is_small)
                      .place = temporary(n, sizeof(int)),
                      .unit = filled(n, 1, 1).a,
                      .copies = 1,
-                     .keeps_rank = !f->lower.a};
-    array *parts[] = {&r.fit.A, &r.fit.B, &r.fit.w, &r.fit.L, &r.fit.C, &r.fit.d, &r.fit.lower, &r.fit.upper};
+                     .keeps_rank = !has_active_set(f)};
+    array *parts[] = {&r.fit.A, &r.fit.B, &r.fit.w, &r.fit.L,     &r.fit.C,
+                      &r.fit.d, &r.fit.G, &r.fit.h, &r.fit.lower, &r.fit.upper};
     for (int k = 0; k < LENGTH(parts); k++)
         *parts[k] = copy_of(*parts[k]);
     for (int j = 0; j < n; j++)
@@ -251,6 +280,10 @@ restatement restate(const fit *f, array X, bool is_unique, bool is_small)
         fold_weights(&r);
     if (chance(0.5))
         append_penalty(&r);
+    if (f->G.a && chance(0.2))
+        spell_as_inequalities(&r);
+    if (f->G.a && chance(0.05))
+        add_inequality(&r.fit, filled(1, n, 1), chance(0.5) ? -INFINITY : -1e200);
     if (X.a && chance(0.12))
         add_idle_bounds(&r, X);
     /* A given cut-off refers to the matrix as it is. */

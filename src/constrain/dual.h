@@ -1,0 +1,25 @@
+/* Bounds on a damped fit of low numerical rank, by Newton's method on the dual, from a large λ to the given
+ * one (Butler, Reeds and Dawson, "Estimating solutions of first kind integral equations with nonnegative
+ * constraints and optimal smoothing", 1981). Real numbers only. */
+#ifndef KRYLSQ_CONSTRAIN_DUAL_H
+#define KRYLSQ_CONSTRAIN_DUAL_H
+
+#include "constrain/system.h"
+#include "krylov/meter.h"
+
+/* Minimise ‖b - A x‖² + λ²‖x‖² within the bounds. */
+typedef struct dual_request {
+    linop *A;
+    const double *b;
+    block B; /* QᵀA for orthonormal Q, with no more rows than columns; it should leave out less than λ */
+    const double *c; /* Qᵀb */
+    double lambda;
+    box bounds;
+    double *x;
+    meter *meter;
+} dual_request;
+
+/* It declines, and leaves x, if B has left out too much or λ is lost in its rounding. */
+int solve_dual(const dual_request *r, arena *work) INTERNAL(solve_dual);
+
+#endif
