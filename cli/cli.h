@@ -18,8 +18,9 @@ typedef struct arguments {
     const char *operand[MOST_OPERANDS];
     const char *output, *guess, *history, *plot;
     const char *header, *index_column, *format, *response, *columns; /* how to read a table */
-    const char *weights, *sigma, *lower, *upper, *equal_matrix, *equal_rhs, *penalty_matrix, *std_errors,
-        *covariance;
+    const char *weights, *sigma, *lower, *upper, *equal_matrix, *equal_rhs, *inequal_matrix, *inequal_rhs,
+        *penalty_matrix, *undamped;
+    const char *std_errors, *covariance, *multipliers, *active;
     bool json, regularize, intercept;
     setting settings[MOST_SETTINGS]; /* options of the library */
     int setting_count;

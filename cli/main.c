@@ -36,10 +36,19 @@ static const struct {
     {"--upper", offsetof(arguments, upper), FLAG_SOLVING, "FILE or NUMBER: one from above"},
     {"--equal-matrix", offsetof(arguments, equal_matrix), FLAG_SOLVING, "FILE: C, of the equalities C x = d"},
     {"--equal-rhs", offsetof(arguments, equal_rhs), FLAG_SOLVING, "FILE: d"},
+    {"--inequal-matrix", offsetof(arguments, inequal_matrix), FLAG_SOLVING,
+     "FILE: G, of the inequalities G x >= h"},
+    {"--inequal-rhs", offsetof(arguments, inequal_rhs), FLAG_SOLVING, "FILE or NUMBER: h"},
+    {"--undamped", offsetof(arguments, undamped), FLAG_SOLVING,
+     "NAME,...: unknowns that damp and the rules leave out, by name or number"},
     {"--penalty-matrix", offsetof(arguments, penalty_matrix), FLAG_SOLVING,
      "FILE: L, for damp and the rules to penalise the norm of L x"},
     {"--std-errors", offsetof(arguments, std_errors), FLAG_SOLVING, "OUT: writes the standard errors of x"},
     {"--covariance", offsetof(arguments, covariance), FLAG_SOLVING, "OUT: writes its covariance"},
+    {"--multipliers", offsetof(arguments, multipliers), FLAG_SOLVING,
+     "OUT: writes those of the bounds, then the equalities, then the inequalities"},
+    {"--active", offsetof(arguments, active), FLAG_SOLVING,
+     "OUT: writes, in that order, -1 at a lower bound, 1 for any other active constraint, or 0"},
 };
 
 enum { DATA_FLAGS = sizeof data_flags / sizeof *data_flags };

@@ -29,4 +29,4 @@ endif
 foreach name : packed_readers
   source_readers += files(name + '.c')
 endforeach
-program_sources = source_readers + files('files.c', 'main.c', 'plot.c', 'problem.c', 'sdp.c', 'solve.c', 'unknowns.c')
+program_sources = source_readers + files('files.c', 'constraints.c', 'main.c', 'plot.c', 'problem.c', 'sdp.c', 'solve.c', 'unknowns.c')

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { B, GUESS, WEIGHTS, LOWER, UPPER, EQUAL_RHS, SIDES };
+enum { B, GUESS, WEIGHTS, LOWER, UPPER, EQUAL_RHS, INEQUAL_RHS, SIDES };
 
 /* Columns from a file. */
 typedef struct side {
@@ -51,15 +51,15 @@ static int read_side(const problem *p, const char *operand, const arguments *arg
 }
 
 /* One number stands for all entries. */
-static int read_bound(const problem *p, const char *operand, side *s)
+static int read_bound(const problem *p, const char *operand, int64_t length, side *s)
 {
     char *end = NULL;
     const double value = operand ? strtod(operand, &end) : 0;
     if (!operand || end == operand || *end)
-        return read_side(p, operand, NULL, p->n, s);
+        return read_side(p, operand, NULL, length, s);
     s->count = 1;
-    s->values = calloc((size_t)p->n + 1, sizeof *s->values);
-    for (int64_t j = 0; s->values && j < p->n; j++)
+    s->values = calloc((size_t)length + 1, sizeof *s->values);
+    for (int64_t j = 0; s->values && j < length; j++)
         s->values[j] = value;
     return s->values ? EXIT_SOLVED : complain("out of memory");
 }
@@ -120,8 +120,11 @@ static int read_matrices(problem *p, const arguments *args)
     if ((args->weights && args->sigma) || !args->equal_matrix != !args->equal_rhs)
         return complain(args->weights && args->sigma ? "--weights and --sigma do not combine"
                                                      : "--equal-matrix and --equal-rhs need each other");
+    if (!args->inequal_matrix != !args->inequal_rhs)
+        return complain("--inequal-matrix and --inequal-rhs need each other");
     if (source_read(&p->A, args->operand[0], args, -1) || (args->intercept && add_intercept(&p->A)) ||
         (args->equal_matrix && source_read(&p->equal, args->equal_matrix, NULL, -1)) ||
+        (args->inequal_matrix && source_read(&p->inequal, args->inequal_matrix, NULL, -1)) ||
         (args->penalty_matrix && source_read(&p->penalty, args->penalty_matrix, NULL, -1)))
         return EXIT_BAD_INPUT;
     if (krylsq_solver_new(&p->solver, p->A.A) != KRYLSQ_OK)
@@ -161,14 +164,15 @@ static int read_sides(problem *p, const arguments *args, side *s)
     if (read_side(p, args->operand[1], args, p->m, &s[B]) ||
         read_side(p, args->guess, NULL, p->n, &s[GUESS]) ||
         read_side(p, args->weights ? args->weights : args->sigma, args, p->m, &s[WEIGHTS]) ||
-        read_bound(p, args->lower, &s[LOWER]) || read_bound(p, args->upper, &s[UPPER]) ||
+        read_bound(p, args->lower, p->n, &s[LOWER]) || read_bound(p, args->upper, p->n, &s[UPPER]) ||
+        read_bound(p, args->inequal_rhs, rows_in(&p->inequal), &s[INEQUAL_RHS]) ||
         (p->equal.A &&
          read_side(p, args->equal_rhs, NULL, krylsq_matrix_info(p->equal.A)->rows, &s[EQUAL_RHS])))
         return EXIT_BAD_INPUT;
     p->parts = 1 + (is_complex(p->A.A) || is_complex(p->equal.A) || is_complex(p->penalty.A) ||
                     is_complex(s[B].M) || is_complex(s[GUESS].M) || is_complex(s[EQUAL_RHS].M));
     for (int k = 0; k < SIDES; k++) {
-        const bool is_real = k == WEIGHTS || k == LOWER || k == UPPER;
+        const bool is_real = k == WEIGHTS || k == LOWER || k == UPPER || k == INEQUAL_RHS;
         if (!s[k].M)
             continue;
         if ((k > GUESS && s[k].count != 1) || (is_real && is_complex(s[k].M)))
@@ -217,9 +221,12 @@ static int use_sides(problem *p, const arguments *args, side *s)
     if ((args->sigma ? krylsq_set_sigma : krylsq_set_weights)(p->solver, s[WEIGHTS].values) ||
         krylsq_set_bounds(p->solver, s[LOWER].values, s[UPPER].values) ||
         krylsq_set_penalty(p->solver, p->penalty.A) ||
+        krylsq_set_inequalities(p->solver, p->inequal.A, s[INEQUAL_RHS].values) ||
         (p->parts == 2 ? krylsq_set_equalities_z(p->solver, p->equal.A, (krylsq_complex *)s[EQUAL_RHS].values)
                        : krylsq_set_equalities(p->solver, p->equal.A, s[EQUAL_RHS].values)))
         return complain_of_library();
+    if (args->undamped && leave_undamped(p, args->undamped, args->intercept) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
     return p->B ? EXIT_SOLVED : multiply_by_ones(p);
 }
 
@@ -237,6 +244,6 @@ int problem_read(problem *p, const arguments *args)
 void problem_free(problem *p)
 {
     krylsq_solver_free(p->solver);
-    source_free(&p->A), source_free(&p->equal), source_free(&p->penalty);
+    source_free(&p->A), source_free(&p->equal), source_free(&p->inequal), source_free(&p->penalty);
     free(p->B), free(p->X), free(p->names);
 }

@@ -5,7 +5,7 @@
 #include "source.h"
 
 typedef struct problem {
-    source A, equal, penalty;
+    source A, equal, inequal, penalty;
     krylsq_solver *solver;
     int64_t m, n, count, parts; /* parts: doubles to a number */
     double *B, *X;              /* X starts as the guesses */
@@ -13,9 +13,16 @@ typedef struct problem {
     const char **names; /* of the unknowns, if they come from a table's columns; else NULL */
 } problem;
 
+static inline int64_t rows_in(const source *s)
+{
+    return s->A ? krylsq_matrix_info(s->A)->rows : 0;
+}
+
 int problem_read(problem *p, const arguments *args);
 void problem_free(problem *p);
 
+/* Tells the solver of the unknowns in a list of names, or of numbers from 1. */
+int leave_undamped(const problem *p, const char *list, bool has_intercept);
 /* n rows of `count` columns, as a file; CSV gets the names of the rows. */
 int write_unknowns(const problem *p, const double *values, int64_t count, int64_t parts, const char *title,
                    const char *path);

@@ -3,14 +3,15 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "problem.h"
+#include "constraints.h"
 
 typedef struct job {
     const arguments *args;
     problem p;
     double *errors, *covariance; /* of each column, and of the first */
-    krylsq_report total;         /* over all right-hand sides */
-    bool goes_by_columns;        /* a rule or a named method would, and messages can then name the column */
+    constraints constraints;
+    krylsq_report total;  /* over all right-hand sides */
+    bool goes_by_columns; /* a rule or a named method would, and messages can then name the column */
     double seconds_read;
     char *history, *plot;
     route_taken routes[MOST_ROUTES]; /* of the first column */
@@ -19,17 +20,22 @@ typedef struct job {
 
 static int configure(job *j)
 {
-    bool chooses = j->goes_by_columns = j->args->regularize;
+    bool chooses = j->goes_by_columns = j->args->regularize, is_damped = chooses;
     for (const setting *s = j->args->settings; s < j->args->settings + j->args->setting_count; s++) {
         chooses &=
             strcmp(s->name, "rule") != 0 && strcmp(s->name, "noise") != 0 && strcmp(s->name, "damp") != 0;
         j->goes_by_columns |=
             strcmp(s->name, "rule") == 0 || strcmp(s->name, "noise") == 0 || strcmp(s->name, "method") == 0;
+        is_damped |= (strcmp(s->name, "damp") == 0 && strtod(s->value, NULL) > 0) ||
+                     strcmp(s->name, "noise") == 0 ||
+                     (strcmp(s->name, "rule") == 0 && strcmp(s->value, "none") != 0);
         if (krylsq_set_string(j->p.solver, s->name, s->value) != KRYLSQ_OK)
             return complain_of_library();
     }
     if (chooses)
         krylsq_set_string(j->p.solver, "rule", "auto");
+    if (is_damped && j->args->intercept && !j->args->undamped && !j->args->penalty_matrix)
+        complain("note: the intercept is damped too; for ridge regression, add --undamped intercept");
     krylsq_set_monitor(j->p.solver, watch_step, NULL);
     return EXIT_SOLVED;
 }
@@ -130,10 +136,10 @@ static int find_errors(job *j, int64_t k)
 /* All at once, unless each column has its own guess or the first has a history to show. */
 static int solve_columns(job *j)
 {
-    const int64_t count =
-        j->p.has_guess || j->args->std_errors || j->args->history || j->args->plot || j->goes_by_columns
-            ? 1
-            : j->p.count;
+    const int64_t count = j->p.has_guess || j->args->std_errors || j->args->multipliers || j->args->active ||
+                                  j->args->history || j->args->plot || j->goes_by_columns
+                              ? 1
+                              : j->p.count;
     watch_start();
     for (int64_t k = 0; k < j->p.count; k += count) {
         if (k > 0 && was_interrupted()) {
@@ -149,6 +155,8 @@ static int solve_columns(job *j)
             j->total = *krylsq_solver_report(j->p.solver);
         if (k == 0 && !describe_first_solve(j))
             return complain("out of memory");
+        if (gather_constraints(&j->p, j->args, k, &j->constraints) != EXIT_SOLVED)
+            return EXIT_BAD_INPUT;
         const double start = seconds_now();
         if (j->total.status != KRYLSQ_STOPPED && find_errors(j, k) != EXIT_SOLVED)
             return EXIT_BAD_INPUT;
@@ -164,7 +172,8 @@ static int write_results(const job *j)
     if ((args->output && write_unknowns(p, p->X, p->count, p->parts, "x", args->output)) ||
         (args->std_errors && j->errors &&
          write_unknowns(p, j->errors, p->count, 1, "std_error", args->std_errors)) ||
-        (j->covariance && write_unknowns(p, j->covariance, p->n, p->parts, NULL, args->covariance)))
+        (j->covariance && write_unknowns(p, j->covariance, p->n, p->parts, NULL, args->covariance)) ||
+        write_constraints(p, args, &j->constraints))
         return EXIT_BAD_INPUT;
     return (j->history && krylsq_write_text(j->history, args->history)) ||
                    (j->plot && krylsq_write_text(j->plot, args->plot))
@@ -224,8 +233,9 @@ static void warn_of_lost_digits(const krylsq_report *r)
 static int run_job(job *j)
 {
     const double start = seconds_now();
-    const char *const outputs[] = {j->args->output, j->args->std_errors, j->args->covariance};
-    for (int k = 0; k < 3; k++)
+    const char *const outputs[] = {j->args->output, j->args->std_errors, j->args->covariance,
+                                   j->args->multipliers, j->args->active};
+    for (size_t k = 0; k < sizeof outputs / sizeof *outputs; k++)
         if (outputs[k] && krylsq_check_output(outputs[k]) != KRYLSQ_OK)
             return complain_of_library();
     if (problem_read(&j->p, j->args) != EXIT_SOLVED)
@@ -245,6 +255,8 @@ int command_solve(const arguments *args)
     problem_free(&j.p);
     free(j.errors);
     free(j.covariance);
+    free(j.constraints.multipliers);
+    free(j.constraints.active);
     free(j.history);
     free(j.plot);
     return status;

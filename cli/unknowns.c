@@ -5,6 +5,39 @@
 
 #include "problem.h"
 
+/* A name goes before a number; -1 if it is neither. */
+static int64_t find_unknown(const problem *p, const char *word, size_t length, bool has_intercept)
+{
+    /* Only with an intercept would the table's own names be out of step, and then p->names has them. */
+    const char *const *names = p->names ? p->names : krylsq_reader_contents(p->A.reader)->names;
+    char *end = NULL;
+    for (int64_t j = 0; j < p->n; j++) {
+        const char *name = names ? names[j] : j == 0 && has_intercept ? "intercept" : NULL;
+        if (name && strlen(name) == length && strncmp(name, word, length) == 0)
+            return j;
+    }
+    const long long number = strtoll(word, &end, 10);
+    return end == word + length && number >= 1 && number <= p->n ? number - 1 : -1;
+}
+
+int leave_undamped(const problem *p, const char *list, bool has_intercept)
+{
+    int64_t count = 0, *index = calloc(strlen(list) + 1, sizeof *index);
+    int status = index ? EXIT_SOLVED : complain("out of memory");
+    for (const char *word = list; index && word && status == EXIT_SOLVED; count++) {
+        const size_t length = strcspn(word, ",");
+        if ((index[count] = find_unknown(p, word, length, has_intercept)) < 0)
+            status =
+                complain("--undamped: '%.*s' is neither the name of an unknown nor a number from 1 to %lld",
+                         (int)length, word, (long long)p->n);
+        word = word[length] ? word + length + 1 : NULL;
+    }
+    if (status == EXIT_SOLVED && krylsq_set_undamped(p->solver, count, index) != KRYLSQ_OK)
+        status = complain_of_library();
+    free(index);
+    return status;
+}
+
 /* A spreadsheet would run a cell that starts like a formula, unless an apostrophe comes first. */
 static void print_cell(FILE *to, const char *name)
 {

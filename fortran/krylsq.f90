@@ -18,6 +18,8 @@ module krylsq
   public :: krylsq_sdp_new, krylsq_sdp_read, krylsq_sdp_solve, krylsq_sdp_get_report, krylsq_matrix_schur
   public :: krylsq_matrix_schur_update, krylsq_lstsq_batch, krylsq_set_weights, krylsq_set_sigma, krylsq_set_bounds
   public :: krylsq_set_equalities, krylsq_set_penalty, krylsq_solver_std_errors, krylsq_solver_covariance
+  public :: krylsq_set_inequalities, krylsq_set_undamped, krylsq_solver_multipliers, krylsq_solver_multipliers_z
+  public :: krylsq_solver_active
   public :: krylsq_apply_fn, krylsq_apply_z_fn, krylsq_sum_fn, krylsq_monitor_fn, krylsq_kernel_fn
 
   integer, parameter :: dp = c_double, i8 = c_int64_t, i4 = c_int32_t
@@ -170,6 +172,7 @@ module krylsq
     type(c_ptr) :: handle = c_null_ptr
     integer(i8) :: m = 0, n = 0
     type(closure), pointer :: calls(:) => null() ! by side, then the mapping and the monitor
+    integer(i8) :: equalities = 0, inequalities = 0
   end type
 
   type, public :: krylsq_sdp
@@ -343,6 +346,32 @@ module krylsq
       bind(c, name='krylsq_set_penalty')
       import
       type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_inequalities(handle, x, y) &
+      bind(c, name='krylsq_set_inequalities')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y
+    end function
+    integer(c_int) function c_undamped(handle, count, index) &
+      bind(c, name='krylsq_set_undamped')
+      import
+      type(c_ptr), value, intent(in) :: handle, index
+      integer(c_int64_t), value, intent(in) :: count
+    end function
+    integer(c_int) function c_multipliers(handle, x, y, z) &
+      bind(c, name='krylsq_solver_multipliers')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y, z
+    end function
+    integer(c_int) function c_multipliers_z(handle, x) &
+      bind(c, name='krylsq_solver_multipliers_z')
+      import
+      type(c_ptr), value, intent(in) :: handle, x
+    end function
+    integer(c_int) function c_active(handle, x, y) &
+      bind(c, name='krylsq_solver_active')
+      import
+      type(c_ptr), value, intent(in) :: handle, x, y
     end function
     integer(c_int) function c_std_errors(handle, x) &
       bind(c, name='krylsq_solver_std_errors')
@@ -1705,12 +1734,80 @@ contains
     if (status == KRYLSQ_OK) status = c_bounds(solver%handle, addresses(1), addresses(2))
   end subroutine
 
-  !> A matrix that was never made removes the penalty, and likewise the equalities.
+  !> A matrix that was never made removes the penalty, and likewise the equalities and the inequalities.
   subroutine krylsq_set_penalty(solver, matrix, status)
     type(krylsq_solver), intent(inout) :: solver
     type(krylsq_matrix), intent(in) :: matrix
     integer, intent(out) :: status
     status = c_penalty(solver%handle, matrix%handle)
+  end subroutine
+
+  subroutine krylsq_set_inequalities(solver, matrix, h, status)
+    type(krylsq_solver), intent(inout) :: solver
+    type(krylsq_matrix), intent(in) :: matrix
+    real(dp), intent(in), contiguous, target :: h(:)
+    integer, intent(out) :: status
+    type(krylsq_info) :: info
+    info = krylsq_matrix_info(matrix)
+    status = check_lengths(['h'], [size(h)], [info%rows])
+    if (status == KRYLSQ_OK) status = c_inequalities(solver%handle, matrix%handle, c_loc(h))
+    if (status == KRYLSQ_OK) solver%inequalities = info%rows
+  end subroutine
+
+  !> The unknowns count from 1.
+  subroutine krylsq_set_undamped(solver, index, status)
+    type(krylsq_solver), intent(inout) :: solver
+    integer, intent(in), optional :: index(:)
+    integer, intent(out) :: status
+    integer(i8), allocatable, target :: chosen(:)
+    if (.not. present(index)) then
+      status = c_undamped(solver%handle, 0_i8, c_null_ptr)
+      return
+    end if
+    allocate (chosen, source=[index - 1_i8, 0_i8]) ! one more, since an empty array has no address
+    status = c_undamped(solver%handle, size(index, kind=i8), c_loc(chosen))
+  end subroutine
+
+  subroutine krylsq_solver_multipliers(solver, status, bounds, equalities, inequalities)
+    type(krylsq_solver), intent(in) :: solver
+    integer, intent(out) :: status
+    real(dp), intent(inout), contiguous, target, optional :: bounds(:), equalities(:), inequalities(:)
+    type(c_ptr) :: addresses(3)
+    addresses = c_null_ptr
+    status = KRYLSQ_OK
+    if (present(bounds)) status = check_lengths(['bounds'], [size(bounds)], [solver%n])
+    if (present(bounds)) addresses(1) = c_loc(bounds)
+    if (present(equalities) .and. status == KRYLSQ_OK) &
+      status = check_lengths(['equalities'], [size(equalities)], [solver%equalities])
+    if (present(equalities)) addresses(2) = c_loc(equalities)
+    if (present(inequalities) .and. status == KRYLSQ_OK) &
+      status = check_lengths(['inequalities'], [size(inequalities)], [solver%inequalities])
+    if (present(inequalities)) addresses(3) = c_loc(inequalities)
+    if (status == KRYLSQ_OK) status = c_multipliers(solver%handle, addresses(1), addresses(2), addresses(3))
+  end subroutine
+
+  subroutine krylsq_solver_multipliers_z(solver, equalities, status)
+    type(krylsq_solver), intent(in) :: solver
+    complex(dp), intent(inout), contiguous, target :: equalities(:)
+    integer, intent(out) :: status
+    status = check_lengths(['equalities'], [size(equalities)], [solver%equalities])
+    if (status == KRYLSQ_OK) status = c_multipliers_z(solver%handle, c_loc(equalities))
+  end subroutine
+
+  subroutine krylsq_solver_active(solver, status, bounds, inequalities)
+    type(krylsq_solver), intent(in) :: solver
+    integer, intent(out) :: status
+    integer, intent(inout), optional :: bounds(:)
+    logical, intent(inout), optional :: inequalities(:)
+    integer(i4), allocatable, target :: sides(:), rows(:)
+    allocate (sides(solver%n + 1), rows(solver%inequalities + 1))
+    status = KRYLSQ_OK
+    if (present(bounds)) status = check_lengths(['bounds'], [size(bounds)], [solver%n])
+    if (present(inequalities) .and. status == KRYLSQ_OK) &
+      status = check_lengths(['inequalities'], [size(inequalities)], [solver%inequalities])
+    if (status == KRYLSQ_OK) status = c_active(solver%handle, c_loc(sides), c_loc(rows))
+    if (present(bounds) .and. status == KRYLSQ_OK) bounds = sides(:solver%n)
+    if (present(inequalities) .and. status == KRYLSQ_OK) inequalities = rows(:solver%inequalities) /= 0
   end subroutine
 
   subroutine krylsq_solver_std_errors(solver, errors, status)
@@ -1758,6 +1855,7 @@ contains
     info = krylsq_matrix_info(matrix)
     status = check_lengths(['d'], [size(d)], [info%rows])
     if (status == KRYLSQ_OK) status = c_equalities_d(solver%handle, matrix%handle, c_loc(d))
+    if (status == KRYLSQ_OK) solver%equalities = info%rows
   end subroutine
 
   subroutine covariance_d(solver, a, status, index)
@@ -1834,6 +1932,7 @@ contains
     info = krylsq_matrix_info(matrix)
     status = check_lengths(['d'], [size(d)], [info%rows])
     if (status == KRYLSQ_OK) status = c_equalities_z(solver%handle, matrix%handle, c_loc(d))
+    if (status == KRYLSQ_OK) solver%equalities = info%rows
   end subroutine
 
   subroutine covariance_z(solver, a, status, index)

@@ -20,7 +20,8 @@ if check.found()
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
       'krylov/test_square', 'factor/test_direct', 'factor/test_truncation', 'regularize/test_regularize', 'solver/test_cases',
       'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes',
-      'solver/test_lstsq', 'constrain/test_fits', 'constrain/test_cases_of_fits', 'refine/test_decision', 'core/test_judge', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
+      'solver/test_lstsq', 'constrain/test_fits', 'constrain/test_cases_of_fits', 'constrain/test_engines',
+      'constrain/test_inequalities', 'constrain/test_penalties', 'refine/test_decision', 'core/test_judge', 'solver/test_faults', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
     suites += {name.split('/')[1]: [name, []]}
   endforeach
   if openmp.found()

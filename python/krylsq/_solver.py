@@ -151,6 +151,8 @@ class Result:
             for column in range(errors.shape[1]):
                 with self._solved(column) as solver:
                     solver._call(lib.krylsq_solver_std_errors, errors[:, column].ctypes.data)
+                    if errors.shape[1] == 1:  # with a penalty, it is found only now
+                        self.residual_sd = lib.krylsq_solver_report(solver._handle).contents.residual_sd
             self._errors = errors.reshape(self.x.shape, order="F")
         return self._errors
 

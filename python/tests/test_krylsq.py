@@ -180,3 +180,32 @@ def test_a_rank_that_is_cut_with_no_gap_is_reported_and_pickled():
     peaks = np.exp(-20 * (t[:, None] - t[::2]) ** 2)
     result = krylsq.solve(peaks, np.sin(3 * t))
     assert result.success and result.rank < 40 and pickle.loads(pickle.dumps(result)).no_gap is True
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_inequalities_have_multipliers_for_each_column(form):
+    """A rising fit pools 3 and 1. The gradient x - b is then G^T u, with what the upper bound adds."""
+    G, B = np.diff(np.eye(4), axis=0), np.array([[0., 0], [3, 1], [1, 2], [9, 3]])
+    fit = krylsq.solve(form(np.eye(4)), B, inequal_matrix=G, inequal_rhs=0, upper=5)
+    close(fit.x, np.array([[0, 0], [2, 1], [2, 2], [5, 3]]), 1e-15)
+    close(fit.multipliers.inequalities, np.array([[0, 0], [1, 0], [0, 0]]), 1e-14)
+    close(fit.multipliers.bounds[:, 0], np.array([0, 0, 0, -4]), 1e-14)
+    assert fit.multipliers.equalities.shape == (0, 2) and fit.std_errors is None
+    assert fit.active.inequalities.tolist() == [[False, False], [True, False], [False, False]]
+    assert fit.active.upper[:, 0].tolist() == [False, False, False, True] and not fit.active.lower.any()
+    with pytest.raises(ValueError, match="need each other"):
+        krylsq.solve(np.eye(4), B, inequal_matrix=G)
+    with pytest.raises(ValueError, match="before the result is pickled"):
+        pickle.loads(pickle.dumps(fit)).multipliers
+
+
+@pytest.mark.parametrize("chosen", [0, [0], [-2], [True, False]])
+def test_an_undamped_intercept_is_the_mean(chosen):
+    """The columns are orthogonal, so the slope is 4 / (2 + 1), and the fit has 1 + 2/3 parameters."""
+    A, b = np.array([[1., -1], [1, 0], [1, 1]]), np.array([3., 4, 7])
+    fit = krylsq.solve(A, b, damp=1, undamped=chosen)
+    close(fit.x, np.array([14, 4]) / 3, 1e-15)
+    close(fit.std_errors, np.ones(2) * fit.residual_norm / np.sqrt(3 * 4 / 3), 1e-14)
+    close(fit.residual_sd, fit.residual_norm / np.sqrt(4 / 3), 1e-14)
+    with pytest.raises(ValueError, match="undamped"):
+        krylsq.solve(A, b, damp=1, undamped=[2])

@@ -6,7 +6,7 @@
 #include "dense/dense.h"
 
 /* A solve without the bounds goes first if it takes no more multiplications than this. */
-static const double CHEAP_FREE_SOLVE = 1e6;
+static const double CHEAP_FREE_SOLVE = 2e4;
 
 static int add_worker(bounded *self, int part)
 {
@@ -216,6 +216,8 @@ int solve_bounded(constrained *c, fit_request *r)
     c->bounded->count = left;
     status = solve_columns(c->bounded);
     c->solves++;
+    for (int64_t k = 0; k < X.columns && status == DECLINED; k++)
+        copy_scalars(X.rows, column_of(starts, k), column_of(X, k));
     if (status >= 0)
         trail_note(c->trail, r->method, status, wall_seconds() - start);
     return status;

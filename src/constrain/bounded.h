@@ -5,12 +5,10 @@
 
 #include "constrain/request.h"
 
-typedef struct bounded bounded;
-
 int prepare_bounded(constrained *c, box bounds) INTERNAL(prepare_bounded);
-/* Declines if another storage of A would suit the fit better. X then has the starts for that. */
+/* Declines if another storage of A would suit the fit better. X is then as it was. */
 int solve_bounded(constrained *c, fit_request *r) INTERNAL(solve_bounded);
 /* Of more than the engine's pool. It accepts NULL. */
-void free_bounded(bounded *self) INTERNAL(free_bounded);
+void free_bounded(struct bounded *self) INTERNAL(free_bounded);
 
 #endif

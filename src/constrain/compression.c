@@ -164,15 +164,23 @@ int compress_whole(compression *c)
     return status;
 }
 
-int stack_compressed_rows(arena *pool, const compression *c, linop *S, block *M)
+int stack_compressed_rows(arena *pool, const compression *c, linop *S, const csr *bottom, block *M)
 {
-    const int64_t m = rows_of(c->A), k = c->B.rows, rest = rows_of(S) - m;
-    TRY(check_memory("a dense copy", scalar_bytes(k + rest, c->B.columns), c->memory_limit));
-    *M = rest > 0 ? take_block(pool, k + rest, c->B.columns) : c->B;
+    const int64_t m = rows_of(c->A), n = c->B.columns, k = c->B.rows, above = k + rows_of(S) - m,
+                  rows = above + bottom->rows, columns = max64(n, bottom->columns);
+    *M = c->B;
+    if (rows == k && columns == n)
+        return KRYLSQ_OK;
+    TRY(check_memory("a dense copy", scalar_bytes(rows, columns), c->memory_limit));
+    *M = take_block(pool, rows, columns);
     TRY(arena_status(pool));
-    if (rest > 0) {
-        copy_block(c->B, false, some_rows(*M, 0, k));
-        copy_window(S, m, 0, some_rows(*M, k, rest));
-    }
+    zero_block(some_rows(*M, above, bottom->rows));
+    zero_block(some_columns(*M, n, columns - n));
+    copy_block(c->B, false, sub_block(*M, 0, 0, k, n));
+    if (above > k)
+        copy_window(S, m, 0, sub_block(*M, k, 0, above - k, n));
+    for (int64_t i = 0; i < bottom->rows; i++)
+        for (int32_t q = bottom->start[i]; q < bottom->start[i + 1]; q++)
+            *entry(*M, above + i, bottom->index[q]) = bottom->value[q];
     return KRYLSQ_OK;
 }

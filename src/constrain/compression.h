@@ -33,8 +33,9 @@ int compress_to_level(compression *c, double level, int64_t most) INTERNAL(compr
 int copy_whole(compression *c) INTERNAL(copy_whole);
 /* The shortest whole B: at the numerical rank if that is low, or else the triangle of a tall A. */
 int compress_whole(compression *c) INTERNAL(compress_whole);
-/* B above the rows of S that follow those of A. It is B itself if there are none. */
-int stack_compressed_rows(arena *pool, const compression *c, linop *S, block *M)
+/* B above the rows of S that follow those of A, and above `bottom`, which may have more columns. It is B
+ * itself if that is all. */
+int stack_compressed_rows(arena *pool, const compression *c, linop *S, const csr *bottom, block *M)
     INTERNAL(stack_compressed_rows);
 /* b = Qᵀb, in its first B.rows entries. */
 void compress_rhs(const compression *c, double *b) INTERNAL(compress_rhs);

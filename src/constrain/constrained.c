@@ -84,7 +84,7 @@ static int refute_in_units(const constrained *c, const fit_request *r, int64_t c
     fit_system s = c->system;
     if (evens_columns)
         TRY(in_even_units(&f->pool, &c->system, &s));
-    TRY(start_feasibility(&s, evens_columns, r->meter->limit, f));
+    TRY(start_feasibility(&s, evens_columns, NULL, r->meter->limit, f));
     own.X = take_block(&f->pool, own.X.rows, 1);
     TRY(arena_status(&f->pool));
     zero_block(own.X);

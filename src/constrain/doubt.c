@@ -94,7 +94,12 @@ bool note_widest(walk *w)
     w->widest_nullity = f->free.count - f->last.rank;
     if (f->last.rank == f->free.count && *w->y.error <= WELL_DETERMINED * length_of(w, w->widest, NULL))
         w->most_work *= WORK_IF_UNIQUE;
-    const double apart = distance(w, w->accepted, w->widest);
+    const double apart = distance(w, w->accepted, w->widest), length = length_of(w, w->widest, NULL);
+    /* Where nothing is left to fit, trials with no sure digit cannot shorten x, and a close widest minimum
+     * leaves them only the rounding of b to follow. */
+    if (w->is_large && w->accepted_residual <= NO_MOVE * weighted_norm(w->y.B, w->s->roots) &&
+        (*w->y.error > UNTRUSTED * length || apart <= NEGLIGIBLE_MISFIT * length))
+        w->most_work = 0;
     if (!(apart <= fmin(2 * (w->error + *w->y.error), WORKING_SUFFICES * length_of(w, w->accepted, NULL))))
         return false;
     /* A move by rounding can still take away a residual of that size, and the multipliers with it. */

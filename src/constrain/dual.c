@@ -3,12 +3,13 @@
  * for x(y) = clamp((g - Bᵀy) / μ). Each correction gains the square of what B leaves out, over μ. */
 #include "constrain/dual.h"
 
+#include "core/judge.h"
 #include "dense/dense.h"
 #include "dense/kernels.h"
 #include "dense/reflectors.h"
 #include "dense/vector.h"
 
-enum { MOST_STEPS = 200, MOST_ROUNDS = 64 };
+enum { MOST_STEPS = 200, MOST_STEPS_TO_CORRECT = 30, MOST_ROUNDS = 64 };
 
 /* Below this share of ‖B‖², μ would be lost in the rounding of a Gram matrix. */
 static const double SMALLEST_FOR_GRAM = 1e-14;
@@ -113,11 +114,12 @@ static double search_line(const dual *p)
     return share;
 }
 
-/* Ends with a whole step that changes the free set by no more than `few`. */
-static int solve_model(const dual *p, int64_t few, meter *watcher, arena *work)
+/* Ends with a whole step that changes the free set by no more than `few`. Rounding can keep that from coming.
+ */
+static int solve_model(const dual *p, int64_t few, int most_steps, meter *watcher, arena *work)
 {
     find_x(p);
-    for (int step = 0; step < MOST_STEPS; step++) {
+    for (int step = 0; step < most_steps; step++) {
         TRY(factor_jacobian(p, work));
         find_direction(p);
         const double share = search_line(p);
@@ -125,9 +127,9 @@ static int solve_model(const dual *p, int64_t few, meter *watcher, arena *work)
         axpy(&p->unknowns, -share, p->dv, p->v);
         watcher->steps++;
         if (find_x(p) <= few && share >= (few > 0 ? 0.9 : 1 - SETTLED))
-            return first_not_finite(p->B.columns, p->x) < 0 ? KRYLSQ_OK : DECLINED;
+            break;
     }
-    return DECLINED;
+    return first_not_finite(p->B.columns, p->x) < 0 ? KRYLSQ_OK : DECLINED;
 }
 
 /* Each μ starts from the y of the one before. A new v drops the rounding of those far larger steps. */
@@ -148,7 +150,7 @@ static int follow_path(const dual *whole, meter *watcher, arena *work)
         p.rows = local_space(p.rows.team, rows);
         zero(&p.unknowns, p.v);
         add_product_with(p.B, true, -1, p.y, p.v);
-        TRY(solve_model(&p, stage > 0 ? 1 + rows / 8 : 0, watcher, work));
+        TRY(solve_model(&p, stage > 0 ? 1 + rows / 8 : 0, MOST_STEPS, watcher, work));
     }
     return KRYLSQ_OK;
 }
@@ -179,7 +181,7 @@ static void learn_from_change(dual *p, const double *before, block room)
     p->rows = local_space(p->rows.team, k + 1);
 }
 
-static int correct(dual *p, const dual_request *r, block room, arena *work)
+static int correct(dual *p, dual_request *r, block room, arena *work)
 {
     double *residual = take_vector(work, &r->A->range), *gradient = take_vector(work, &p->unknowns),
            before = INFINITY;
@@ -190,15 +192,19 @@ static int correct(dual *p, const dual_request *r, block room, arena *work)
         copy(&r->A->range, r->b, residual);
         apply_twice(r->A, -1, p->x0, 1, residual, p->v);
         TRY(team_agree(r->meter->team, KRYLSQ_OK));
+        const double of_gradient = EPS * sqrt(p->tail[0]) * norm(&r->A->range, residual) / p->mu;
+        r->is_corrected = round > 0 || of_gradient <= UNTRUSTED * norm(&p->unknowns, p->x);
+        if (!r->is_corrected)
+            return KRYLSQ_OK;
         if (round > 0)
             learn_from_change(p, gradient, room);
         copy(&p->unknowns, p->v, gradient);
         zero(&p->rows, p->y);
-        TRY(solve_model(p, 0, r->meter, work));
+        TRY(solve_model(p, 0, MOST_STEPS_TO_CORRECT, r->meter, work));
         const double change = norm(&p->unknowns, p->change), length = norm(&p->unknowns, p->x);
         const bool is_slow = !(change < before);
         meter_step(r->meter, length > 0 ? change / length : 0, current_iterate, p);
-        if (change <= SETTLED * length || (is_slow && change <= ROUNDING_OF_X * length))
+        if (change <= SETTLED * length || (is_slow && change <= ROUNDING_OF_X * length + of_gradient))
             return KRYLSQ_OK;
         if (!meter_allows_step(r->meter))
             return meter_status(r->meter);
@@ -207,7 +213,7 @@ static int correct(dual *p, const dual_request *r, block room, arena *work)
     return DECLINED;
 }
 
-int solve_dual(const dual_request *r, arena *work)
+int solve_dual(dual_request *r, arena *work)
 {
     enum { GATHERED = 512 };
     const int64_t k = r->B.rows, n = r->B.columns;

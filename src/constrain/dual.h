@@ -17,9 +17,10 @@ typedef struct dual_request {
     box bounds;
     double *x;
     meter *meter;
+    bool is_corrected; /* set unless the rounding of the true gradient, over λ², has left x as B gives it */
 } dual_request;
 
-/* It declines, and leaves x, if B has left out too much or λ is lost in its rounding. */
-int solve_dual(const dual_request *r, arena *work) INTERNAL(solve_dual);
+/* It declines, and leaves x, if B has left out too much. */
+int solve_dual(dual_request *r, arena *work) INTERNAL(solve_dual);
 
 #endif

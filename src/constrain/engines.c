@@ -10,8 +10,9 @@
 
 /* Gradient steps get this share, and are not tried for fewer steps than the next. */
 static const double SHARE_OF_PROJECTION = 0.125, FEWEST_STEPS = 32;
-/* After an interior point, the walk gets so many faces, and as many more as take a minute. */
-static const double FEWEST_FACES = 40, COST_OF_A_LONG_WALK = 6e10;
+/* After an interior point the walk gets so many faces, and as many more as the dense engine would cost.
+ * Without that engine, it gets as many as take a minute. */
+static const double FEWEST_FACES = 8, FEWEST_FACES_ALONE = 60, COST_OF_A_LONG_WALK = 6e10;
 /* The interior-point method costs about as much as so many faces. */
 static const double FACES_AN_INTERIOR_POINT = 5;
 
@@ -39,7 +40,8 @@ static int set_up_proposer(bounded *self)
     constrained *c = self->engine;
     if (self->proposer.is_ready)
         return KRYLSQ_OK;
-    TRY(prepare_proposer(&c->pool, &c->system, self->is_dense, &c->compression, &self->proposer));
+    TRY(prepare_proposer(&c->pool, &self->workers[0]->system, self->is_dense, &c->compression,
+                         &self->proposer));
     self->relaxed = (face){&self->proposer.relaxed, &self->workers[0]->trail, &self->workers[0]->seconds, 1,
                            .limit = setup_step_limit(&c->system)};
     return KRYLSQ_OK;
@@ -70,7 +72,7 @@ static int set_up_newton(bounded *self)
         return KRYLSQ_OK;
     if (!top->is_sparse) {
         TRY(compress_whole(&c->compression));
-        TRY(stack_compressed_rows(&c->pool, &c->compression, top, &M));
+        TRY(stack_compressed_rows(&c->pool, &c->compression, top, &(csr){0}, &M));
         top = dense_operator(&c->pool, top->domain.team, M);
         TRY(arena_status(&c->pool));
     }
@@ -125,7 +127,7 @@ static int compress_for_dual(compression *top, double lambda)
     return status == DECLINED && 2 * m <= n && (top->A->can & CAN_ENTRIES) ? copy_whole(top) : status;
 }
 
-static int run_dual(bounded *self, worker *w, box bounds, fit_columns c)
+static int run_dual(bounded *self, worker *w, box bounds, fit_columns c, bool *is_close)
 {
     /* Of the longest column. The rounding of x(y) grows with the inverse of λ, squared. */
     const double smallest_lambda = 1e-9;
@@ -133,14 +135,14 @@ static int run_dual(bounded *self, worker *w, box bounds, fit_columns c)
     const leading_fit *given = &self->request->leading;
     compression *top = &self->engine->compression;
     double *rotated = weighted_rhs(w, c);
-    dual_request asked = {top->A, weighted_rhs(w, c),  given->B, given->c, s->roots[s->fitted], bounds,
-                          c.X.at, self->request->meter};
+    dual_request asked = {top->A, weighted_rhs(w, c),   given->B, given->c, s->roots[s->fitted], bounds,
+                          c.X.at, self->request->meter, false};
     TRY(arena_status(&w->work));
     self->skips_dual = true;
     if (asked.lambda < smallest_lambda * s->longest)
         return DECLINED;
     int status = given->B.at && 2 * given->B.rows <= c.X.rows ? solve_dual(&asked, &w->work) : DECLINED;
-    if (status == DECLINED) {
+    if (status == DECLINED || (status == KRYLSQ_OK && !asked.is_corrected)) {
         TRY(compress_for_dual(top, asked.lambda));
         compress_rhs(top, rotated);
         asked.B = top->B;
@@ -148,16 +150,16 @@ static int run_dual(bounded *self, worker *w, box bounds, fit_columns c)
         status = solve_dual(&asked, &w->work);
     }
     self->skips_dual = status == DECLINED;
+    *is_close = asked.is_corrected;
     return status;
 }
 
+/* It has a column for each slack. */
 static double cost_of_dense_engine(const bounded *self)
 {
     const constrained *c = self->engine;
-    return c->G.rows > 0 || !c->system.M->is_sparse
-               ? INFINITY
-               : cost_of_active_set(rows_of(c->system.M) + c->system.C.rows, columns_of(c->A),
-                                    c->system.options);
+    return cost_of_active_set(rows_of(c->system.M) + c->system.C.rows + c->G.rows,
+                              columns_of(c->A) + c->G.rows, c->system.options);
 }
 
 static double cost_of_interior_engine(const bounded *self)
@@ -253,11 +255,22 @@ static int run_interior(bounded *self, worker *w, box bounds, fit_columns c, fit
     const double dense = cost_of_dense_engine(self),
                  of_face = cost_of_interior_engine(self) / FACES_AN_INTERIOR_POINT;
     w->set.hint = asked.multipliers;
-    w->set.most_faces = (int64_t)(FEWEST_FACES + fmin(dense, COST_OF_A_LONG_WALK) / of_face);
+    w->set.most_faces = (int64_t)(dense < INFINITY ? FEWEST_FACES + dense / of_face
+                                                   : FEWEST_FACES_ALONE + COST_OF_A_LONG_WALK / of_face);
     const int status = accept_or_finish(self, w, bounds, c, out);
     w->set.hint = NULL;
     w->set.most_faces = 0;
     return status == KRYLSQ_STAGNATED && dense < INFINITY ? DECLINED : status;
+}
+
+/* The active-set method ends on independent columns only if it starts from a vertex. */
+static int restart_by_active_set(bounded *self, worker *w, box bounds, fit_columns c, fit_outcome *out)
+{
+    self->request->method = "active-set";
+    for (int64_t j = 0; j < c.X.rows; j++)
+        c.X.at[j] = clamped(bounds, j, 0);
+    TRY(set_up_active_set(self, false));
+    return run_active_set(self, w, bounds, c, out);
 }
 
 int solve_by_engines(bounded *self, worker *w, box bounds, fit_columns c, fit_outcome *out)
@@ -269,9 +282,10 @@ int solve_by_engines(bounded *self, worker *w, box bounds, fit_columns c, fit_ou
     w->set.face.watcher = self->is_dense ? NULL : r->meter;
     if (suits_dual(self)) {
         r->method = "dual-newton";
-        status = run_dual(self, w, bounds, c);
-        if (status == KRYLSQ_OK && r->effort == ROUGHLY)
-            return status;
+        bool is_close = false;
+        status = run_dual(self, w, bounds, c, &is_close);
+        if (status == KRYLSQ_OK && (r->effort == ROUGHLY || !is_close))
+            return r->effort == ROUGHLY ? status : finish_column(w, bounds, c, out);
     }
     if (status == DECLINED && suits_threads(self)) {
         r->method = "active-set";
@@ -284,8 +298,14 @@ int solve_by_engines(bounded *self, worker *w, box bounds, fit_columns c, fit_ou
     }
     if (status != DECLINED)
         return status == KRYLSQ_OK ? accept_or_finish(self, w, bounds, c, out) : status;
-    if (!is_stored(self) || cost_of_dense_engine(self) < cost_of_interior_engine(self))
+    if (!is_stored(self) ||
+        (w->system.slacks == 0 && cost_of_dense_engine(self) < cost_of_interior_engine(self)))
         return DECLINE("a dense factor promises to be the faster");
-    r->method = "interior-point";
-    return run_interior(self, w, bounds, c, out);
+    /* With a sparse copy it has just been tried. */
+    if (!self->engine->is_beyond_interior) {
+        r->method = "interior-point";
+        status = run_interior(self, w, bounds, c, out);
+    }
+    self->engine->is_beyond_interior = status == DECLINED && !self->is_dense;
+    return status == DECLINED && self->is_dense ? restart_by_active_set(self, w, bounds, c, out) : status;
 }

@@ -57,37 +57,76 @@ static int propose_feasible(worker *w, box bounds, fit_columns c, feasibility *f
     return arena_finish(&p.own.pool, status);
 }
 
-/* Moves x to a point that satisfies the equalities, or proves that there is none. */
-static int find_feasible(worker *w, box bounds, fit_columns c, bool evens_rows, feasibility *f)
+/* Sets the slacks of the rows that do not count. Those that x breaks, or nearly, count from now on. Returns
+ * whether it breaks any. */
+static bool count_broken_rows(worker *w, fit_columns c, bool *counts, double *spare)
+{
+    /* Far slacks would drown the others in their rounding, and near ones are likely to be broken next. */
+    const double near = 16;
+    const int64_t n = columns_of(w->system.M);
+    double worst = 0;
+    copy_scalars(n, c.X.at, spare);
+    find_slacks(&w->system, c.D.at, spare);
+    for (int64_t i = 0; i < w->system.slacks; i++)
+        worst = counts[i] ? worst : fmax(worst, -spare[n + i]);
+    for (int64_t i = 0; i < w->system.slacks; i++) {
+        c.X.at[n + i] = counts[i] ? c.X.at[n + i] : fmax(0, spare[n + i]);
+        counts[i] |= worst > 0 && spare[n + i] <= near * worst;
+    }
+    return worst > 0;
+}
+
+/* Moves x to a point that meets the rows that count, or proves that there is none. Declines if x then breaks
+ * others. */
+static int meet_rows(worker *w, box bounds, fit_columns c, bool evens_rows, bool *counts, feasibility *f)
 {
     const fit_columns own = feasibility_columns(f, c);
+    double *spare = TAKE(&f->pool, double, c.X.rows);
     fit_outcome unused;
-    TRY(start_feasibility(&w->system, evens_rows, w->set.face.limit, f));
+    TRY(start_feasibility(&w->system, evens_rows, w->system.slacks > 0 ? counts : NULL, w->set.face.limit,
+                          f));
     f->set.most_faces = w->set.most_faces;
     TRY(propose_feasible(w, bounds, own, f));
     TRY(finish_in_box(&f->set, &w->work, bounds, own, NEAREST_TO_X, &unused));
+    if (count_broken_rows(w, c, counts, spare))
+        return DECLINED;
     TRY(refine_feasible(w, bounds, c, f));
     /* A free unknown can round to its bound, and holding it there would spoil the proof. */
     if (f->set.face.is_ready)
         TRY(refute_equalities(f, &w->system, own, bounds));
     TRY(select_interior(&f->set.face, &w->work, bounds, own.X.at));
-    return refute_equalities(f, &w->system, own, bounds);
+    TRY(refute_equalities(f, &w->system, own, bounds));
+    return count_broken_rows(w, c, counts, spare) ? DECLINED : KRYLSQ_OK;
+}
+
+static int find_feasible(worker *w, box bounds, fit_columns c, bool evens_rows)
+{
+    bool *counts = ZEROS(&w->work, bool, w->system.slacks);
+    double *spare = TAKE(&w->work, double, c.X.rows);
+    int status = DECLINED;
+    TRY(arena_status(&w->work));
+    count_broken_rows(w, c, counts, spare);
+    while (status == DECLINED) {
+        feasibility f = {0};
+        status = meet_rows(w, bounds, c, evens_rows, counts, &f);
+        free_feasibility(&f);
+    }
+    return status;
 }
 
 int finish_column(worker *w, box bounds, fit_columns c, fit_outcome *out)
 {
     int status = finish_in_box(&w->set, &w->work, bounds, c, SHORTEST, out);
-    if (status != KRYLSQ_PRIMAL_INFEASIBLE && (status != KRYLSQ_STAGNATED || w->system.C.rows == 0))
+    if (status != KRYLSQ_PRIMAL_INFEASIBLE &&
+        (status != KRYLSQ_STAGNATED || w->system.C.rows == 0 || w->set.is_spent))
         return status;
     /* The rounding of a huge x can hide both a feasible point and the proof that there is none, so the second
      * search starts from the shortest. Very uneven units of S can hide them too, so the third ignores those.
      */
     for (int search = 0; search < 3; search++) {
-        feasibility f = {0};
         for (int64_t j = 0; search > 0 && j < c.X.rows; j++)
             c.X.at[j] = clamped(bounds, j, 0);
-        status = find_feasible(w, bounds, c, search < 2, &f);
-        free_feasibility(&f);
+        status = find_feasible(w, bounds, c, search < 2);
         if (status == KRYLSQ_STAGNATED)
             continue;
         TRY(status);

@@ -11,11 +11,13 @@
 static const double TRIAL_WORK = 4e6, WORK_OF_A_FACE = 2e4;
 
 /* From this many unknowns on, a face is too dear to be spent on one of them, or on mere rounding. */
-enum { LARGE = 64 };
+enum { LARGE = 32 };
 
+/* Holding a slack adds its row, which may be a unit row. */
 static int64_t rank_of_rows(const walk *w)
 {
-    return with_free_slacks(w->ws, rank_of_equalities(w->f));
+    const int64_t rank = with_free_slacks(w->ws, rank_of_equalities(w->f));
+    return rank >= 0 && w->s->slacks > 0 ? rank + unit_rows_of(w->f) : rank;
 }
 
 static double wrong_part(const walk *w, int64_t j)
@@ -170,6 +172,11 @@ static int64_t release(walk *w, standing which, bool all)
     return count;
 }
 
+static bool fits_to_rounding(const walk *w)
+{
+    return w->residual <= NO_MOVE * weighted_norm(w->y.B, w->s->roots);
+}
+
 typedef enum progress { GOES_ON, IS_SETTLED, IS_STUCK } progress;
 
 /* After the judge has seen x, or after a trial that has left it as it was. */
@@ -187,7 +194,8 @@ static progress choose_next(walk *w)
         }
     /* In a large fit, they could keep a walk on the rounding of b going for ever. The widest face bounds what
      * they are worth. */
-    for (int64_t j = 0; j < w->n && w->is_large && w->outcome.steps >= MOST_FINE_STEPS; j++)
+    const bool waives = w->is_large && (w->outcome.steps >= MOST_FINE_STEPS || fits_to_rounding(w));
+    for (int64_t j = 0; j < w->n && waives; j++)
         if (w->standing[j] == WRONG && wrong_part(w, j) <= w->plain_noise[j]) {
             w->standing[j] = DOUBTFUL;
             w->at_y.noise[j] = w->plain_noise[j];
@@ -219,10 +227,16 @@ static void send_back(walk *w, int64_t tried)
     w->standing[tried] = TRIED;
 }
 
-static double work_of(const face *f)
+static double work_of(const walk *w)
 {
-    const double rows = (double)rows_of(f->T), columns = (double)columns_of(f->T);
-    return WORK_OF_A_FACE + (f->T->is_sparse ? (double)f->T->entries : rows * columns) * fmin(rows, columns);
+    /* Each of a few equalities takes a refined solve, which is worth this many multiplications for each line.
+     */
+    const double of_a_solve = 400;
+    const face *f = w->f;
+    const double rows = (double)rows_of(f->T), columns = (double)columns_of(f->T),
+                 solves = w->is_large && f->Y.at ? (double)equalities_of(f) : 0;
+    return WORK_OF_A_FACE + of_a_solve * solves * (rows + columns) +
+           (f->T->is_sparse ? (double)f->T->entries : rows * columns) * fmin(rows, columns);
 }
 
 /* An unknown without which the equalities lose rank is decided by them, so a move of it is only rounding. It
@@ -299,6 +313,34 @@ static bool undo_leap(walk *w)
     return true;
 }
 
+/* A trial holds only for the free unknowns that it was made beside. */
+static void forget_trials(walk *w)
+{
+    for (int64_t j = 0; j < w->n; j++)
+        w->standing[j] = w->standing[j] == TRIED ? DOUBTFUL : w->standing[j];
+}
+
+static bool has_spent_trials(const walk *w)
+{
+    /* Without ties, minima that gain nothing on an exact fit only trade one rounding for another. */
+    enum { MOST_IDLE_MINIMA = 8 };
+    const bool is_futile =
+        w->is_large && w->idle > MOST_IDLE_MINIMA && w->widest_nullity == 0 && fits_to_rounding(w);
+    return w->has_accepted && w->has_widest && (w->trial_work > w->most_work || is_futile);
+}
+
+/* Minima with no sure digit lead nowhere, and a large fit would take hours to run out of patience on them. */
+static bool is_lost(walk *w)
+{
+    enum { MOST_FACES = 12 };
+    const double most_work = 2e9;
+    if (!w->is_large || w->has_accepted ||
+        (*w->y.error <= UNTRUSTED * length_of(w, w->x, NULL) && w->f->last.condition * EPS < UNTRUSTED))
+        return false;
+    w->lost_work += fmin(work_of(w), most_work / MOST_FACES);
+    return w->ws->is_spent = w->lost_work > most_work;
+}
+
 static void hurry_if_spent(walk *w)
 {
     if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted) {
@@ -324,7 +366,8 @@ static int take_steps(walk *w, unmet h, progress *end)
     double least = INFINITY;
     face *f = w->f;
     const int64_t most = w->ws->most_faces > 0 ? min64(w->ws->most_faces, f->limit) : f->limit;
-    for (*end = GOES_ON; *end == GOES_ON && w->outcome.steps < min64(most, descended + patience);
+    for (*end = GOES_ON;
+         *end == GOES_ON && w->outcome.steps < min64(w->has_accepted ? f->limit : most, descended + patience);
          w->outcome.steps++) {
         const int64_t on_trial = w->on_trial;
         w->on_trial = -1;
@@ -351,21 +394,27 @@ static int take_steps(walk *w, unmet h, progress *end)
             f->free.count < w->widest_count)
             w->unsure = fmax(w->unsure, distance(w, w->y.X.at, w->accepted));
         const bool is_tie = w->has_accepted || (f->last.rank >= 0 && f->last.rank < f->free.count);
-        w->trial_work += is_tie ? work_of(f) : 0;
+        w->trial_work += is_tie ? work_of(w) : 0;
+        if (is_lost(w))
+            break;
         w->wandered = fmax(w->wandered, *w->y.error + distance(w, w->y.X.at, w->x));
         w->is_cycling = w->outcome.steps - descended > patience / 2;
         held = -1;
-        if (w->may_leap && !w->has_accepted && leap_towards_minimum(w)) {
+        /* Among ties the shortest y can be far from a good x, which a guess would throw away. */
+        if (w->may_leap && on_trial < 0 && !(is_tie && w->s->C.rows > 0 && w->which == SHORTEST) &&
+            leap_towards_minimum(w)) {
+            forget_trials(w);
             hurry_if_spent(w);
+            if (has_spent_trials(w))
+                break;
             continue;
         }
         const int64_t blocked = step_towards_minimum(w, on_trial, h);
         held = blocked == on_trial && !w->has_moved ? -1 : blocked;
         if (blocked >= 0)
             note_blocked(w, blocked, blocked == on_trial);
-        /* A trial holds only for the free unknowns that it was made beside. */
-        for (int64_t j = 0; j < w->n && blocked >= 0 && blocked != on_trial; j++)
-            w->standing[j] = w->standing[j] == TRIED ? DOUBTFUL : w->standing[j];
+        if (blocked >= 0 && blocked != on_trial)
+            forget_trials(w);
         if (blocked < 0) {
             TRY(status); /* a rough minimum is no candidate */
             move_to(w, 1);
@@ -390,7 +439,7 @@ static int take_steps(walk *w, unmet h, progress *end)
         } else {
             hurry_if_spent(w);
         }
-        if (*end == GOES_ON && w->has_accepted && w->has_widest && w->trial_work > w->most_work)
+        if (*end == GOES_ON && has_spent_trials(w))
             break;
     }
     return KRYLSQ_OK;
@@ -462,6 +511,7 @@ int finish_in_box(working_set *ws, arena *work, box bounds, fit_columns c, minim
               .x_before_leap = TAKE(work, double, s->C.rows > 0 ? n : 0)};
     const unmet h = take_unmet(work, s);
     TRY(arena_status(work));
+    ws->is_spent = false;
     free_interior(&w);
     w.most_residual = most_residual(&w, h);
     progress end = GOES_ON;
@@ -487,6 +537,7 @@ int finish_in_box(working_set *ws, arena *work, box bounds, fit_columns c, minim
             FAIL(end == GOES_ON && w.outcome.steps >= f->limit ? KRYLSQ_ITERATION_LIMIT : KRYLSQ_STAGNATED,
                  "x is within its bounds, but no active set was found that passes the optimality conditions");
     }
+    ws->is_spent |= !w.has_accepted && ws->most_faces > 0 && w.outcome.steps >= ws->most_faces;
     *out = w.outcome;
     arena_rewind(work, mark);
     return status;

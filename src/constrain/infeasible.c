@@ -24,12 +24,15 @@ static double *even_rows(arena *pool, const fit_system *s)
     return scale;
 }
 
-int start_feasibility(const fit_system *s, bool evens_rows, int64_t limit, feasibility *f)
+int start_feasibility(const fit_system *s, bool evens_rows, const bool *counts, int64_t limit, feasibility *f)
 {
+    double *roots = evens_rows ? even_rows(&f->pool, s) : counts ? TAKE(&f->pool, double, s->C.rows) : NULL;
+    for (int64_t i = 0; roots && counts && i < s->C.rows; i++)
+        roots[i] = i < s->slacks && !counts[i] ? 0 : evens_rows ? roots[i] : 1;
     f->options = *s->options;
     f->options.given &= ONLY(OPT_SEED) | ONLY(OPT_MEMORY_LIMIT);
     f->system = (fit_system){.M = sparse_operator(&f->pool, s->M->domain.team, s->C, 0, false),
-                             .roots = evens_rows ? even_rows(&f->pool, s) : NULL,
+                             .roots = roots,
                              .fitted = s->C.rows,
                              .options = &f->options};
     f->set = (working_set){&f->system, .face = {&f->system, &f->trail, &f->seconds, 1, .limit = limit}};

@@ -18,8 +18,8 @@ typedef struct feasibility {
  * the proof. */
 int in_even_units(arena *pool, const fit_system *s, fit_system *out) TYPED(in_even_units);
 /* `f` starts as 0, and is freed whether or not this succeeds. The rows of C are evened out in the units of
- * S, or else stay as they are. */
-int start_feasibility(const fit_system *s, bool evens_rows, int64_t limit, feasibility *f)
+ * S, or else stay as they are. Only the inequalities that are marked count, and the marks may be NULL. */
+int start_feasibility(const fit_system *s, bool evens_rows, const bool *counts, int64_t limit, feasibility *f)
     TYPED(start_feasibility);
 void free_feasibility(feasibility *f) TYPED(free_feasibility);
 

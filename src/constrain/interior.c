@@ -197,6 +197,17 @@ static int64_t count_undecided(const interior *p)
     return count;
 }
 
+/* Where the constraints keep x far shorter than the gradient would have it, a vertex and its neighbours look
+ * alike until the gaps are small beside x. */
+static bool is_close(const interior *p, double mean)
+{
+    const double share = 1e-10;
+    double largest = 0;
+    for (int64_t j = 0; j < p->n && mean <= share * square(p->size); j++)
+        largest = fmax(largest, fabs(p->x[j]) * p->unit[j]);
+    return p->gaps == 0 || mean <= share * p->size * largest;
+}
+
 /* Writes the end of the predictor to the request. Far from the optimum, only the sizes of t and z can tell.
  */
 static void propose(const interior *p, bool is_near)
@@ -238,7 +249,7 @@ static void current_iterate(void *source, double *x)
 static bool has_lagged(const interior *p, infeasibility before, infeasibility after, double share,
                        double mean)
 {
-    const double kept = 1 - share / 2, floor = fmax(sqrt(mean) / 16, SMALLEST_GAP * p->size);
+    const double kept = 1 - share / 2, floor = fmax(mean / p->size, SMALLEST_GAP * p->size);
     return after.dual > fmax(kept * before.dual, floor) || after.primal > fmax(kept * before.primal, floor);
 }
 
@@ -271,7 +282,7 @@ static int iterate(interior *p, arena *work)
         const double predicted = mean_product(p, share);
         if (!(predicted < diverged) || first_not_finite(p->n, p->dx) >= 0)
             break;
-        p->r->is_settled = count_undecided(p) == 0;
+        p->r->is_settled = is_close(p, mean) && count_undecided(p) == 0;
         if (p->r->is_settled || sqrt(mean) <= SMALLEST_GAP * p->size) {
             propose(p, true);
             return KRYLSQ_OK;

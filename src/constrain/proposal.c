@@ -1,11 +1,14 @@
 #include "constrain/proposal.h"
 
 #include "constrain/projected.h"
+#include "constrain/working.h"
 #include "dense/dense.h"
 #include "dense/vector.h"
 
 /* Rows this much heavier than the others hold to about 1e-7, and cost the multipliers as many digits. */
 static const double HEAVY = 0x1p12;
+/* Inequalities cannot be recombined, and a long run of differences is ill-conditioned. */
+static const double HEAVY_WITH_SLACKS = 0x1p18;
 /* Gradient steps cannot cope with such rows, so there the targets of lighter ones are corrected instead. */
 static const double HEAVY_FOR_GRADIENTS = 0x1p5;
 
@@ -40,11 +43,18 @@ int prepare_proposer(arena *pool, const fit_system *s, bool is_dense, compressio
     const bool is_lightened = is_dense && lighten_rows(s->S, squares, roots);
     p->is_exact = !is_lightened && s->C.rows == 0;
     p->relaxed.roots = p->is_exact ? s->roots : roots;
-    if (is_lightened)
+    if (is_lightened) {
         TRY(weigh_system(pool, &p->relaxed));
-    if (s->C.rows > 0) {
-        TRY(recombine_equalities(pool, &p->relaxed, all, is_dense ? WELL_CONDITIONED : AS_GIVEN,
-                                 is_dense ? HEAVY : HEAVY_FOR_GRADIENTS, &p->heavy));
+        TRY(measure_slacks(pool, &p->relaxed));
+    }
+    if (s->C.rows > 0)
+        TRY(recombine_equalities(pool, &p->relaxed, (selection){.count = unknowns_of(s)},
+                                 is_dense ? WELL_CONDITIONED : AS_GIVEN,
+                                 !is_dense       ? HEAVY_FOR_GRADIENTS
+                                 : s->slacks > 0 ? HEAVY_WITH_SLACKS
+                                                 : HEAVY,
+                                 &p->heavy));
+    if (s->C.rows > 0 && !is_dense) {
         TRY(stack_rows(pool, s->M, all, &p->heavy.rows.high, option_memory_limit(s->options), &p->relaxed.M));
         p->relaxed.C = (csr){0};
         TRY(weigh_system(pool, &p->relaxed));
@@ -60,19 +70,24 @@ int prepare_active_set(arena *pool, proposer *p, bool is_provisional)
 {
     /* Below this order, a reduction costs no more than a few steps. */
     enum { SMALLEST_ORDER = 128 };
+    const csr *heavy = &p->heavy.rows.high;
     block M;
     is_provisional &= !p->top->is_best && min64(rows_of(p->top->A), columns_of(p->top->A)) >= SMALLEST_ORDER;
     p->dense = (reduced){0};
     TRY((is_provisional ? copy_whole : compress_whole)(p->top));
-    TRY(stack_compressed_rows(pool, p->top, p->relaxed.S, &M));
-    p->dense = (reduced){M, p->relaxed.length, .is_provisional = is_provisional};
+    TRY(stack_compressed_rows(pool, p->top, p->relaxed.S, heavy, &M));
+    double *length = heavy->rows > 0 ? TAKE(pool, double, M.columns) : p->relaxed.length;
+    TRY(arena_status(pool));
+    for (int64_t j = 0; heavy->rows > 0 && j < M.columns; j++)
+        length[j] = weighted_norm(some_columns(M, j, 1), NULL);
+    p->dense = (reduced){M, length, .is_provisional = is_provisional};
     return KRYLSQ_OK;
 }
 
 /* The weighted right-hand side of the relaxed system; NULL when memory runs out. */
 static double *relaxed_rhs(const proposer *p, arena *work, fit_columns c)
 {
-    double *b = ZEROS(work, double, rows_of(p->relaxed.M)),
+    double *b = ZEROS(work, double, c.B.rows + p->heavy.rows.high.rows),
            *low = ZEROS(work, double, p->heavy.rows.high.rows);
     if (work->failed)
         return NULL;
@@ -91,7 +106,7 @@ int propose_by_active_set(const proposer *p, arena *work, box bounds, fit_column
     TRY(arena_status(work));
     const int64_t m = rows_of(p->top->A);
     compress_rhs(p->top, b);
-    copy_scalars(rows_of(p->relaxed.M) - m, b + m, b + p->top->B.rows);
+    copy_scalars(p->dense.M.rows - p->top->B.rows, b + m, b + p->top->B.rows);
     const int status = solve_active_set(&p->dense, bounds, work, b, c.X.at, limit, steps);
     arena_rewind(work, mark);
     return status;

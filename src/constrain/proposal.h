@@ -9,8 +9,8 @@
 
 /* The set-up that right-hand sides share. It starts as 0. */
 typedef struct proposer {
-    fit_system relaxed; /* with no equalities */
-    recombined heavy;   /* those, which are the last rows of `relaxed` */
+    fit_system relaxed; /* with its heavy rows made lighter; or, for gradient steps, with no equalities */
+    recombined heavy;   /* those, as the last rows of what is solved */
     reduced dense;      /* its matrix is set once it is needed */
     compression *top;   /* of its first rows: the shared one, */
     compression own;    /* or this, whose pool the owner frees */

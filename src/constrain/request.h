@@ -21,6 +21,7 @@ typedef struct constrained {
     arena kept;              /* of what does not depend on λ */
     linop *dense_A;          /* of which A is a sparse copy; else NULL */
     compression compression; /* of the weighted A; for real numbers */
+    bool is_beyond_interior; /* that method has failed on a sparse A, which is now dense */
     int64_t solves;          /* with bounds, so far */
     arena pool;              /* of what depends on λ */
     face whole;              /* with every unknown free */

@@ -159,10 +159,14 @@ bool leap_towards_minimum(walk *w)
     w->has_leapt = w->s->C.rows > 0;
     w->equalities = -1;
     move_to(w, share);
+    int64_t closest = -1;
     for (int64_t j = 0; j < w->n; j++)
         if (w->before[j] <= share) {
             w->x[j] = clamped(w->bounds, j, w->y.X.at[j]);
             w->is_free[j] = false;
+            if (closest < 0 || fabs(w->y.X.at[j] - w->x[j]) < fabs(w->y.X.at[closest] - w->x[closest]))
+                closest = j;
         }
+    note_blocked(w, closest, false);
     return true;
 }

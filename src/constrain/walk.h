@@ -38,6 +38,7 @@ typedef struct walk {
     bool is_large;   /* so that each face is dear */
     bool refines;    /* each minimum, since the gradient has not confirmed one */
     double trial_work, most_work;
+    double lost_work;     /* on faces with no sure digit, before any x was accepted */
     double most_residual; /* for an x that is not trusted */
     fit_outcome examined;
     double examined_error, residual;

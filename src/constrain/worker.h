@@ -2,9 +2,9 @@
 #ifndef KRYLSQ_CONSTRAIN_WORKER_H
 #define KRYLSQ_CONSTRAIN_WORKER_H
 
-#include "constrain/bounded.h"
 #include "constrain/newton.h"
 #include "constrain/proposal.h"
+#include "constrain/request.h"
 #include "constrain/working.h"
 #include "core/parallel.h"
 
@@ -21,7 +21,7 @@ typedef struct worker {
     char message[MESSAGE_LENGTH];
 } worker;
 
-struct bounded {
+typedef struct bounded {
     constrained *engine;
     bool is_dense;
     proposer proposer;
@@ -33,7 +33,7 @@ struct bounded {
     fit_request *request;
     const verdict *verdicts; /* on the solutions without bounds */
     int64_t count;           /* of those that it has not accepted */
-};
+} bounded;
 
 /* Whether the columns go to the active-set method alone, and so may share threads. */
 bool suits_threads(const bounded *self) INTERNAL(suits_threads);

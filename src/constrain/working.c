@@ -5,13 +5,21 @@
 #include "sparse/structure.h"
 
 /* What a unit of slack costs the fit, where the columns are orthogonal: 1 / ‖row D⁻¹‖ for their lengths D. */
-static double length_of_slack(const fit_system *s, const csr *G, int64_t i)
+int measure_slacks(arena *pool, fit_system *s)
 {
-    double length = 0;
-    for (int32_t k = G->start[i]; k < G->start[i + 1]; k++)
-        if (G->value[k] != 0)
-            length = hypot(length, G->value[k] / s->length[G->index[k]]);
-    return length > 0 ? 1 / length : 0;
+    const int64_t n = columns_of(s->M);
+    const csr *C = &s->C;
+    double *length = s->slacks > 0 ? TAKE(pool, double, unknowns_of(s)) : s->length;
+    TRY(arena_status(pool));
+    copy_scalars(n, s->length, length);
+    for (int64_t i = 0; i < s->slacks; i++) {
+        double of_row = 0;
+        for (int32_t k = C->start[i]; k < C->start[i + 1] - 1; k++)
+            of_row = C->value[k] != 0 ? hypot(of_row, C->value[k] / length[C->index[k]]) : of_row;
+        length[n + i] = of_row > 0 ? 1 / of_row : 0;
+    }
+    s->length = length;
+    return KRYLSQ_OK;
 }
 
 int add_slacks(arena *pool, const fit_system *s, const csr *G, fit_system *out)
@@ -22,11 +30,8 @@ int add_slacks(arena *pool, const fit_system *s, const csr *G, fit_system *out)
     if (p == 0)
         return KRYLSQ_OK;
     out->slacks = p;
-    out->length = TAKE(pool, double, n + p);
     TRY(take_csr(pool, p + s->C.rows, n + p, csr_entries(G) + p + (s->C.rows > 0 ? csr_entries(&s->C) : 0),
                  C));
-    TRY(arena_status(pool));
-    copy_scalars(n, s->length, out->length);
     for (int32_t i = 0, filled = 0; i < C->rows; C->start[++i] = filled) {
         const csr *from = i < p ? G : &s->C;
         const int64_t own = i < p ? i : i - p;
@@ -37,9 +42,9 @@ int add_slacks(arena *pool, const fit_system *s, const csr *G, fit_system *out)
         if (i < p) {
             C->index[filled] = (int32_t)n + i;
             C->value[filled++] = -1;
-            out->length[n + i] = length_of_slack(s, G, i);
         }
     }
+    TRY(measure_slacks(pool, out));
     return rows_as_operator(pool, s->M->domain.team, C, &out->of_C);
 }
 

@@ -12,7 +12,8 @@ typedef struct working_set {
     const fit_system *whole;
     face face;          /* of `whole` if that has no slacks, and else of `held` */
     const double *hint; /* multipliers of the rows of `whole`, with the right signs; may be NULL */
-    int64_t most_faces; /* of a walk, or 0 for no limit but the caller's */
+    int64_t most_faces; /* until a walk has an answer, or 0 for no limit but the caller's */
+    bool is_spent;      /* the last one ended there, or gave up */
     arena pool;
     fit_system held;
     int32_t *row; /* of whole->C, for each of held.C */
@@ -38,6 +39,8 @@ static inline void free_working(working_set *ws)
 
 /* `s` with the inequalities G x ≥ h as its first rows. It needs the lengths of s. */
 int add_slacks(arena *pool, const fit_system *s, const csr *G, fit_system *out) INTERNAL(add_slacks);
+/* Appends a length for each slack to those of the columns. */
+int measure_slacks(arena *pool, fit_system *s) INTERNAL(measure_slacks);
 /* Sets the slacks of x to G x - h, whatever their sign. */
 void find_slacks(const fit_system *s, const double *d, double *x) INTERNAL(find_slacks);
 

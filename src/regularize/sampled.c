@@ -151,7 +151,7 @@ static int fill_path(const search *s, path *p)
 static double interpolate(const search *s, const path *path, rule_request request, int64_t k)
 {
     /* More than the bias of the samples, so that the residual stays within the noise. */
-    const double margin = 1e-4;
+    const double margin = 2e-5;
     const point *p = &s->at[k];
     if (k > 0 && request.rule == RULE_DISCREPANCY && p->c.residual > 0) {
         const double share = (log(request.noise / p->c.residual) -
@@ -171,9 +171,10 @@ static double interpolate(const search *s, const path *path, rule_request reques
 /* Sets *k to the best candidate, or -1, and *t to the logarithm of the λ near it. */
 static int settle(search *s, rule_request request, path *p, int64_t *k, double *t)
 {
+    /* In log λ. The last two rules interpolate, with an error of about the square of this. */
     const double finest = request.rule == RULE_L_CURVE || request.rule == RULE_QUASI_OPTIMAL ? 0.15
-                          : request.rule == RULE_DISCREPANCY                                 ? 0.01
-                                                                                             : 0.04;
+                          : request.rule == RULE_DISCREPANCY                                 ? 0.003
+                                                                                             : 0.01;
     for (;;) {
         TRY(fill_path(s, p));
         if ((*k = choose_candidate(p, request)) < 0)

@@ -14,9 +14,9 @@ verdict real_judge(const evidence *e) LINK_NAME("__real_krylsq_i_judge");
 verdict wrapped_judge(const evidence *e) LINK_NAME("__wrap_krylsq_i_judge");
 int real_minimize(face *f, fit_columns c, minimiser which) LINK_NAME("__real_krylsq_d_minimize_on_face");
 int wrapped_minimize(face *f, fit_columns c, minimiser which) LINK_NAME("__wrap_krylsq_d_minimize_on_face");
-int real_propose(const reduced *p, box bounds, arena *work, double *b, double *x, int64_t limit,
+int real_propose(const reduced *p, box bounds, arena *work, const double *b, double *x, int64_t limit,
                  int64_t *steps) LINK_NAME("__real_krylsq_i_solve_active_set");
-int wrapped_propose(const reduced *p, box bounds, arena *work, double *b, double *x, int64_t limit,
+int wrapped_propose(const reduced *p, box bounds, arena *work, const double *b, double *x, int64_t limit,
                     int64_t *steps) LINK_NAME("__wrap_krylsq_i_solve_active_set");
 
 verdict wrapped_judge(const evidence *e)
@@ -35,7 +35,7 @@ int wrapped_minimize(face *f, fit_columns c, minimiser which)
     return status;
 }
 
-int wrapped_propose(const reduced *p, box bounds, arena *work, double *b, double *x, int64_t limit,
+int wrapped_propose(const reduced *p, box bounds, arena *work, const double *b, double *x, int64_t limit,
                     int64_t *steps)
 {
     return spoiled == ACTIVE_SET ? KRYLSQ_OK : real_propose(p, bounds, work, b, x, limit, steps);
@@ -134,17 +134,20 @@ START_TEST(no_call_shaped_like_lapack_succeeds_without_it)
 }
 END_TEST
 
-/* Bounds, a sum, or both. A spoiled x must fail; from a wrong active set the solve must go on to the right
- * one. */
+/* Bounds, a sum, or both; the bounds may be posed as inequalities. A spoiled x must fail; from a wrong active
+ * set the solve must go on to the right one. */
 START_TEST(spoiled_constrained_answers_are_rejected)
 {
-    const int n = _i < 9 ? 8 : 520, parts = 1 + _i / 3 % 3;
+    const int n = _i == 9 ? 520 : 8, parts = 1 + _i / 3 % 3;
     const mat A = combined(1, thinned(random_mat(2 * n, n, false), 4.0 / n), 3,
                            above(identity(n), zeros(n, n))),
               b = product(A, combined(0.3, ones(n), 1, random_mat(n, 1, false)));
     const krylsq_matrix *stored = as_matrix(A, _i < 9 ? _i % 3 : CSR);
     krylsq_solver *solver = solver_for(stored, "max-iter=300");
-    krylsq_set_bounds(solver, parts & 1 ? reals(zeros(n, 1)) : NULL, NULL);
+    if (_i > 9)
+        krylsq_set_inequalities(solver, as_matrix(scaled(3, identity(n)), _i % 2), reals(zeros(n, 1)));
+    else
+        krylsq_set_bounds(solver, parts & 1 ? reals(zeros(n, 1)) : NULL, NULL);
     krylsq_set_equalities(solver, parts & 2 ? as_matrix(adjoint(ones(n)), DENSE) : NULL, (double[]){n / 2.0});
     const outcome right = solve_with(solver, stored, b);
     ck_assert_msg(right.status == KRYLSQ_OK, "%s", right.message);
@@ -167,5 +170,5 @@ void register_tests(void)
     add_test(the_verdict_follows_the_table, 1);
     add_test(no_method_succeeds_without_the_judge, 3);
     add_test(no_call_shaped_like_lapack_succeeds_without_it, 6);
-    add_test(spoiled_constrained_answers_are_rejected, 10);
+    add_test(spoiled_constrained_answers_are_rejected, 13);
 }

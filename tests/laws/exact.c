@@ -127,8 +127,8 @@ static bool exchange(normal_equations *e, const fit *f, double *held)
 static double solve_in_box(const fit *f, int unknowns, int column, double damping, const double *hint,
                            double *x)
 {
-    enum { MOST_FACES = 3000 };
-    const int n = f->A.n;
+    /* Slacks make each face far dearer. */
+    const int n = f->A.n, most_faces = n == unknowns ? 3000 : 50 + 2000000 / (n * n * n + 600);
     normal_equations e = {n, numbers(n * (n + 1)), numbers(n * (n + 1)), .x = numbers(n + 1)};
     double *held = temporary(n, sizeof *held), unmet = 0;
     int faces = 0;
@@ -139,7 +139,7 @@ static double solve_in_box(const fit *f, int unknowns, int column, double dampin
         held[j] = f->lower.a && (hint[j] == f->lower.a[j] || hint[j] == f->upper.a[j]) ? hint[j] : NAN;
     do
         solve_face(&e, held);
-    while (exchange(&e, f, held) && ++faces < MOST_FACES);
+    while (exchange(&e, f, held) && ++faces < most_faces);
     for (int j = 0; j < unknowns; j++) /* what the limit would remove */
         x[j] = fabs(mpf_get_d(e.x[j])) < 1e-120 ? 0 : mpf_get_d(e.x[j]);
     for (int i = 0; i < f->C.m; i++) {
@@ -154,7 +154,7 @@ static double solve_in_box(const fit *f, int unknowns, int column, double dampin
     clear(e.face, n * (n + 1));
     clear(e.x, n + 1);
     mpf_clears(e.term, e.weight, NULL);
-    return faces == MOST_FACES ? NAN : unmet < 1e-120 ? 0 : unmet;
+    return faces == most_faces ? NAN : unmet < 1e-120 ? 0 : unmet;
 }
 
 static array widened(array M, int columns)

@@ -170,13 +170,15 @@ static conditioning conditioning_of_face(const reference *ref, int column, const
     fit face = ref->fit;
     face.L = copy_of(penalty_of(&face));
     face.A = copy_of(face.A);
-    face.C = copy_of(face.C);
+    const array active = zeros(face.A.n, face.G.m);
+    int count = 0;
     for (int i = 0; i < face.G.m; i++)
         if (is_active(&face, i, x, reach) && is_active(&face, i, &AT(ref->X, 0, column), reach)) {
-            face.C = above(face.C, zeros(1, face.A.n));
             for (int j = 0; j < face.A.n; j++)
-                AT(face.C, face.C.m - 1, j) = AT(face.G, i, j);
+                AT(active, j, count) = AT(face.G, i, j);
+            count++;
         }
+    face.C = count > 0 ? above(face.C, transposed((array){face.A.n, count, active.a})) : copy_of(face.C);
     for (int j = 0; j < face.A.n; j++) {
         const array parts[] = {face.A, face.L, face.C};
         const bool is_held =

@@ -83,5 +83,17 @@ expect 0 'x +0.5.+2.2828' "$krylsq" solve A-r.csv b.txt --upper <(printf '0.5\ni
 expect 0 'x +0 +1 *$' "$krylsq" solve A-r.csv b.txt --lower 0 --equal-matrix C.txt --equal-rhs d.txt
 expect 0 converged "$krylsq" solve A-r.csv b.txt --sigma b.txt --std-errors e.txt --covariance c.npy
 expect 2 'do not combine with bounds' "$krylsq" solve A-r.csv b.txt --lower 0 --std-errors e.txt
+printf '1 -1\n' >G.txt && printf '1 0\n0 1\n' >I.txt && printf '1\n3\n' >two.txt
+expect 0 'x +2 +2 *$' "$krylsq" solve I.txt two.txt --inequal-matrix G.txt --inequal-rhs 0 --multipliers u.txt --active a.txt
+expect 0 '^0 0 (1|0.9{15}[0-9]*|1.0{15}[0-9]*) 0 0 1 $' cat u.txt a.txt
+expect 1 'primal-infeasible' "$krylsq" solve I.txt two.txt --inequal-matrix G.txt --inequal-rhs d.txt --lower 0 --upper 0.5 --active a.txt
+expect 0 '^nan nan nan $' cat a.txt
+expect 2 'need each other' "$krylsq" solve I.txt two.txt --inequal-matrix G.txt
+printf 't,y\n-1,3\n0,4\n1,7\n' >ridge.csv
+ridge=("$krylsq" solve ridge.csv --response y --intercept --damp 1)
+expect 0 'add --undamped intercept.+intercept +3.5 ' "${ridge[@]}"
+expect 0 'intercept +4.66666667 +0.62361 +t +1.33333333 +0.62361' "${ridge[@]}" --undamped intercept
+expect 0 'intercept +4.66666667 .+t +2 ' "${ridge[@]}" --undamped 1,t
+expect 2 "'s' is neither the name" "${ridge[@]}" --undamped t,s
 expect 2 'x.1. lies between' "$krylsq" solve A-r.csv b.txt --lower 2 --upper 1
 finish

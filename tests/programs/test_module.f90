@@ -235,7 +235,9 @@ contains
 
   subroutine fits()
     real(dp), target :: entries(3, 2), row(1, 2), x(2), many(2, 2), errors(2), block(1, 1), stack(3, 2, 9), sides(3, 9)
-    type(krylsq_matrix) :: c
+    real(dp) :: one(1)
+    logical :: holds(1)
+    type(krylsq_matrix) :: c, none
     type(krylsq_report) :: r
     integer :: ranks(9)
     entries = t
@@ -259,6 +261,20 @@ contains
     call krylsq_set_equalities(solver, c, [4.0_dp], status)
     call krylsq_solve(solver, t_b, x, status)
     call expect(status == KRYLSQ_OK .and. norm2(x - [0.5_dp, 3.5_dp]) < 1e-12_dp, 'equalities')
+    call krylsq_solver_multipliers(solver, status, bounds=errors, equalities=one)
+    call expect(norm2(errors - [-10.5_dp, 0.0_dp]) < 1e-12_dp .and. abs(one(1) - 10) < 1e-12_dp, 'multipliers')
+    call krylsq_set_equalities(solver, none, [real(dp) ::], status)
+    call krylsq_set_inequalities(solver, c, [4.0_dp], status)
+    call krylsq_solve(solver, t_b, x, status)
+    call krylsq_solver_active(solver, status, bounds=ranks(:2), inequalities=holds)
+    call expect(norm2(x - [0.5_dp, 3.5_dp]) < 1e-12_dp .and. all(ranks(:2) == [1, 0]) .and. holds(1), 'inequalities')
+    call krylsq_solver_multipliers(solver, status, inequalities=errors)
+    call expect(status == KRYLSQ_ERROR_ARGUMENT, 'the length of the multipliers')
+    call krylsq_set_inequalities(solver, none, [real(dp) ::], status)
+    call krylsq_set_undamped(solver, [2], status)
+    call krylsq_set(solver, 'damp', 2.0_dp, status)
+    call krylsq_solve(solver, t_b, x, status)
+    call expect(norm2(x - [0.2_dp, 1.0_dp]) < 1e-14_dp, 'undamped')
     call finish()
     call krylsq_free(c)
     stack = spread(t, 3, 9)

@@ -95,7 +95,8 @@ enum {
     WITH_WEIGHTS = 1,
     WITH_BOUNDS = 2,
     WITH_EQUALITIES = 4,
-    WITH_PENALTY = 8
+    WITH_PENALTY = 8,
+    WITH_INEQUALITIES = 16
 };
 
 typedef struct fit_task {
@@ -113,12 +114,14 @@ static int fit_with(krylsq_solver *solver, const fit_task *t, double *x)
     int status = krylsq_set_weights(solver, t->parts & WITH_WEIGHTS ? t->w : NULL);
     status = status ? status : krylsq_set_bounds(solver, t->parts & WITH_BOUNDS ? lower : NULL, NULL);
     status = status ? status : krylsq_set_equalities(solver, t->parts & WITH_EQUALITIES ? t->C : NULL, d);
+    status =
+        status ? status : krylsq_set_inequalities(solver, t->parts & WITH_INEQUALITIES ? t->L : NULL, lower);
     status = status ? status : krylsq_set_penalty(solver, t->parts & WITH_PENALTY ? t->L : NULL);
     if (status == KRYLSQ_OK && t->parts & WITH_PENALTY)
         status = krylsq_set_string(solver, t->rule ? "rule" : "damp", t->rule ? t->rule : "0.1");
     status =
         status ? status : krylsq_solve_many(solver, KRYLSQ_COLUMN_MAJOR, 2, t->b, FIT_ROWS, x, FIT_COLUMNS);
-    if (status != KRYLSQ_OK || t->parts > WITH_WEIGHTS)
+    if (status != KRYLSQ_OK || t->rule || t->parts & (WITH_BOUNDS | WITH_INEQUALITIES))
         return status;
     status = krylsq_solver_covariance(solver, FIT_COLUMNS, NULL, covariance, FIT_COLUMNS);
     return status ? status : krylsq_solver_std_errors(solver, x + FIT_COLUMNS + FIT_COLUMNS);
@@ -149,19 +152,59 @@ START_TEST(fits_survive_failed_allocations)
               C = by_rows(3, FIT_COLUMNS, NUMBERS(1, 1, 1, 1, 1, 1, 0, 1, -1, 0, 0, 0, 1, 2, 0, 1, 1, 1));
     for (int i = 0; i < FIT_ROWS; i++)
         w.a[i] = i % 4;
-    for (int parts = 0; parts < 20; parts++) {
+    for (int parts = 0; parts < 24; parts++) {
         fit_task t = {as_matrix(beside(first, column_at(first, 0)), _i),
                       as_matrix(C, _i % 2),
                       as_matrix(identity(FIT_COLUMNS), CSR),
-                      parts < 16  ? NULL
-                      : parts % 2 ? "auto"
-                                  : "gcv",
-                      parts < 16 ? parts : parts - 8,
+                      parts < 16 || parts >= 20 ? NULL
+                      : parts % 2               ? "auto"
+                                                : "gcv",
+                      parts < 16   ? parts
+                      : parts < 20 ? parts - 8
+                                   : WITH_INEQUALITIES + 5 * (parts - 20),
                       reals(product(first, random_mat(FIT_COLUMNS - 1, 2, false))),
                       .w = reals(w)};
         ck_assert_msg(fit_task_once(&t) == KRYLSQ_OK, "%d: %s", parts, krylsq_last_error());
         fail_each_allocation(fit_task_once, &t, text("parts %d", parts));
     }
+}
+END_TEST
+
+typedef struct large_task {
+    const krylsq_matrix *A;
+    const char *names[2], *values[2];
+    const double *b, *lower;
+    double *x;
+} large_task;
+
+static int large_task_once(const void *context)
+{
+    const large_task *t = context;
+    krylsq_solver *solver = NULL;
+    int status = krylsq_solver_new(&solver, t->A);
+    status = status ? status : krylsq_set_bounds(solver, t->lower, NULL);
+    for (int k = 0; k < 2; k++)
+        status = status ? status : krylsq_set_string(solver, t->names[k], t->values[k]);
+    status = status ? status : krylsq_solve(solver, t->b, t->x);
+    krylsq_solver_free(solver);
+    return status;
+}
+
+/* The interior-point method, the dual one on a compression, and a rule on a band. */
+START_TEST(large_engines_survive_failed_allocations)
+{
+    const mat A = zeros(260, 260);
+    for (int j = 0; j < A.n; j++)
+        for (int i = 0; i < A.m; i++)
+            AT(A, i, j) = _i == 1 ? 1 / (1.0 + i + j) : abs(i - j) < 3 ? 1 / (1.0 + abs(i - j)) : 0;
+    const large_task t = {as_matrix(A, _i == 1 ? DENSE : CSR),
+                          {_i == 2 ? "rule" : "damp", "penalty"},
+                          {_i == 2 ? "gcv" : "0.01", _i == 2 ? "first-difference" : NULL},
+                          reals(random_mat(A.m, 1, false)),
+                          _i == 2 ? NULL : reals(zeros(A.n, 1)),
+                          reals(zeros(A.n, 1))};
+    ck_assert_msg(large_task_once(&t) == KRYLSQ_OK, "%s", krylsq_last_error());
+    fail_each_allocation(large_task_once, &t, t.values[0]);
 }
 END_TEST
 
@@ -479,6 +522,7 @@ END_TEST
 void register_tests(void)
 {
     add_test(fits_survive_failed_allocations, 3);
+    add_test(large_engines_survive_failed_allocations, 3);
     add_test(batches_survive_failed_allocations, 1);
     add_test(solves_survive_failed_allocations, LENGTH(solves));
     add_test(the_other_calls_survive_failed_allocations, 1);
