@@ -1,6 +1,5 @@
 /* Bounds on a damped fit of low numerical rank, by Newton's method on the dual, from a large λ to the given
- * one (Butler, Reeds and Dawson, "Estimating solutions of first kind integral equations with nonnegative
- * constraints and optimal smoothing", 1981). Real numbers only. */
+ * one (Butler, Reeds and Dawson 1981). Real numbers only. */
 #ifndef KRYLSQ_CONSTRAIN_DUAL_H
 #define KRYLSQ_CONSTRAIN_DUAL_H
 

@@ -82,10 +82,11 @@ static int set_up_newton(bounded *self)
     return KRYLSQ_OK;
 }
 
-/* One solve may end before a reduction would have paid. */
-static bool is_first_solve(const bounded *self)
+/* A few solves may end before a reduction would have paid. */
+static bool is_early_solve(const bounded *self)
 {
-    return self->count <= 1 && self->engine->whole.expected_columns <= 1 && self->engine->solves == 0 &&
+    enum { FEW = 4 };
+    return self->count <= 1 && self->engine->whole.expected_columns <= 1 && self->engine->solves < FEW &&
            (!self->request || self->request->effort != ROUGHLY);
 }
 
@@ -93,7 +94,7 @@ int prepare_engines(bounded *self)
 {
     if (self->engine->G.rows > 0)
         return set_up_newton(self);
-    return suits_threads(self) ? set_up_active_set(self, is_first_solve(self)) : KRYLSQ_OK;
+    return suits_threads(self) ? set_up_active_set(self, is_early_solve(self)) : KRYLSQ_OK;
 }
 
 static int run_active_set(bounded *self, worker *w, box bounds, fit_columns c, fit_outcome *out)

@@ -217,6 +217,16 @@ static void eliminate_entry(const tableau *T, int64_t i, int64_t by, int64_t piv
     high[pivot] = low[pivot] = 0;
 }
 
+/* Along a chain of rows the running bound grows geometrically, where the multiples themselves cancel. */
+static void bound_size_by_multiples(const tableau *T, const csr *given, int64_t i)
+{
+    double largest = 0;
+    for (int64_t k = 0; k < given->rows; k++)
+        largest = fmax(largest, magnitude(*entry(T->high, T->unknowns + given->index[k], i)) /
+                                    magnitude(given->value[k]));
+    T->size[i] = fmin(T->size[i], largest);
+}
+
 /* The largest entry of row i after equilibration, or -1 if all are rounding in the caller's C. A row that
  * stays loses only the rounding of the elimination, since it must still be its combination of the caller's
  * rows. */
@@ -295,6 +305,7 @@ static int eliminate(arena *pool, arena *scratch, const double *unit, const doub
         row_order own = order[k];
         for (int64_t by = 0; by < rank; by++)
             eliminate_entry(&T, own.row, order[by].row, order[by].pivot);
+        bound_size_by_multiples(&T, &E->combination.high, own.row);
         own.pivot = (int32_t)choose_pivot(&T, own.row);
         if (own.pivot >= 0)
             order[rank++] = own;

@@ -86,6 +86,8 @@ static int meet_rows(worker *w, box bounds, fit_columns c, bool evens_rows, bool
     TRY(start_feasibility(&w->system, evens_rows, w->system.slacks > 0 ? counts : NULL, w->set.face.limit,
                           f));
     f->set.most_faces = w->set.most_faces;
+    for (int64_t i = 0; i < w->system.slacks; i++)
+        c.X.at[columns_of(w->system.M) + i] *= counts[i]; /* or a far one would make every move negligible */
     TRY(propose_feasible(w, bounds, own, f));
     TRY(finish_in_box(&f->set, &w->work, bounds, own, NEAREST_TO_X, &unused));
     if (count_broken_rows(w, c, counts, spare))

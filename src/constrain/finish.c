@@ -117,6 +117,21 @@ static int64_t count_faults(const walk *w, const double *g, const double *noise)
     return faults;
 }
 
+/* Where rows depend on each other, a doubtful unknown may have to take others along, and what that costs can
+ * be lost in its noise. */
+static void spread_doubt(walk *w)
+{
+    const double *length = w->s->length;
+    double most = 0;
+    for (int64_t j = 0; j < w->n; j++)
+        if (w->standing[j] == DOUBTFUL && length[j] > 0)
+            most = fmax(most, w->at_y.noise[j] / length[j]);
+    for (int64_t j = 0; j < w->n; j++)
+        if (w->standing[j] == HELD)
+            w->at_y.noise[j] = fmax(w->at_y.noise[j], most * length[j]);
+    classify(w);
+}
+
 /* At a degenerate vertex, pivoting towards multipliers of the right signs would take a face for each. */
 static int follow_hint(walk *w)
 {
@@ -131,6 +146,7 @@ static int follow_hint(walk *w)
         copy_scalars(count, g, w->at_y.G.at);
         copy_scalars(count, noise, w->at_y.noise);
         classify(w);
+        spread_doubt(w);
     }
     return KRYLSQ_OK;
 }

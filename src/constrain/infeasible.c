@@ -64,14 +64,17 @@ void free_feasibility(feasibility *f)
 static double gain_within(box bounds, const fit_system *s, const scalar *x, const scalar *g,
                           const double *squares, double error_of_y, const double *length)
 {
+    /* Among very uneven rows that error can be all of y, so the proof must also bear moves of so many times
+     * x. */
+    const double far = 1024;
     double gain = 0;
     for (int64_t j = 0; j < s->C.columns; j++) {
         const double slope = real_part(g[j]),
                      room = fabs((slope > 0 ? bounds.upper[j] : bounds.lower[j]) - real_part(x[j]));
-        if (room < INFINITY)
-            gain += room * fmax(0, fabs(slope) - equality_rounding(&s->C) * sqrt(squares[j]));
-        else if (fabs(slope) > error_of_y * length[j])
+        if (room == INFINITY && fabs(slope) > error_of_y * length[j])
             return INFINITY;
+        gain += (room < INFINITY ? room : far * magnitude(x[j])) *
+                fmax(0, fabs(slope) - equality_rounding(&s->C) * sqrt(squares[j]));
     }
     return gain;
 }

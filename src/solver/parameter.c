@@ -196,8 +196,9 @@ static bool suits_search(const engine *e)
 {
     enum { MOST_UNKNOWNS = 500, MOST_ENTRIES = 4000000 };
     const int64_t n = columns_of(e->original);
-    return n <= MOST_UNKNOWNS && (e->solver->A->info.storage == KRYLSQ_DENSE ||
-                                  rows_of(e->constrained->engine.system.M) * n <= MOST_ENTRIES);
+    return n <= MOST_UNKNOWNS && e->constrained->engine.G.rows == 0 &&
+           (e->solver->A->info.storage == KRYLSQ_DENSE ||
+            rows_of(e->constrained->engine.system.M) * n <= MOST_ENTRIES);
 }
 
 static int choose_and_solve(job *j, fit_request *r)
