@@ -8,6 +8,7 @@ import resource
 import subprocess
 import sys
 import time
+from pathlib import Path
 from typing import Any, Callable, Iterator
 
 import numpy as np
@@ -86,7 +87,8 @@ def race_with_nnls(name: str, A: Any, b: Any) -> Iterator[tuple[float, str]]:
     operator = LinearOperator(A.shape, A.__matmul__, A.T.__matmul__, dtype=float)
     for form, M in ("dense", A), ("sparse", scipy.sparse.csr_matrix(A)), ("operator", operator):
         results: list[Any] = []
-        timed(lambda: results.append(krylsq.solve(M, b, lower=0)), enough=0.05)
+        while len(results) < 5 and sum(r.seconds for r in results) < 0.05:
+            results.append(krylsq.solve(M, b, lower=0))
         ours, result = float(np.median([r.seconds for r in results])), results[0]
         reading = timed(lambda: [M.matvec(e) for e in np.eye(A.shape[1])], 1)[0] if M is operator else 0
         share = ours / (3 * theirs + reading)
@@ -115,22 +117,23 @@ def blurred_spikes(n: int) -> tuple[Any, Any]:
 def peak_of_solve(n: int) -> None:
     """Prints the megabytes that a solve adds, in a process of its own."""
     A, b = blurred_spikes(n)
-    with open("/proc/self/clear_refs", "w") as file:
-        file.write("5")
-    before = int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize()
+    Path("/proc/self/clear_refs").write_text("5")
+    before = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
     krylsq.solve(A, b, lower=0)
-    print((1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) - before) / 1e6)
+    print((1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) - before) / 1e6)
 
 
 def by_cvxopt(A: Any, b: Any, G: Any) -> Any:
-    """Its interior-point method for G x >= 0, with sparse Cholesky factors."""
+    """Its interior-point method for G x >= 0, with dense or sparse Cholesky factors."""
     import cvxopt
 
     def stored(M: Any) -> Any:
+        if not scipy.sparse.issparse(M):
+            return cvxopt.matrix(M)
         M = scipy.sparse.coo_matrix(M)
         return cvxopt.spmatrix(M.data, M.row.astype(int), M.col.astype(int), M.shape)
 
-    options = {"show_progress": False, "abstol": 1e-13, "reltol": 1e-13, "feastol": 1e-13}
+    options = {"show_progress": False, "abstol": 1e-12, "reltol": 1e-12, "feastol": 1e-10}
     found = cvxopt.solvers.qp(stored(A.T @ A), cvxopt.matrix(-(A.T @ b)), stored(-G),
                               cvxopt.matrix(np.zeros(G.shape[0])), options=options)
     return np.array(found["x"]).ravel()

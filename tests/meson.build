@@ -60,6 +60,8 @@ if gmp.found()
     suite: 'library', env: test_env, timeout: 900, priority: 2)
   test('hard_laws', bash, args: ['-c', 'set -e; for seed in $(cat "$1"); do "$0" --hard "$seed" 1; done', laws,
     files('laws/hard_seeds.txt')], suite: 'library', env: test_env, timeout: 600)
+  test('rare_inequal_laws', bash, args: ['-c', 'set -e; for seed in $(cat "$1"); do "$0" --inequal "$seed" 1; done', laws,
+    files('laws/inequal_seeds.txt')], suite: 'library', env: test_env, timeout: 600)
 else
   test('gmp_is_absent', bash, args: ['-c', 'exit 77'], suite: 'library')
 endif

@@ -69,6 +69,7 @@ static verdict submit(walk *w)
         return v;
     copy_scalars(w->n, w->x, w->accepted);
     copy_block(some_rows(w->at_y.G, 0, w->y.G.rows), false, w->y.G);
+    w->is_challenged &= !w->has_moved;
     w->has_accepted = true;
     w->accepted_rank = with_free_slacks(w->ws, w->examined.rank);
     w->error = w->examined_error;
@@ -147,6 +148,7 @@ static int follow_hint(walk *w)
         copy_scalars(count, noise, w->at_y.noise);
         classify(w);
         spread_doubt(w);
+        w->has_hint = true;
     }
     return KRYLSQ_OK;
 }
@@ -169,7 +171,8 @@ static int examine(walk *w)
             w->at_y.noise[j] += w->slack * w->s->length[j];
         classify(w);
     }
-    if (w->at_y.each->equality <= 1)
+    w->has_hint = false;
+    if (w->at_y.each->equality <= 1 && w->takes_hint)
         TRY(follow_hint(w));
     w->least_residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->s->M)), NULL);
     return KRYLSQ_OK;
@@ -336,6 +339,35 @@ static void forget_trials(walk *w)
         w->standing[j] = w->standing[j] == TRIED ? DOUBTFUL : w->standing[j];
 }
 
+/* Without its trial, a doubtful multiplier may hide a far better fit, unless there is nothing left to fit.
+ * Where b is 0, that is the rounding of d, as the shortest column would carry it. */
+static bool needs_trial(const walk *w)
+{
+    const fit_system *s = w->s;
+    const double size = weighted_norm(w->y.B, s->roots);
+    return w->accepted_residual >
+           (size > 0 ? NEGLIGIBLE_MISFIT * size
+                     : EPS * weighted_norm(w->y.D, NULL) * extremes_of(columns_of(s->M), s->length).min);
+}
+
+/* Of a well-determined widest minimum y. The accepted x then stands only if its trials are completed. */
+static bool promises_better_fit(walk *w)
+{
+    if (w->most_work <= TRIAL_WORK || !needs_trial(w))
+        return false;
+    weighted_residual(w->s, w->y.B.at, w->y.X.at, w->image, w->image + w->y.B.rows);
+    return w->accepted_residual > LOSS_MARGIN * weighted_norm(as_column(w->image, w->y.B.rows), NULL);
+}
+
+/* The hint holds rows that depend on others. If those leave a doubtful unknown no move, its trial shows
+ * nothing. */
+static void drop_hint_if_blind(walk *w)
+{
+    if (w->has_accepted && !w->has_widest && w->has_hint && w->equalities >= 0 &&
+        rank_of_rows(w) > w->equalities)
+        w->has_accepted = w->takes_hint = false;
+}
+
 static bool has_spent_trials(const walk *w)
 {
     /* Without ties, minima that gain nothing on an exact fit only trade one rounding for another. */
@@ -399,12 +431,15 @@ static int take_steps(walk *w, unmet h, progress *end)
         if (is_unmet)
             return FAIL(KRYLSQ_PRIMAL_INFEASIBLE, "the equalities could not be met");
         w->most_inverse = fmax(w->has_accepted ? w->most_inverse : 0, reach_of_slack(f));
+        drop_hint_if_blind(w);
         if (w->has_accepted)
             note_ties(w);
-        if (w->has_accepted && !w->has_widest && note_widest(w) && !is_rough) {
+        const bool is_widest = w->has_accepted && !w->has_widest;
+        if (is_widest && note_widest(w) && !is_rough) {
             *end = IS_SETTLED;
             break;
         }
+        w->is_challenged |= is_widest && promises_better_fit(w);
         /* A column less takes one from the rank at most; else the cut-off has decided, and not the fit. */
         if (w->has_widest && f->last.rank >= 0 && f->free.count - f->last.rank > w->widest_nullity &&
             f->free.count < w->widest_count)
@@ -417,7 +452,8 @@ static int take_steps(walk *w, unmet h, progress *end)
         w->is_cycling = w->outcome.steps - descended > patience / 2;
         held = -1;
         /* Among ties the shortest y can be far from a good x, which a guess would throw away. */
-        if (w->may_leap && on_trial < 0 && !(is_tie && w->s->C.rows > 0 && w->which == SHORTEST) &&
+        if (w->may_leap && on_trial < 0 &&
+            !(is_tie && !w->is_challenged && w->s->C.rows > 0 && w->which == SHORTEST) &&
             leap_towards_minimum(w)) {
             forget_trials(w);
             hurry_if_spent(w);
@@ -478,17 +514,6 @@ static double most_residual(const walk *w, unmet h)
                 is_feasible ? residual_allowed_by(w->f, w->y.B, w->spare, w->image) : INFINITY);
 }
 
-/* Without its trial, a doubtful multiplier may hide a far better fit, unless there is nothing left to fit.
- * Where b is 0, that is the rounding of d, as the shortest column would carry it. */
-static bool needs_trial(const walk *w)
-{
-    const fit_system *s = w->s;
-    const double size = weighted_norm(w->y.B, s->roots);
-    return w->accepted_residual >
-           (size > 0 ? NEGLIGIBLE_MISFIT * size
-                     : EPS * weighted_norm(w->y.D, NULL) * extremes_of(columns_of(s->M), s->length).min);
-}
-
 int finish_in_box(working_set *ws, arena *work, box bounds, fit_columns c, minimiser wanted, fit_outcome *out)
 {
     face *f = &ws->face;
@@ -520,8 +545,9 @@ int finish_in_box(working_set *ws, arena *work, box bounds, fit_columns c, minim
               .last_gradient = ZEROS(work, double, 2 * n),
               .before = TAKE(work, double, n),
               .spare = TAKE(work, double, n),
-              .image = TAKE(work, double, rows_of(s->M)),
+              .image = TAKE(work, double, 2 * rows_of(s->M)),
               .shift = TAKE(work, double, ws->hint ? 2 * (columns_of(s->M) + s->C.rows) : 0),
+              .takes_hint = true,
               .is_large = n >= LARGE,
               .may_leap = n >= LARGE,
               .x_before_leap = TAKE(work, double, s->C.rows > 0 ? n : 0)};
@@ -535,7 +561,7 @@ int finish_in_box(working_set *ws, arena *work, box bounds, fit_columns c, minim
     if (status == KRYLSQ_OK && end == IS_SETTLED && w.doubts_cut)
         status = measure_cut(&w);
     *c.error = NAN;
-    if (status == KRYLSQ_OK && end == IS_STUCK && w.has_accepted)
+    if (status == KRYLSQ_OK && (end == IS_STUCK || (end == GOES_ON && w.is_challenged)) && w.has_accepted)
         status = FAIL(KRYLSQ_STAGNATED, "the trials of its doubtful multipliers do not confirm x");
     if (w.has_accepted && status == KRYLSQ_STAGNATED && needs_trial(&w)) {
         copy_scalars(n, w.accepted, w.x);

@@ -54,12 +54,14 @@ typedef struct walk {
     /* The minimum with all doubtful unknowns free, and 1 / the least singular value of its face: */
     double *widest, inverse_norm;
     bool has_widest;
+    bool is_challenged; /* it fits far better than the accepted x */
     int64_t widest_count, widest_nullity;
     /* The free unknowns of the last of these two, but for those whose rounding beyond a bound was cut off: */
     bool *is_uncut, doubts_cut;
     double *last_x, *last_gradient; /* at the minimum before, with its noise below it */
     double *before, *spare, *image;
-    double *shift; /* of the gradient towards the hint, above its noise */
+    double *shift;             /* of the gradient towards the hint, above its noise */
+    bool takes_hint, has_hint; /* the second, at the last minimum */
     /* A leap has held every unknown that y has beyond a bound: */
     bool may_leap, has_leapt;
     double *x_before_leap;
