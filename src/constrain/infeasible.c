@@ -7,6 +7,9 @@
 
 /* A projection may err by this many times the rounding of an equality. */
 static const double PROJECTION_MARGIN = 64;
+/* Beside heavy rows, y can be all error and still show a gross violation. A true one bears moves of so many
+ * times x. */
+static const double REACH_OF_PROOF = 1024;
 
 /* Powers of two that give the rows of C one size in the units that even out the columns of S. */
 static double *even_rows(arena *pool, const fit_system *s)
@@ -60,20 +63,18 @@ void free_feasibility(feasibility *f)
 }
 
 /* How far moves within the bounds can lower yᴴ(d - C x), at the slopes g = Cᴴy less their rounding. `squares`
- * has those of the terms of g. Towards an infinite bound, a slope must be lost in the error of y. */
+ * has those of the terms of g. Towards an infinite bound, a slope must be lost in the error of y, and moves
+ * count up to `reach` times x. */
 static double gain_within(box bounds, const fit_system *s, const scalar *x, const scalar *g,
-                          const double *squares, double error_of_y, const double *length)
+                          const double *squares, double error_of_y, const double *length, double reach)
 {
-    /* Among very uneven rows that error can be all of y, so the proof must also bear moves of so many times
-     * x. */
-    const double far = 1024;
     double gain = 0;
     for (int64_t j = 0; j < s->C.columns; j++) {
         const double slope = real_part(g[j]),
                      room = fabs((slope > 0 ? bounds.upper[j] : bounds.lower[j]) - real_part(x[j]));
         if (room == INFINITY && fabs(slope) > error_of_y * length[j])
             return INFINITY;
-        gain += (room < INFINITY ? room : far * magnitude(x[j])) *
+        gain += (room < INFINITY ? room : reach * magnitude(x[j])) *
                 fmax(0, fabs(slope) - equality_rounding(&s->C) * sqrt(squares[j]));
     }
     return gain;
@@ -112,11 +113,12 @@ int refute_equalities(feasibility *f, const fit_system *s, fit_columns c, box bo
     const double error_of_y = equality_rounding(C) * fmin(equality_rounding(C) * size + sqrt(squares),
                                                           PROJECTION_MARGIN * unmet_size);
     if (bounds.lower) {
+        const bool is_gross = magnitude(h.high[worst]) > sqrt(EPS) * h.terms[worst];
         for (int64_t i = 0; i < C->rows; i++)
             sizes[i] = magnitude(at_x.R.at[i]);
         f->system.S->table->column_squares(f->system.S, false, sizes, h.sizes);
         rounding += gain_within(bounds, s, c.X.at, at_x.G.at, h.sizes, PROJECTION_MARGIN * error_of_y,
-                                f->system.length) /
+                                f->system.length, is_gross ? REACH_OF_PROOF : 0) /
                     equality_rounding(C);
     }
     if (judge(at_x.each) != ACCEPTED ||
