@@ -75,7 +75,8 @@ def families(m: int, n: int) -> Iterator[tuple[str, Any]]:
 def right_hand_sides(A: Any) -> Iterator[tuple[str, Any]]:
     m, n = A.shape
     spikes, t = random.random(n) * (np.arange(n) % 23 == 5), np.linspace(0, 1, n)
-    for name, x, noise in ("spikes", spikes, 1e-3), ("exact", spikes, 0), ("smooth", np.maximum(0, np.sin(9 * t)), 1e-3):
+    smooth = np.maximum(0, np.sin(9 * t))
+    for name, x, noise in ("spikes", spikes, 1e-3), ("exact", spikes, 0), ("smooth", smooth, 1e-3):
         b = A @ x
         yield name, b + noise * abs(b).max() * random.standard_normal(m)
 
@@ -92,8 +93,8 @@ def race_with_nnls(name: str, A: Any, b: Any) -> Iterator[tuple[float, str]]:
         ours, result = float(np.median([r.seconds for r in results])), results[0]
         reading = timed(lambda: [M.matvec(e) for e in np.eye(A.shape[1])], 1)[0] if M is operator else 0
         share = ours / (3 * theirs + reading)
-        yield share, (f"{name}, {form}: {result.status} by {result.method} in {1e3 * ours:.2f} ms, {theirs / ours:.2f}x "
-                      f"nnls, {share:.2f} of the allowance; residual larger by "
+        yield share, (f"{name}, {form}: {result.status} by {result.method} in {1e3 * ours:.2f} ms, "
+                      f"{theirs / ours:.2f}x nnls, {share:.2f} of the allowance; residual larger by "
                       f"{(result.residual_norm - least) / np.linalg.norm(b):.0e}")
 
 
