@@ -31,6 +31,11 @@ def timed(work: Callable[[], Any], most_runs: int = 5, enough: float = 1.0) -> t
     return float(np.median(seconds)), result
 
 
+def measured_apart(setting: str, what: str, n: int) -> float:
+    """The number that this script prints in a new process."""
+    return float(subprocess.check_output(["env", setting, sys.executable, "-B", __file__, what, str(n)]))
+
+
 def differences(n: int, order: int) -> Any:
     D = scipy.sparse.identity(n, format="csr")
     for _ in range(order):
@@ -153,7 +158,7 @@ def deconvolution() -> None:
     for n in 10**4, 10**5, 10**6:
         A, b = blurred_spikes(n)
         ours, result = timed(lambda: krylsq.solve(A, b, lower=0), enough=10)
-        memory = float(subprocess.run([sys.executable, "-B", __file__, "peak", str(n)], capture_output=True).stdout)
+        memory = measured_apart("MALLOC_MMAP_THRESHOLD_=16384", "peak", n)  # or the solve would reuse freed memory
         print(f"{n}: {result.status} in {ours:.3f} s and {memory:.0f} MB, optimal to {optimality(A, b, result.x):.0e}")
         peers = {"L-BFGS-B": lambda: by_lbfgsb(A, b), "CVXOPT": lambda: by_cvxopt(A, b, scipy.sparse.identity(n))}
         for name, peer in peers.items() if n < 10**6 or "all" in sys.argv else ():
@@ -190,8 +195,7 @@ def banded_solve(n: int) -> None:
 def smoothing() -> None:
     """The banded solve runs on one thread, where it is by far the fastest."""
     for n in 1000, 10**6:
-        one = float(subprocess.run(["env", "OMP_NUM_THREADS=1", sys.executable, "-B", __file__, "banded", str(n)],
-                                   capture_output=True).stdout)
+        one = measured_apart("OMP_NUM_THREADS=1", "banded", n)
         for periods in 1, 30, 1000 if n > 1000 else 100:
             truth = np.sin(2 * np.pi * periods * np.linspace(0, 1, n))
             y, A = truth + 0.1 * random.standard_normal(n), scipy.sparse.identity(n, format="csr")
