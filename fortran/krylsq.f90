@@ -1742,6 +1742,14 @@ contains
     status = c_penalty(solver%handle, matrix%handle)
   end subroutine
 
+  !> An empty array has no address of its own.
+  type(c_ptr) function address_of(values)
+    real(dp), intent(in), contiguous, target :: values(:)
+    real(dp), target, save :: nothing = 0
+    address_of = c_loc(nothing)
+    if (size(values) > 0) address_of = c_loc(values)
+  end function
+
   subroutine krylsq_set_inequalities(solver, matrix, h, status)
     type(krylsq_solver), intent(inout) :: solver
     type(krylsq_matrix), intent(in) :: matrix
@@ -1750,7 +1758,7 @@ contains
     type(krylsq_info) :: info
     info = krylsq_matrix_info(matrix)
     status = check_lengths(['h'], [size(h)], [info%rows])
-    if (status == KRYLSQ_OK) status = c_inequalities(solver%handle, matrix%handle, c_loc(h))
+    if (status == KRYLSQ_OK) status = c_inequalities(solver%handle, matrix%handle, address_of(h))
     if (status == KRYLSQ_OK) solver%inequalities = info%rows
   end subroutine
 
@@ -1779,10 +1787,10 @@ contains
     if (present(bounds)) addresses(1) = c_loc(bounds)
     if (present(equalities) .and. status == KRYLSQ_OK) &
       status = check_lengths(['equalities'], [size(equalities)], [solver%equalities])
-    if (present(equalities)) addresses(2) = c_loc(equalities)
+    if (present(equalities)) addresses(2) = address_of(equalities)
     if (present(inequalities) .and. status == KRYLSQ_OK) &
       status = check_lengths(['inequalities'], [size(inequalities)], [solver%inequalities])
-    if (present(inequalities)) addresses(3) = c_loc(inequalities)
+    if (present(inequalities)) addresses(3) = address_of(inequalities)
     if (status == KRYLSQ_OK) status = c_multipliers(solver%handle, addresses(1), addresses(2), addresses(3))
   end subroutine
 
@@ -1854,7 +1862,7 @@ contains
     type(krylsq_info) :: info
     info = krylsq_matrix_info(matrix)
     status = check_lengths(['d'], [size(d)], [info%rows])
-    if (status == KRYLSQ_OK) status = c_equalities_d(solver%handle, matrix%handle, c_loc(d))
+    if (status == KRYLSQ_OK) status = c_equalities_d(solver%handle, matrix%handle, address_of(d))
     if (status == KRYLSQ_OK) solver%equalities = info%rows
   end subroutine
 

@@ -204,7 +204,7 @@ int solve_bounded(constrained *c, fit_request *r)
     for (int64_t k = 0; k < X.columns; k++) {
         verdicts[k] = status == KRYLSQ_OK ? verdicts[k] : BREAKS_BOUND;
         left += verdicts[k] != ACCEPTED;
-        for (int64_t j = 0; j < X.rows && verdicts[k] != ACCEPTED; j++)
+        for (int64_t j = 0; j < X.rows && verdicts[k] != ACCEPTED && box_of(r, k).lower; j++)
             *entry(X, j, k) = clamped(box_of(r, k), j, *entry(starts, j, k));
     }
     if (left == 0 || status < 0 || status == KRYLSQ_STOPPED)

@@ -96,7 +96,7 @@ static int scan(search *s)
         for (int64_t next = upwards; next <= last && (s->count == 0 || !is_at_end(s, upwards));
              next += batch) {
             const int64_t count = min64(batch, last + 1 - next);
-            double t[MOST_IN_A_BATCH];
+            double t[MOST_IN_A_BATCH] = {0};
             for (int64_t k = 0; k < count; k++)
                 t[k] = log(s->sampler->balance) +
                        (upwards ? 1 : -1) * log(10) * (double)(next + k) / (double)per_decade;
@@ -185,7 +185,7 @@ static int settle(search *s, rule_request request, path *p, int64_t *k, double *
                                                                                      : 0};
         const int64_t sides = (gap[0] > finest) + (-gap[1] > finest),
                       each = max64(1, s->sampler->batch / max64(1, sides)), before = s->count;
-        double more[MOST_IN_A_BATCH];
+        double more[MOST_IN_A_BATCH] = {0};
         int64_t count = 0;
         for (int side = 0; side < 2; side++)
             for (int64_t q = 1; q <= each && fabs(gap[side]) > finest; q++)

@@ -182,7 +182,7 @@ int apply_inverse(const inverse *Z, int64_t count, bool wants_columns, double *f
         for (int64_t k = 0; k < count; k++)
             is_met &= weighted_norm(some_columns(u, k, 1), NULL) <= negligible * sqrt(forms[k]);
         const double left = weighted_norm(u, NULL);
-        if (is_met || !(left < before / 2) || pass == MOST_PASSES)
+        if (!Z->face || is_met || !(left < before / 2) || pass == MOST_PASSES)
             break;
         before = left;
         for (int64_t k = 0; k < count && Z->face->Y.at; k++)

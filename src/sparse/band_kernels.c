@@ -96,7 +96,7 @@ INLINE void rotate(int64_t n, double c, scalar s, scalar lead, scalar *restrict 
 /* Gentleman, "Least squares computations by Givens transformations without square roots", 1973. */
 static void qr(band_rows rows, block R)
 {
-    _Alignas(64) scalar x[WIDEST_BAND + 2 * LANE_DOUBLES];
+    _Alignas(64) scalar x[WIDEST_BAND + 2 * LANE_DOUBLES] = {0};
     int64_t end = 0;
     for (int64_t next = rows.chosen.begin; next < rows.chosen.end; next++) {
         const range own = spread_row(rows, next, x);

@@ -97,7 +97,7 @@ static mat shape_of_kind(int kind, int side)
         for (int i = 0; i < G.m && kind == 2; i++)
             AT(G, i, j) = round(5 * uniform()) + (j == 0 ? 9 : 0);
         if (kind == 3 && j % side > 0)
-            AT(G, 2 * j, j) = 1, AT(G, 2 * j, j - 1) = -1;
+            AT(G, j + j, j) = 1, AT(G, j + j, j - 1) = -1;
         if (kind == 3 && j >= side)
             AT(G, 2 * j + 1, j) = 1, AT(G, 2 * j + 1, j - side) = -1;
     }
