@@ -196,6 +196,21 @@ static bool fits_to_rounding(const walk *w)
     return w->residual <= NO_MOVE * weighted_norm(w->y.B, w->s->roots);
 }
 
+/* Wrong multipliers below the plain noise become doubtful. Those of the right sign can be their counterparts
+ * along a tie, and so follow them. */
+static void waive_fine_multipliers(walk *w)
+{
+    bool has_wrong = false;
+    for (int64_t j = 0; j < w->n; j++)
+        has_wrong |= w->standing[j] == WRONG && wrong_part(w, j) <= w->plain_noise[j];
+    for (int64_t j = 0; j < w->n && has_wrong; j++)
+        if ((w->standing[j] == WRONG || w->standing[j] == HELD) && w->bounds.lower[j] < w->bounds.upper[j] &&
+            fabs(w->at_y.G.at[j]) <= w->plain_noise[j]) {
+            w->standing[j] = DOUBTFUL;
+            w->at_y.noise[j] = w->plain_noise[j];
+        }
+}
+
 typedef enum progress { GOES_ON, IS_SETTLED, IS_STUCK } progress;
 
 /* After the judge has seen x, or after a trial that has left it as it was. */
@@ -214,11 +229,8 @@ static progress choose_next(walk *w)
     /* In a large fit, they could keep a walk on the rounding of b going for ever. The widest face bounds what
      * they are worth. */
     const bool waives = w->is_large && (w->outcome.steps >= MOST_FINE_STEPS || fits_to_rounding(w));
-    for (int64_t j = 0; j < w->n && waives; j++)
-        if (w->standing[j] == WRONG && wrong_part(w, j) <= w->plain_noise[j]) {
-            w->standing[j] = DOUBTFUL;
-            w->at_y.noise[j] = w->plain_noise[j];
-        }
+    if (waives)
+        waive_fine_multipliers(w);
     if (release(w, WRONG, releases_all) > 0)
         return GOES_ON;
     if (submit(w) != ACCEPTED)
@@ -390,9 +402,13 @@ static bool is_lost(walk *w)
     return w->ws->is_spent = w->lost_work > most_work;
 }
 
+/* An interior point drifts without end along a tie that has a bound on one side only. Minima near such an x
+ * would be lost in its rounding. */
 static void hurry_if_spent(walk *w)
 {
-    if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted) {
+    const double longest = 1e3 * length_of(w, w->y.X.at, NULL);
+    if (w->trial_work > w->most_work && w->which == SHORTEST && !w->has_accepted &&
+        length_of(w, w->x, NULL) <= longest) {
         w->is_hurried = true;
         w->which = NEAREST_TO_X;
     }
