@@ -394,10 +394,9 @@ static bool is_lost(walk *w)
 {
     enum { MOST_FACES = 12 };
     const double most_work = 2e9;
-    if (!w->is_large || w->has_accepted)
-        return false;
-    const double length = fmax(length_of(w, w->x, NULL), length_of(w, w->y.X.at, NULL));
-    if (*w->y.error <= (w->f->last.condition * EPS < UNTRUSTED ? UNTRUSTED : square(UNTRUSTED)) * length)
+    if (!w->is_large || w->has_accepted ||
+        (*w->y.error <= UNTRUSTED * fmax(length_of(w, w->x, NULL), length_of(w, w->y.X.at, NULL)) &&
+         w->f->last.condition * EPS < UNTRUSTED))
         return false;
     w->lost_work += fmin(work_of(w), most_work / MOST_FACES);
     return w->ws->is_spent = w->lost_work > most_work;
