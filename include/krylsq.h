@@ -107,8 +107,10 @@ int krylsq_matrix_callback(krylsq_matrix **A, int64_t m, int64_t n, krylsq_apply
                            krylsq_apply_fn apply_adjoint, void *context);
 int krylsq_matrix_callback_z(krylsq_matrix **A, int64_t m, int64_t n, krylsq_apply_z_fn apply,
                              krylsq_apply_z_fn apply_adjoint, void *context);
-/* Declares that a callback matrix works on slices: its m and n are the lengths that process `rank` of
- * `ranks` owns. Set-up and solve then are collective. */
+/* Declares that A is the share of process `rank` of `ranks`. A callback matrix works on slices, whose lengths
+ * are its m and n. A stored one is this process's m rows, which may be none; b and the weights have those
+ * rows, and every process gets the whole x. Set-up, solve, covariance and singular values then are
+ * collective. */
 int krylsq_matrix_distribute(krylsq_matrix *A, int rank, int ranks, krylsq_sum_fn sum, void *context);
 /* Checks the borrowed arrays again; each solver of A then repeats its set-up. */
 int krylsq_matrix_changed(krylsq_matrix *A);
@@ -297,7 +299,8 @@ int krylsq_solver_covariance(krylsq_solver *solver, int64_t count, const int64_t
 int krylsq_solver_covariance_z(krylsq_solver *solver, int64_t count, const int64_t *index,
                                krylsq_complex *out, int64_t ld);
 /* The min(m, n) singular values of A, descending; with weights, of A with each row times the root of its
- * weight. They need no solve, but after one they may come from its factor. */
+ * weight. They need no solve, but after one they may come from its factor. A stream and distributed rows give
+ * n of them, with zeros past the m-th. */
 int krylsq_solver_singular_values(krylsq_solver *solver, double *values);
 
 /* Factors or builds the preconditioner now. Optional: the first solve does it otherwise. */
@@ -327,6 +330,54 @@ int krylsq_solver_precondition_z(krylsq_solver *solver, int product, const kryls
 /* Inside a monitor: the current iterate. Collective if the matrix is distributed. */
 int krylsq_progress_solution(const krylsq_progress *progress, double *x);
 int krylsq_progress_solution_z(const krylsq_progress *progress, krylsq_complex *x);
+
+/* Streams: the rows of A and b arrive in pieces, and only their triangle is kept, in memory of order n^2. A
+ * stream belongs to one thread at a time, and turns complex with its first complex piece. A call that fails
+ * leaves it as it was. */
+
+typedef struct krylsq_stream krylsq_stream;
+
+/* Owned by the stream, which may append fields. */
+typedef struct krylsq_stream_info {
+    int64_t rows; /* of positive weight, so far */
+    int64_t columns;
+    int64_t right_hand_sides;
+    int64_t state_rows; /* the shape of its state */
+    int64_t state_columns;
+    int is_complex;
+    int has_sigma;
+} krylsq_stream_info;
+
+/* Adds all of the stream's rows to `again`, in any pieces. Return 0 on success. */
+typedef int (*krylsq_replay_fn)(void *context, krylsq_stream *again);
+
+int krylsq_stream_new(krylsq_stream **stream, int64_t n, int64_t nrhs);
+void krylsq_stream_free(krylsq_stream *stream);
+const krylsq_stream_info *krylsq_stream_get_info(const krylsq_stream *stream);
+/* Adds the rows of a stored A, and those of the column-major b; nothing stays borrowed. weights and sigma are
+ * as in krylsq_set_weights and krylsq_set_sigma, and at least one is NULL. All pieces have sigma, or none. */
+int krylsq_stream_add(krylsq_stream *stream, const krylsq_matrix *A, const double *b, int64_t ldb,
+                      const double *weights, const double *sigma);
+int krylsq_stream_add_z(krylsq_stream *stream, const krylsq_matrix *A, const krylsq_complex *b, int64_t ldb,
+                        const double *weights, const double *sigma);
+/* Adds the rows of `other`, which stays as it is. */
+int krylsq_stream_merge(krylsq_stream *stream, const krylsq_stream *other);
+/* All that a stream holds, as a packed column-major array of state_rows x state_columns. */
+int krylsq_stream_state(const krylsq_stream *stream, double *state);
+int krylsq_stream_state_z(const krylsq_stream *stream, krylsq_complex *state);
+/* Merges such an array of `rows` rows, from a stream with the same n and nrhs. */
+int krylsq_stream_add_state(krylsq_stream *stream, int64_t rows, const double *state);
+int krylsq_stream_add_state_z(krylsq_stream *stream, int64_t rows, const krylsq_complex *state);
+/* For rows that can be read again: a solve then refines x and judges it on them, at one replay a step. NULL
+ * removes it. */
+int krylsq_stream_set_replay(krylsq_stream *stream, krylsq_replay_fn replay, void *context);
+
+/* A solver for the rows that the stream has at each solve. It takes every setting but weights and sigma. The
+ * stream must outlive it. */
+int krylsq_solver_for_stream(krylsq_solver **solver, const krylsq_stream *stream);
+/* For `count` of the right-hand sides from number `first` on, counting from 0. x is packed by columns. */
+int krylsq_solve_stream(krylsq_solver *solver, int64_t first, int64_t count, double *x);
+int krylsq_solve_stream_z(krylsq_solver *solver, int64_t first, int64_t count, krylsq_complex *x);
 
 /* LAPACKE_dgelsd without the singular values. b has max(m, n) rows and gets x in its first n; a is not
  * overwritten. rcond < 0 selects the default cut-off. rank may be NULL. For m > n, the squares of

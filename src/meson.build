@@ -17,7 +17,7 @@ untyped_sources = files(
   'refine/decision.c', 'regularize/noise.c', 'regularize/rules.c', 'regularize/sampled.c', 'regularize/spectrum.c',
   'sdp/blocks.c', 'sdp/form.c', 'sdp/interior.c', 'sdp/newton.c', 'sdp/problem.c', 'sdp/schur.c',
   'sdp/sweep.c',
-  'solver/absent.c', 'solver/features.c', 'solver/matrix.c', 'solver/setters.c', 'solver/solver.c',
+  'solver/absent.c', 'solver/features.c', 'solver/matrix.c', 'solver/setters.c', 'solver/solver.c', 'solver/stream.c',
 )
 
 # Compiled for real and for complex numbers.
@@ -52,6 +52,9 @@ typed_sources = files(
   'refine/own_residual.c', 'refine/panel.c', 'refine/refine.c', 'refine/row_space.c', 'refine/seminormal.c',
   'auto/choice.c', 'auto/cost.c', 'auto/dense_copy.c', 'auto/factored.c', 'auto/facts.c', 'auto/krylov.c', 'auto/lsqr.c',
   'auto/multigrid.c', 'auto/padded_copy.c', 'auto/refined.c', 'auto/rival.c', 'auto/routes.c', 'auto/square.c', 'auto/strategy.c', 'auto/survey.c',
+  'stream/accumulator.c', 'stream/augmented.c', 'stream/held_factor.c', 'stream/passes.c', 'stream/perturbation.c',
+  'stream/reduction.c', 'stream/reveal.c', 'stream/row_sizes.c', 'stream/state.c', 'stream/sums.c',
+  'solver/in_pieces.c', 'solver/intake.c', 'solver/piece_routes.c', 'solver/triangle_fit.c',
   'small/fit.c', 'small/compress.c', 'small/inverse.c', 'small/orthogonal.c', 'small/panels.c', 'small/truncation.c',
   'regularize/hybrid.c', 'regularize/sparse_rule.c', 'regularize/stopping.c', 'regularize/tikhonov.c', 'regularize/truncated.c',
   'single/array.c', 'single/fit.c', 'single/fitting.c', 'single/lost_rank.c', 'single/reduce.c',

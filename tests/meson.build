@@ -47,7 +47,8 @@ bash = find_program('bash')
 gmp = dependency('gmp', required: false)
 if gmp.found()
   laws = executable('laws', files('laws/arrays.c', 'laws/call.c', 'laws/collection.c', 'laws/exact.c', 'laws/graphs.c',
-    'laws/main.c', 'laws/restate.c', 'laws/single.c', 'laws/spectrum.c'), dependencies: [krylsq_dep, blas_and_lapack, gmp])
+    'laws/main.c', 'laws/pieces.c', 'laws/restate.c', 'laws/single.c', 'laws/spectrum.c', 'support/ranks.c'),
+    include_directories: 'support', dependencies: [krylsq_dep, blas_and_lapack, gmp, dependency('threads')])
   test('laws', laws, args: ['1', get_option('b_sanitize') == 'none' ? '6000' : '1500'], suite: 'library', env: test_env,
     timeout: 900, priority: 2)
   test('large_laws', laws, args: ['--large', '1', get_option('b_sanitize') == 'none' ? '120' : '30'], suite: 'library',

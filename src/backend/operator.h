@@ -47,6 +47,9 @@ typedef struct linop_table {
     int (*tune)(linop *A, double memory_limit);
     /* For a view: the same view of another operator. */
     int (*view_of)(linop *view, linop *other, linop **out);
+    /* In place of all products, for an operator that holds b and stores no vector of its range: g = Aᴴr for
+     * r = b - A x, without b unless `has_b`. x may be NULL for 0. Returns ‖r‖. */
+    double (*residual_pass)(linop *A, bool has_b, const scalar *x, bool doubled, scalar *g);
 } linop_table;
 
 struct linop {

@@ -134,7 +134,7 @@ static int compare(comparison *c, const char *list, double time_limit, const dou
     if (c->count < 1 || c->count > INT32_MAX || !(time_limit >= 0))
         return FAIL(KRYLSQ_ERROR_ARGUMENT,
                     "a comparison needs at least one right-hand side, and a time limit of 0 or more");
-    if (solver->A->sum)
+    if (solver->A->sum || solver->stream)
         return FAIL(KRYLSQ_ERROR_UNSUPPORTED, "a comparison needs the whole matrix on one process");
     if (option_given(&c->given, OPT_METHOD))
         return FAIL(KRYLSQ_ERROR_OPTION, "a comparison takes a list of methods, and not the option method");

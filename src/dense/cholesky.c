@@ -94,8 +94,7 @@ int dense_cholesky(linop *T, const factor_request *request, factor **F)
             is_empty ? request->pivot_floor == 0 : triangle->diagonal[j] + request->shift;
         empty += is_empty;
     }
-    /* Rounding errors add up like a random walk, along each sum and across the matrix. */
-    triangle->base.rounding = 4 * EPS * (sqrt((double)rows_of(T)) + sqrt((double)n));
+    triangle->base.rounding = gram_rounding(rows_of(T), n);
     if (request->pivot_floor > 0)
         TRY(factor_with_pivots(request, triangle));
     else if (!potrf(triangle->R, UPPER))

@@ -26,6 +26,12 @@ int dense_triangle_new(linop *T, const factor_request *request, size_t size, fac
  */
 int dense_triangle_adopt(dense_triangle *triangle, block QR) TYPED(dense_triangle_adopt);
 
+/* Of a scaled Gram matrix. Its errors add up like a random walk, along each sum and across the matrix. */
+static inline double gram_rounding(int64_t m, int64_t n)
+{
+    return 4 * EPS * (sqrt((double)m) + sqrt((double)n));
+}
+
 typedef struct pivots_taken {
     int64_t count;
     double next; /* the square of the largest that was not */

@@ -8,6 +8,9 @@
 /* Without its dense rows T may lose rank, and Woodbury's formula then loses eps / shift of its digits. */
 static const double LEAST_SHIFT_WITH_BORDER = 1e-10;
 
+/* The R of a QR is that of a matrix which differs from T by about this many roundings. */
+static const double ROUNDINGS_OF_R = 100;
+
 /* What a kind of factor is asked for. The matrix is sizes->T, which is no wider than tall. */
 typedef struct factoring {
     arena *pool;
@@ -50,6 +53,11 @@ int urdv_factor(const factoring *how, int64_t most, factor **F) TYPED(urdv_facto
 int weighted_factor(const factoring *how, factor **F) TYPED(weighted_factor);
 
 int64_t sketch_height(const linop *T) TYPED(sketch_height);
+/* Fills the block with S T for a random S. `targets` gets S, as SKETCH_SPREAD numbers for each row of T. */
+int draw_sketch(linop *T, uint64_t seed, int32_t *targets, block S) TYPED(draw_sketch);
+/* c = S b */
+void sketch_column(const int32_t *targets, int64_t m, const scalar *b, int64_t height, scalar *c)
+    TYPED(sketch_column);
 /* R of [S T; √shift I] for a random S, in the form of a backend's factorisation. */
 int sketch_triangle(linop *T, const factor_request *request, factor **F) TYPED(sketch_triangle);
 

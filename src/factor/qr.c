@@ -5,9 +5,6 @@
 #include "factor/probe.h"
 #include "factor/rank.h"
 
-/* R is that of a matrix which differs from T by about this many roundings. */
-static const double ROUNDINGS_OF_R = 100;
-
 static int leave_out_dependent(const factoring *how, factorize_fn factorize, factor_request request, block V,
                                factor **F)
 {

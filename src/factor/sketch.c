@@ -55,38 +55,50 @@ typedef struct sketch {
     scalar *c;
 } sketch;
 
+void sketch_column(const int32_t *targets, int64_t m, const scalar *b, int64_t height, scalar *c)
+{
+    zero_scalars(height, c);
+    for (int64_t k = 0; k < m * SKETCH_SPREAD; k++)
+        c[targets[k] >> 1] += (targets[k] & 1 ? -1 : 1) / sqrt(SKETCH_SPREAD) * b[k / SKETCH_SPREAD];
+}
+
 /* The x that minimises ‖S (b - T x)‖. Its error starts at the size of the residual instead of that of b. */
 static double solve_sketched(factor *F, const scalar *b, scalar *x)
 {
     const sketch *S = (sketch *)F;
     const int64_t height = S->QR.rows, n = S->QR.columns;
-    zero_scalars(height, S->c);
-    for (int64_t k = 0; k < rows_of(F->T) * SKETCH_SPREAD; k++)
-        S->c[S->targets[k] >> 1] += (S->targets[k] & 1 ? -1 : 1) / sqrt(SKETCH_SPREAD) * b[k / SKETCH_SPREAD];
+    sketch_column(S->targets, rows_of(F->T), b, height, S->c);
     apply_reflectors(&S->Q, true, as_column(S->c, height));
     copy_scalars(n, S->c, x);
     solve_triangle(some_rows(S->QR, 0, n), UPPER, false, x);
     return weighted_norm(as_column(S->c + n, height - n), NULL);
 }
 
+int draw_sketch(linop *T, uint64_t seed, int32_t *targets, block S)
+{
+    const int64_t band = S.rows / SKETCH_SPREAD;
+    const int parts = parts_for(rows_of(T) * S.columns);
+    arena scratch = {0};
+    sketch_job job = {T, targets, S, take_block(&scratch, (S.rows + BATCH_ROWS + 8) * STRIP, parts)};
+    TRY(arena_status(&scratch));
+    random_stream stream = random_start(seed, 0);
+    for (int64_t k = 0; k < rows_of(T) * SKETCH_SPREAD; k++) /* one row from each band, so that they differ */
+        targets[k] = (int32_t)(2 * band * (k % SKETCH_SPREAD) + random_below(&stream, 2 * band));
+    run_parts(parts, sketch_part, &job);
+    return arena_finish(&scratch, KRYLSQ_OK);
+}
+
 static int draw_and_factor(linop *T, const factor_request *request, sketch *S)
 {
-    const int64_t n = columns_of(T), height = sketch_height(T), band = height / SKETCH_SPREAD;
+    const int64_t height = sketch_height(T);
     arena *pool = request->pool;
-    const int parts = parts_for(rows_of(T) * n);
     S->targets = TAKE(pool, int32_t, rows_of(T) * SKETCH_SPREAD);
-    S->QR = take_block(pool, height, n);
+    S->QR = take_block(pool, height, columns_of(T));
     S->Q = take_reflectors(pool, S->QR, IN_PLACE);
     S->c = TAKE(pool, scalar, height);
-    arena_slot *mark = pool->mark;
-    sketch_job job = {T, S->targets, S->QR, take_block(pool, (height + BATCH_ROWS + 8) * STRIP, parts)};
     TRY(arena_status(pool));
-    random_stream stream = random_start(request->seed, 0);
-    for (int64_t k = 0; k < rows_of(T) * SKETCH_SPREAD; k++) /* one row from each band, so that they differ */
-        S->targets[k] = (int32_t)(2 * band * (k % SKETCH_SPREAD) + random_below(&stream, 2 * band));
-    run_parts(parts, sketch_part, &job);
+    TRY(draw_sketch(T, request->seed, S->targets, S->QR));
     reduce_columns(&S->Q, S->QR);
-    arena_release(pool, mark);
     return KRYLSQ_OK;
 }
 

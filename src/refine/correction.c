@@ -131,7 +131,9 @@ static void find_residual(corrector *c, const scalar *b, bool doubled, correctio
     /* The rounding of heavy rows would swamp the light ones, which a row-stable factor keeps apart. */
     const bool needs_gradient = !c->adjoint && is_seminormal(c->F),
                is_accurate = (doubled || (c->F->kind == FACTOR_ROW_STABLE && !c->adjoint)) && c->x;
-    if (is_accurate) {
+    if (A->table->residual_pass) {
+        c->r[0] = A->table->residual_pass(A, b != NULL, c->x, is_accurate, c->g);
+    } else if (is_accurate) {
         accurate_residual(A, b, c->x, c->r, c->r_low);
         if (needs_gradient)
             accurate_adjoint(A, c->r, c->r_low, c->g, c->spare_domain);

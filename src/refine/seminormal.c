@@ -89,6 +89,11 @@ static double curvature_along(const corrector *c)
         F->table->multiply_gram(F, c->t);
         return real_dot(&F->T->domain, c->p, c->t);
     }
+    if (F->T->table->residual_pass) {
+        const double length = F->T->table->residual_pass(F->T, false, c->p, false, c->t);
+        scale(&F->T->domain, -1, c->t);
+        return square(length);
+    }
     apply_twice(F->T, 1, c->p, 0, image, c->t);
     return real_dot(&F->T->range, image, image);
 }

@@ -109,8 +109,10 @@ int PUBLIC(krylsq_solver_covariance)(krylsq_solver *solver, int64_t count, const
         if (index[k] < 0 || index[k] >= n)
             return FAIL(KRYLSQ_ERROR_ARGUMENT,
                         "entry %" PRId64 " of the indices (counting from 1) names no unknown", k + 1);
-    const int threads = engine_enter(solver),
-              status = find_covariance(solver, index, (block){out, count, count, ld});
-    engine_leave(solver, threads);
-    return status;
+    TRY(is_in_pieces(solver) ? prepare_inner(solver) : KRYLSQ_OK);
+    krylsq_solver *own = solver->inner ? solver->inner : solver;
+    const int threads = engine_enter(own),
+              status = find_covariance(own, index, (block){out, count, count, ld});
+    engine_leave(own, threads);
+    return solver->inner ? adopt_deviation(solver, status) : status;
 }

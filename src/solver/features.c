@@ -13,7 +13,7 @@ static const struct {
     {WANTS_COVARIANCE, HAS_BOUNDS | HAS_INEQUALITIES | HAS_RULE, 0, KRYLSQ_ERROR_UNSUPPORTED,
      "standard errors and covariance do not combine with bounds, inequalities or a rule"},
     {WANTS_COVARIANCE, HAS_NAMED_METHOD | HAS_OTHER_METHOD | IS_DISTRIBUTED, 0, KRYLSQ_ERROR_UNSUPPORTED,
-     "standard errors and covariance need method auto, on one process"},
+     "standard errors and covariance need method auto, and on several processes stored rows"},
     {HAS_BOUNDS, IN_COMPLEX_NUMBERS, 0, KRYLSQ_ERROR_UNSUPPORTED,
      "bounds do not combine with complex numbers"},
     {HAS_INEQUALITIES, IN_COMPLEX_NUMBERS, 0, KRYLSQ_ERROR_UNSUPPORTED,
@@ -26,7 +26,7 @@ static const struct {
      "d or a matrix of the fit is complex: use krylsq_solve_z"},
     {CONSTRAINTS, IS_DISTRIBUTED, 0, KRYLSQ_ERROR_UNSUPPORTED,
      "bounds, equalities, inequalities, undamped unknowns and a penalty matrix do not combine with a "
-     "distributed matrix"},
+     "distributed matrix, unless its rows are stored"},
     {CONSTRAINTS, HAS_OTHER_METHOD, 0, KRYLSQ_ERROR_UNSUPPORTED,
      "bounds, equalities, inequalities, undamped unknowns and a penalty matrix need method auto, with its "
      "own preconditioners"},
@@ -69,7 +69,8 @@ int features_of(const problem *p, const krylsq_matrix *A, const options *set, bo
            (option_given(set, OPT_DAMP) ? HAS_DAMP_OPTION : 0) |
            (option_real(set, OPT_DAMP, 0) > 0 ? IS_DAMPED : 0) | (rule != RULE_NONE ? HAS_RULE : 0) |
            (rule == RULE_TIKHONOV_VALUE || rule == RULE_SIMPLIFIED_TIKHONOV ? HAS_STEP_RULE : 0) |
-           (A->sum ? IS_DISTRIBUTED : 0) | (method != METHOD_AUTO ? HAS_NAMED_METHOD : 0) |
+           (A->sum && A->info.storage == KRYLSQ_MATRIX_FREE ? IS_DISTRIBUTED : 0) |
+           (method != METHOD_AUTO ? HAS_NAMED_METHOD : 0) |
            ((method != METHOD_AUTO && method != METHOD_TIKHONOV) || has_callback ? HAS_OTHER_METHOD : 0) |
            (p->inequal ? HAS_INEQUALITIES : 0) | (p->damped.values ? HAS_UNDAMPED : 0) |
            (suits_sparse_rule(A, set) ? SUITS_SPARSE_RULE : 0) | (has_complex ? HAS_COMPLEX_PART : 0);

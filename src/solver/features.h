@@ -14,7 +14,7 @@ enum feature {
     IS_DAMPED = 1 << 5, /* that option is not 0 */
     HAS_RULE = 1 << 6,
     HAS_STEP_RULE = 1 << 7,
-    IS_DISTRIBUTED = 1 << 8,
+    IS_DISTRIBUTED = 1 << 8, /* and matrix-free */
     HAS_NAMED_METHOD = 1 << 9,
     HAS_OTHER_METHOD = 1 << 10, /* neither auto nor tikhonov, or a preconditioner of the caller's */
     HAS_COMPLEX_PART = 1 << 11, /* L, C or d */

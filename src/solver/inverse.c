@@ -46,8 +46,8 @@ static int find_undetermined(inverse *Z)
             TRY(solve_side(Z, false, image, x));
             add_block(1, x, v);
         }
-        const double noise = fmin(MOST_NOISE, NULL_ROUNDINGS * fmax(EPS, Z->F->left_out) / Z->F->sigma_min) *
-                             fmax(1, weighted_norm(v, lengths));
+        const double turn = fmax(Z->e->solver->null_noise, fmax(EPS, Z->F->left_out) / Z->F->sigma_min),
+                     noise = fmin(MOST_NOISE, NULL_ROUNDINGS * turn) * fmax(1, weighted_norm(v, lengths));
         for (int64_t j = 0; j < n; j++)
             Z->is_undetermined[j] |= lengths[j] == 0 || magnitude(v.at[j]) * lengths[j] > noise;
     }

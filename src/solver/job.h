@@ -35,6 +35,13 @@ static inline block solution_of(const job *j)
     return some_rows(j->X, 0, columns_of(j->e->original));
 }
 
+/* An error is estimated beside x, and reported beside x*. That can be any amount shorter once x has no sure
+ * digit, where a first-order estimate ends. */
+static inline double beside_exact_solution(double estimate)
+{
+    return estimate < 1 ? estimate / fmax(1 - estimate / UNTRUSTED, estimate) : estimate;
+}
+
 /* Fills in j->norms, unless they are known. */
 int job_measure(job *j) TYPED(job_measure);
 /* A run of a named method from the guess, which the monitor watches. */

@@ -263,8 +263,8 @@ int krylsq_matrix_distribute(krylsq_matrix *A, int rank, int ranks, krylsq_sum_f
 {
     REQUIRE(A);
     REQUIRE(sum);
-    if (!A->callback.plain)
-        return FAIL(KRYLSQ_ERROR_ARGUMENT, "only a callback matrix can be distributed");
+    if (A->make_operator)
+        return FAIL(KRYLSQ_ERROR_ARGUMENT, "only a stored matrix or a callback matrix can be distributed");
     if (rank < 0 || rank >= ranks)
         return FAIL(KRYLSQ_ERROR_ARGUMENT, "rank %d is not one of %d", rank, ranks);
     A->sum = sum;

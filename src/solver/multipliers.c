@@ -42,6 +42,13 @@ void keep_multipliers(const job *j, const fit_request *r)
 static int find_last_fit(const krylsq_solver *solver, const constrained_fit **fit)
 {
     TRY(solver_check_idle(solver));
+    *fit = NULL;
+    if (is_in_pieces(solver) && solver->table && solver->table->is_up_to_date &&
+        solver->table->is_up_to_date(solver) && solver->report.status == KRYLSQ_OK) {
+        if (!is_constrained(solver_features(solver)) || !solver->inner)
+            return KRYLSQ_OK;
+        solver = solver->inner;
+    }
     const engine *e = solver->table == &engines ? solver->engine : NULL;
     if (!e || solver->stale || e->version != problem_version(solver) || isnan(solver->report.residual_norm) ||
         solver->report.status != KRYLSQ_OK || (e->constrained && !e->constrained->has_multipliers))

@@ -35,6 +35,10 @@ typedef struct problem {
     uint64_t version; /* grows with each change that the set-up depends on */
 } problem;
 
+/* From the weights of m rows, or from their standard deviations; NULL removes them. */
+int problem_set_roots(problem *p, int64_t m, const double *values, bool are_sigmas)
+    INTERNAL(problem_set_roots);
+
 static inline void problem_free(problem *p)
 {
     arena_free(&p->roots.pool);

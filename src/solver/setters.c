@@ -14,11 +14,8 @@ static int keep(kept_vectors *kept, int64_t length, const double *values, bool i
     return KRYLSQ_OK;
 }
 
-static int set_roots(krylsq_solver *solver, const double *values, bool are_sigmas)
+int problem_set_roots(problem *p, int64_t m, const double *values, bool are_sigmas)
 {
-    TRY(solver_check_idle(solver));
-    problem *p = &solver->problem;
-    const int64_t m = solver->A->info.rows;
     for (int64_t i = 0; values && i < m; i++)
         if (!(are_sigmas ? values[i] > 0 && isfinite(1 / values[i]) : values[i] >= 0 && isfinite(values[i])))
             return FAIL(isnan(values[i]) ? KRYLSQ_ERROR_NOT_FINITE : KRYLSQ_ERROR_ARGUMENT,
@@ -44,6 +41,14 @@ static int set_roots(krylsq_solver *solver, const double *values, bool are_sigma
     p->has_sigma = values && are_sigmas;
     p->version++;
     return KRYLSQ_OK;
+}
+
+static int set_roots(krylsq_solver *solver, const double *values, bool are_sigmas)
+{
+    TRY(solver_check_idle(solver));
+    return values && solver->stream
+               ? FAIL(KRYLSQ_ERROR_UNSUPPORTED, "a stream takes its weights or sigma with its rows")
+               : problem_set_roots(&solver->problem, solver->A->info.rows, values, are_sigmas);
 }
 
 int krylsq_set_weights(krylsq_solver *solver, const double *weights)

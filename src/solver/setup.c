@@ -137,6 +137,9 @@ int engine_setup(krylsq_solver *solver, engine **result)
 {
     engine *e = solver->table == &engines ? solver->engine : NULL;
     bool current = is_current(e);
+    if (is_in_pieces(solver))
+        return FAIL(KRYLSQ_ERROR_UNSUPPORTED,
+                    "rows in pieces give no factors U, R and V, and no preconditioner");
     if (current) {
         plan now;
         e->team.local = e->team.agreed = KRYLSQ_OK;
@@ -197,4 +200,4 @@ static int singular_values(krylsq_solver *solver, double *values)
     return status;
 }
 
-const engine_table engines = {std_errors_of, singular_values, setup, destroy};
+const engine_table engines = {std_errors_of, singular_values, setup, destroy, NULL, NULL};

@@ -5,6 +5,7 @@
 #include "core/parallel.h"
 #include "dense/dense.h"
 #include "solver/constrained.h"
+#include "solver/in_pieces.h"
 
 static void record_step(void *context, double estimate)
 {
@@ -312,13 +313,6 @@ static int solve_panels(engine *e, const request *r)
     return worst == KRYLSQ_OK ? KRYLSQ_OK : FAIL(worst, "%s", why);
 }
 
-/* An error is estimated beside x, and reported beside x*. That can be any amount shorter once x has no sure
- * digit, where a first-order estimate ends. */
-static double beside_exact_solution(double estimate)
-{
-    return estimate < 1 ? estimate / fmax(1 - estimate / UNTRUSTED, estimate) : estimate;
-}
-
 static void report_route(krylsq_solver *solver, int status)
 {
     if (solver->trail.count == 0 && status >= 0)
@@ -345,6 +339,8 @@ int solve_request(krylsq_solver *solver, const request *r)
 {
     engine *e = NULL;
     TRY(solver_check_idle(solver));
+    if (is_in_pieces(solver))
+        return solve_own_rows(solver, r);
     const int threads = engine_enter(solver);
     solver_clear_results(solver);
     solver->expected_columns = r->count;

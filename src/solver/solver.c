@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "core/number.h"
+#include "solver/stream.h"
 
 void solver_start_trail(krylsq_solver *solver)
 {
@@ -59,6 +60,16 @@ int krylsq_solver_new(krylsq_solver **solver, const krylsq_matrix *A)
     if (!*solver)
         return OUT_OF_MEMORY();
     solver_init(*solver, A);
+    return KRYLSQ_OK;
+}
+
+int krylsq_solver_for_stream(krylsq_solver **solver, const krylsq_stream *stream)
+{
+    REQUIRE(solver);
+    *solver = NULL;
+    REQUIRE(stream);
+    TRY(krylsq_solver_new(solver, &stream->shape));
+    (*solver)->stream = stream;
     return KRYLSQ_OK;
 }
 
@@ -220,40 +231,68 @@ int krylsq_set_monitor(krylsq_solver *solver, krylsq_monitor_fn monitor, void *c
     return KRYLSQ_OK;
 }
 
+static const engine_table *table_for(const krylsq_solver *solver, bool is_complex)
+{
+    if (is_in_pieces(solver))
+        return is_complex ? &complex_engine_in_pieces : &real_engine_in_pieces;
+    return is_complex ? &complex_engine : &real_engine;
+}
+
 int krylsq_solver_setup(krylsq_solver *solver)
 {
     REQUIRE(solver);
     const bool is_complex = solver->A->info.is_complex || (solver_features(solver) & HAS_COMPLEX_PART);
-    return (is_complex ? &complex_engine : &real_engine)->setup(solver);
+    return table_for(solver, is_complex)->setup(solver);
 }
 
 void report_deviation(krylsq_solver *solver, double parameters)
 {
+    report_freedom(solver, (double)(solver->A->info.rows - solver->problem.absent_rows) - parameters);
+}
+
+void report_freedom(krylsq_solver *solver, double freedom)
+{
     /* With a penalty they are no whole number, and fewer than this are lost in the rounding of the trace. */
     const double fewest = 1e-6;
     krylsq_report *report = &solver->report;
-    const double freedom = (double)(solver->A->info.rows - solver->problem.absent_rows) - parameters;
     if (!(solver_features(solver) & IS_DAMPED))
         report->degrees_of_freedom = (int64_t)freedom;
     report->residual_sd =
         freedom > fewest ? report->residual_norm / sqrt(freedom * (double)solver->expected_columns) : NAN;
 }
 
+int prepare_inner(krylsq_solver *solver)
+{
+    return (solver->table && solver->table->find_inner ? solver->table : &real_engine_in_pieces)
+        ->find_inner(solver);
+}
+
+int adopt_deviation(krylsq_solver *solver, int status)
+{
+    solver->report.degrees_of_freedom = solver->inner->report.degrees_of_freedom;
+    solver->report.residual_sd = solver->inner->report.residual_sd;
+    return status;
+}
+
 int krylsq_solver_std_errors(krylsq_solver *solver, double *errors)
 {
     TRY(solver_check_idle(solver));
     REQUIRE(errors);
-    return (solver->table ? solver->table : &real_engine)->std_errors(solver, errors);
+    if (!is_in_pieces(solver))
+        return (solver->table ? solver->table : &real_engine)->std_errors(solver, errors);
+    TRY(prepare_inner(solver));
+    const engine_table *table = solver->inner->table;
+    return adopt_deviation(solver, table->std_errors(solver->inner, errors));
 }
 
 int krylsq_solver_singular_values(krylsq_solver *solver, double *values)
 {
     TRY(solver_check_idle(solver));
-    if (min64(solver->A->info.rows, solver->A->info.columns) > 0)
+    if (solver->A->info.columns > 0 && (solver->A->info.rows > 0 || is_in_pieces(solver)))
         REQUIRE(values);
     const bool is_complex =
-        solver->A->info.is_complex || (solver->engine && solver->table == &complex_engine);
-    return (is_complex ? &complex_engine : &real_engine)->singular_values(solver, values);
+        solver->A->info.is_complex || (solver->engine && solver->table == table_for(solver, true));
+    return table_for(solver, is_complex)->singular_values(solver, values);
 }
 
 const krylsq_report *krylsq_solver_report(const krylsq_solver *solver)
@@ -271,6 +310,7 @@ int krylsq_solver_series(const krylsq_solver *solver, int which, const double **
     REQUIRE(solver);
     REQUIRE(values);
     REQUIRE(count);
+    solver = solver->inner ? solver->inner : solver;
     const series *const all[] = {&solver->estimates, &solver->path.parameter, &solver->path.residual,
                                  &solver->path.solution, &solver->diagonal};
     if (which < 0 || which >= COUNT_OF(all))

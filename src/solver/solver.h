@@ -11,10 +11,16 @@ typedef struct engine_table {
     int (*singular_values)(krylsq_solver *solver, double *values);
     int (*setup)(krylsq_solver *solver);
     void (*destroy)(void *engine);
+    /* Only for rows in pieces, whose `std_errors` is NULL: sets solver->inner for the last solve, and tells
+     * whether that solve was of the problem as it is now. */
+    int (*find_inner)(krylsq_solver *solver);
+    bool (*is_up_to_date)(const krylsq_solver *solver);
 } engine_table;
 
 struct krylsq_solver {
     const krylsq_matrix *A;
+    const krylsq_stream *stream; /* if set, A is only its shape */
+    krylsq_solver *inner;        /* for rows in pieces, that of their triangle if the last solve had one */
     options options;
     callback_pair preconditioner[2], mapping; /* by krylsq_side */
     krylsq_monitor_fn monitor;
@@ -35,12 +41,20 @@ struct krylsq_solver {
     const char *only_route;   /* for tests */
     bool is_ill_conditioned;  /* as the small kernels have found */
     double data_rounding;     /* as in factor/factor.h */
+    double null_noise;        /* by how much the rounding that made A can have turned a null vector */
     bool trail_is_reported;   /* so the next set-up or solve starts a new one */
     trail trail;              /* last, as it is large and needs no clearing */
 };
 
 extern const engine_table real_engine LINK_NAME("krylsq_d_engines");
 extern const engine_table complex_engine LINK_NAME("krylsq_z_engines");
+extern const engine_table real_engine_in_pieces LINK_NAME("krylsq_d_engines_in_pieces");
+extern const engine_table complex_engine_in_pieces LINK_NAME("krylsq_z_engines_in_pieces");
+
+static inline bool is_in_pieces(const krylsq_solver *solver)
+{
+    return solver->stream || (solver->A->sum && solver->A->info.storage != KRYLSQ_MATRIX_FREE);
+}
 
 /* An error for NULL, or for a solver that is inside a call. */
 int solver_check_idle(const krylsq_solver *solver) INTERNAL(solver_check_idle);
@@ -52,6 +66,11 @@ void solver_init(krylsq_solver *solver, const krylsq_matrix *A) INTERNAL(solver_
 void solver_release(krylsq_solver *solver) INTERNAL(solver_release);
 /* The degrees of freedom and the residual's deviation, for a fit with so many parameters. */
 void report_deviation(krylsq_solver *solver, double parameters) INTERNAL(report_deviation);
+/* The same from the rows less those parameters. */
+void report_freedom(krylsq_solver *solver, double freedom) INTERNAL(report_freedom);
+/* For rows in pieces, before and after a call for covariance that goes to solver->inner. */
+int prepare_inner(krylsq_solver *solver) INTERNAL(prepare_inner);
+int adopt_deviation(krylsq_solver *solver, int status) INTERNAL(adopt_deviation);
 
 static inline int solver_features(const krylsq_solver *solver)
 {

@@ -1,16 +1,5 @@
 /* One fit through the public API, in any storage and by any entry point. */
-#include <complex.h>
-
-#include "laws.h"
-
-typedef double complex number;
-
-/* In the numbers of the call: pairs of doubles, or single ones. */
-typedef struct posed {
-    int m, n, parts;
-    double *values;
-    int *nonzeros, count; /* the places of an operator's entries */
-} posed;
+#include "posing.h"
 
 static number phase(bool as_complex, int k)
 {
@@ -19,7 +8,7 @@ static number phase(bool as_complex, int k)
 }
 
 /* Entry (i, j) is turned by the phase of its row and, if M has a column for each unknown, by that of x(j). */
-static posed pose(array M, bool as_complex, bool turns_columns, bool by_rows)
+posed pose(array M, bool as_complex, bool turns_columns, bool by_rows)
 {
     const posed P = {M.m, M.n, 1 + as_complex, temporary((size_t)M.m * M.n, sizeof(number)), NULL, 0};
     for (int j = 0; j < M.n; j++)
@@ -92,7 +81,7 @@ static void compress(krylsq_matrix **A, posed *P, storage kind, int flags)
                                                                   (number *)P->values, flags);
 }
 
-static krylsq_matrix *store(array M, storage kind, bool as_complex, int flags, posed *P)
+krylsq_matrix *store(array M, storage kind, bool as_complex, int flags, posed *P)
 {
     const int layout = flags + (kind == BY_ROWS ? KRYLSQ_ROW_MAJOR : KRYLSQ_COLUMN_MAJOR),
               leading = kind == BY_ROWS ? M.n : M.m;
@@ -118,7 +107,7 @@ static krylsq_matrix *store(array M, storage kind, bool as_complex, int flags, p
 }
 
 /* An imaginary part that remains is an error, and shows as one. */
-static void turn_back(const double *values, int parts, int down, int across, array X)
+void turn_back(const double *values, int parts, int down, int across, array X)
 {
     for (size_t c = 0; c < (size_t)X.n; c++)
         for (size_t j = 0; j < (size_t)X.m; j++) {
@@ -128,11 +117,37 @@ static void turn_back(const double *values, int parts, int down, int across, arr
         }
 }
 
-static void set_up(krylsq_solver *solver, const fit *f, bool as_complex, krylsq_matrix *L, krylsq_matrix *C,
-                   krylsq_matrix *G)
+partners store_partners(const fit *f, call how)
 {
+    const storage of_parts = how.storage == OPERATOR ? (storage)(f->A.m % OPERATOR) : how.storage;
+    posed unused;
+    return (partners){store(how.as_complex && f->order > 0 ? penalty_of(f) : f->L,
+                            f->A.n % 2 ? CSR : of_parts, how.as_complex, 0, &unused),
+                      store(f->C, f->A.n % 3 ? of_parts : BY_COLUMNS, how.as_complex, 0, &unused),
+                      store(f->G, f->G.m % 3 ? of_parts : CSR, false, 0, &unused)};
+}
+
+void free_partners(partners others)
+{
+    krylsq_matrix_free(others.L);
+    krylsq_matrix_free(others.C);
+    krylsq_matrix_free(others.G);
+}
+
+void note_report(const krylsq_solver *solver, int status, outcome *out)
+{
+    const krylsq_report *report = krylsq_solver_report(solver);
+    out->status = status;
+    out->rank = (int)report->rank;
+    out->estimate = report->error_estimate <= out->estimate ? out->estimate : report->error_estimate;
+    snprintf(out->route, sizeof out->route, "%.200s; %.190s", report->route,
+             status == KRYLSQ_OK ? "" : krylsq_last_error());
+}
+
+void set_up(krylsq_solver *solver, const fit *f, bool as_complex, partners others)
+{
+    const krylsq_matrix *L = others.L, *C = others.C, *G = others.G;
     const double *d = pose(f->d, as_complex, false, false).values;
-    krylsq_set_weights(solver, f->w.a);
     krylsq_set_bounds(solver, f->lower.a, f->upper.a);
     krylsq_set_penalty(solver, L);
     krylsq_set_inequalities(solver, G, f->h.a);
@@ -167,19 +182,16 @@ static void scale_values(posed P, krylsq_matrix *A, double factor)
 
 static void by_solver(const fit *f, call how, outcome *out)
 {
-    const storage of_parts = how.storage == OPERATOR ? (storage)(f->A.m % OPERATOR) : how.storage;
-    posed of_A = {0}, unused;
-    krylsq_matrix *A = store(f->A, how.storage, how.as_complex, f->w.a ? KRYLSQ_MISSING_ROWS : 0, &of_A),
-                  *L = store(how.as_complex && f->order > 0 ? penalty_of(f) : f->L,
-                             f->A.n % 2 ? CSR : of_parts, how.as_complex, 0, &unused),
-                  *C = store(f->C, f->A.n % 3 ? of_parts : BY_COLUMNS, how.as_complex, 0, &unused),
-                  *G = store(f->G, f->G.m % 3 ? of_parts : CSR, false, 0, &unused);
+    posed of_A = {0};
+    krylsq_matrix *A = store(f->A, how.storage, how.as_complex, f->w.a ? KRYLSQ_MISSING_ROWS : 0, &of_A);
+    const partners others = store_partners(f, how);
     const posed B = pose(f->B, how.as_complex, false, false);
     const int n = f->A.n, width = how.entry == EACH_COLUMN ? 1 : B.n;
     double *x = temporary((size_t)n * B.n, sizeof(number));
     krylsq_solver *solver = NULL;
     out->status = krylsq_solver_new(&solver, A);
-    set_up(solver, f, how.as_complex, L, C, G);
+    krylsq_set_weights(solver, f->w.a);
+    set_up(solver, f, how.as_complex, others);
     if (how.by_multigrid)
         krylsq_set_string(solver, "precond", "amg");
     krylsq_set_string(solver, "method", how.method);
@@ -195,22 +207,14 @@ static void by_solver(const fit *f, call how, outcome *out)
             scale_values(of_A, A, 0.5);
     }
     out->estimate = 0;
-    for (int first = 0; solver && first < B.n && out->status == KRYLSQ_OK; first += width) {
-        const krylsq_report *report = krylsq_solver_report(solver);
-        out->status = solve_columns(solver, B, first, width, n, x);
-        out->rank = (int)report->rank;
-        out->estimate = report->error_estimate <= out->estimate ? out->estimate : report->error_estimate;
-        snprintf(out->route, sizeof out->route, "%.200s; %.190s", report->route,
-                 out->status == KRYLSQ_OK ? "" : krylsq_last_error());
-    }
+    for (int first = 0; solver && first < B.n && out->status == KRYLSQ_OK; first += width)
+        note_report(solver, solve_columns(solver, B, first, width, n, x), out);
     if (out->sigma.a && out->status >= 0 && krylsq_solver_singular_values(solver, out->sigma.a) != KRYLSQ_OK)
         out->sigma.a[0] = NAN;
     turn_back(x, B.parts, 1, n, out->X);
     krylsq_solver_free(solver);
     krylsq_matrix_free(A);
-    krylsq_matrix_free(L);
-    krylsq_matrix_free(C);
-    krylsq_matrix_free(G);
+    free_partners(others);
 }
 
 /* A batch has enough copies to fill the lanes of a vector, and the answer is that of the first. */
@@ -252,7 +256,10 @@ outcome run_fit(const fit *f, call how)
     outcome out = {.X = zeros(f->A.n, f->B.n), .estimate = NAN};
     if (how.wants_values && how.entry != BATCH)
         out.sigma = zeros(f->A.m < f->A.n ? f->A.m : f->A.n, 1);
-    (how.entry >= LSTSQ ? by_lstsq : by_solver)(f, how, &out);
+    (how.entry == RANKS    ? by_ranks
+     : how.entry >= STREAM ? by_stream
+     : how.entry >= LSTSQ  ? by_lstsq
+                           : by_solver)(f, how, &out);
     out.sigma.a = out.status >= 0 ? out.sigma.a : NULL;
     return out;
 }

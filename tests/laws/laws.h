@@ -106,6 +106,9 @@ typedef enum entry_point {
     AFTER_CHANGE,
     LSTSQ,
     BATCH,
+    STREAM, /* this and the next two take the rows in pieces */
+    REPLAYED,
+    RANKS,
     ENTRIES
 } entry_point;
 

@@ -363,7 +363,7 @@ static call draw_call(const fit *f, bool by_multigrid)
         return (call){(storage)(1 + below(CSC)), (entry_point)below(LSTSQ), chance(0.2),
                       .by_multigrid = true};
     const bool is_plain = !f->w.a && f->damp == 0 && !has_rows(f) && !f->lower.a;
-    const entry_point entry = (entry_point)below(is_plain ? ENTRIES : LSTSQ);
+    const entry_point entry = (entry_point)below(is_plain ? STREAM : LSTSQ);
     return (call){(storage)below(entry >= LSTSQ ? CSR : STORAGES), entry,
                   .as_complex = !has_active_set(f) && chance(0.2)};
 }
@@ -399,12 +399,62 @@ static bool check_other_calls(uint64_t seed, reference *ref, tally *t)
     return false;
 }
 
+static void print_fault(uint64_t seed, fault found, const reference *ref, const restatement *r, call how,
+                        const outcome *out)
+{
+    static const char *const storages[] = {"dense", "row-major", "CSR", "CSC", "operator"},
+                             *const entries[] = {"solver",        "each column",     "second solve",
+                                                 "after changed", "lstsq",           "batch",
+                                                 "stream",        "replayed stream", "ranks"};
+    const fit *f = &ref->fit;
+    printf("seed %llu: %s: %s. %s %dx%d, rank %d, condition %.0e (%.0e in even units);%s%s%s%s%s%s; %s%s, "
+           "%s;%s; "
+           "rank %d by %s\n",
+           (unsigned long long)seed, fault_names[found], ref->detail, f->family, f->A.m, f->A.n,
+           ref->known.rank, ref->known.given, ref->known.even, r->fit.w.a ? " weights" : "",
+           r->fit.damp > 0 ? " damp" : "", r->fit.lower.a ? " bounds" : "", r->fit.C.a ? " equalities" : "",
+           r->fit.G.a ? " inequalities" : "", f->rcond > 0 ? " rcond" : "", how.as_complex ? "complex " : "",
+           storages[how.storage], entries[how.entry], r->name, out->rank, out->route);
+    print_fit(r->copies > 1 ? f : &r->fit);
+    printf("# column %d of the answer, and of the reference for the fit as it was drawn\n", ref->column);
+    print_array("x", (array){out->X.m / r->copies, 1, &AT(out->X, 0, ref->column)}, true);
+    print_array("reference", (array){f->A.n, 1, ref->X.a ? &AT(ref->X, 0, ref->column) : NULL}, true);
+    fflush(stdout);
+}
+
+static restatement restate_case(const reference *ref)
+{
+    const bool is_sure = ref->unmet == 0 && ref->known.even < SOLVABLE &&
+                         (ref->is_exact || ref->error < 1e-6) &&
+                         (ref->fit.rcond == 0 || (ref->is_truncated && has_sure_digits(ref)));
+    return restate(&ref->fit, is_sure ? ref->X : (array){0}, ref->known.rank == ref->fit.A.n, ref->is_small);
+}
+
+/* A triangle is dense, so many copies of a block would take long. */
+static bool check_in_pieces(uint64_t seed, reference *ref, tally *t)
+{
+    enum { MOST_UNKNOWNS = 400 };
+    for (entry_point entry = STREAM; entry < ENTRIES; entry++) {
+        const restatement r = restate_case(ref);
+        if (r.fit.A.n > MOST_UNKNOWNS || (r.copies > 1 && has_active_set(&r.fit)))
+            continue;
+        const call how = {(storage)below(OPERATOR), entry,
+                          .as_complex = !has_active_set(&r.fit) && chance(0.2)};
+        const outcome out = run_fit(&r.fit, how);
+        const fault found = check_outcome(ref, &r, &out, true);
+        t->solves++;
+        t->faults[found]++;
+        if (found != NONE) {
+            print_fault(seed, found, ref, &r, how, &out);
+            return false;
+        }
+    }
+    return true;
+}
+
 static bool check_case(uint64_t seed, mode which, tally *t)
 {
     const bool only_hard = which == ONLY_HARD;
-    static const char *const storages[] = {"dense", "row-major", "CSR", "CSC", "operator"},
-                             *const entries[] = {"solver",        "each column", "second solve",
-                                                 "after changed", "lstsq",       "batch"};
     start_case(seed);
     reference ref = {.is_small = which != ONLY_LARGE && chance(which == ONLY_GRAPHS ? 0.8 : 0.93)};
     const fit *f = &ref.fit;
@@ -425,10 +475,7 @@ static bool check_case(uint64_t seed, mode which, tally *t)
     t->cases++;
     t->exact += ref.is_exact;
     for (int way = 0; way < WAYS; way++) {
-        const bool is_sure = ref.unmet == 0 && ref.known.even < SOLVABLE &&
-                             (ref.is_exact || ref.error < 1e-6) &&
-                             (f->rcond == 0 || (ref.is_truncated && has_sure_digits(&ref)));
-        restatement r = restate(f, is_sure ? ref.X : (array){0}, ref.known.rank == f->A.n, ref.is_small);
+        const restatement r = restate_case(&ref);
         call how = way == 0 && !*r.name ? (call){0} : draw_call(&r.fit, which == ONLY_GRAPHS);
         how.wants_values = way == 1 && (r.fit.A.m <= MOST_VALUES || r.fit.A.n <= MOST_VALUES);
         if (only_hard && r.copies > 1)
@@ -443,23 +490,10 @@ static bool check_case(uint64_t seed, mode which, tally *t)
         if (found == NONE)
             continue;
         t->faults[found]++;
-        printf(
-            "seed %llu: %s: %s. %s %dx%d, rank %d, condition %.0e (%.0e in even units);%s%s%s%s%s%s; %s%s, "
-            "%s;%s; "
-            "rank %d by %s\n",
-            (unsigned long long)seed, fault_names[found], ref.detail, f->family, f->A.m, f->A.n,
-            ref.known.rank, ref.known.given, ref.known.even, r.fit.w.a ? " weights" : "",
-            r.fit.damp > 0 ? " damp" : "", r.fit.lower.a ? " bounds" : "", r.fit.C.a ? " equalities" : "",
-            r.fit.G.a ? " inequalities" : "", f->rcond > 0 ? " rcond" : "", how.as_complex ? "complex " : "",
-            storages[how.storage], entries[how.entry], r.name, out.rank, out.route);
-        print_fit(r.copies > 1 ? f : &r.fit);
-        printf("# column %d of the answer, and of the reference for the fit as it was drawn\n", ref.column);
-        print_array("x", (array){out.X.m / r.copies, 1, &AT(out.X, 0, ref.column)}, true);
-        print_array("reference", (array){f->A.n, 1, ref.X.a ? &AT(ref.X, 0, ref.column) : NULL}, true);
-        fflush(stdout);
+        print_fault(seed, found, &ref, &r, how, &out);
         return false;
     }
-    return check_other_calls(seed, &ref, t);
+    return check_other_calls(seed, &ref, t) && check_in_pieces(seed, &ref, t);
 }
 
 int main(int argc, char **argv)

@@ -42,7 +42,7 @@ expect 0 '^$' cc -std=c99 -pedantic -Wall -Wextra -Werror -fsyntax-only -x c "$h
 expect 0 '^$' c++ -std=c++11 -pedantic -Wall -Wextra -Werror -fsyntax-only -x c++ "$header"
 
 # A folder uses only those before it.
-layers=(core backend dense sparse multigrid factor precond krylov refine auto small single constrain regularize solver compare sdp io problems)
+layers=(core backend dense sparse multigrid factor precond krylov refine stream auto small single constrain regularize solver compare sdp io problems)
 for k in "${!layers[@]}"; do
     later=$(IFS='|' && echo "${layers[*]:k+1}")
     expect 1 '^$' grep -r -E "#include \"(${later:-none})/" "$root/src/${layers[k]}"

@@ -1,0 +1,39 @@
+/* A solver for the short problem that a reduction leaves, with the settings of the caller's solver. So every
+ * method, rule and constraint works on rows in pieces as it does on a stored A. */
+#ifndef KRYLSQ_SOLVER_TRIANGLE_FIT_H
+#define KRYLSQ_SOLVER_TRIANGLE_FIT_H
+
+#include "solver/solver.h"
+#include "stream/reduction.h"
+
+typedef struct triangle_fit {
+    arena pool;
+    const summary *rows;
+    reduction reduced;
+    double cut;
+    krylsq_matrix *M; /* the reduction's rows, and rows of zeros for what lies outside */
+    krylsq_solver *inner;
+} triangle_fit;
+
+/* What a solve finds for each column, in the caller's units. */
+typedef struct columns_found {
+    int64_t first; /* of B's */
+    block X;
+    double *residual;
+    double *doubt; /* how far the residual on the rows themselves may be from that */
+} columns_found;
+
+/* Whether the fit is that of A and b alone, by method auto with its own rank. */
+bool is_plain_fit(const krylsq_solver *solver) TYPED(is_plain_fit);
+/* The default cut-off of a stored A with so many rows. */
+double cut_for_rows(double rows, int64_t n) TYPED(cut_for_rows);
+
+/* Makes f->reduced, unless the one at hand still suits the solver. */
+int reduce_for(triangle_fit *f, const krylsq_solver *solver, const summary *rows) TYPED(reduce_for);
+/* Then makes f->inner, or brings its settings up to date. */
+int open_inner_solver(triangle_fit *f, const krylsq_solver *solver, bool has_sigma) TYPED(open_inner_solver);
+/* Then solves, and leaves the report in f->inner. */
+int solve_on_triangle(triangle_fit *f, const columns_found *out) TYPED(solve_on_triangle);
+void triangle_fit_free(triangle_fit *f) TYPED(triangle_fit_free);
+
+#endif

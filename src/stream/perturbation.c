@@ -1,0 +1,152 @@
+#include "stream/perturbation.h"
+
+#include "core/random.h"
+#include "dense/dense.h"
+#include "dense/kernels.h"
+
+static block basic_triangle(const reduction *of)
+{
+    return some_columns(of->M, 0, of->rank);
+}
+
+static double length_of(int64_t n, const scalar *x)
+{
+    return length_of_column(as_column((scalar *)x, n), 0);
+}
+
+void add_image(const reduction *of, double alpha, const scalar *x, scalar *c)
+{
+    for (int64_t j = 0; j < of->M.columns && of->rank > 0; j++)
+        dense_kernels()->linear(of->rank, alpha * x[of->order[j]], column_of(of->M, j), 1, c, c);
+}
+
+void basic_solution(const reduction *of, int64_t column, scalar *x, scalar *spare)
+{
+    copy_scalars(of->rank, column_of(of->C, column), spare);
+    solve_triangle(basic_triangle(of), UPPER, false, spare);
+    for (int64_t j = 0; j < of->M.columns; j++)
+        x[of->order[j]] = j < of->rank ? spare[j] : 0;
+}
+
+/* ‖E x‖ in the rows of one class. */
+static double error_of_image(const reduction *of, int k, const scalar *x)
+{
+    double sum = 0;
+    for (int64_t j = 0; j < of->M.columns; j++)
+        sum = hypot(sum, of->stages[k].error[j] * magnitude(x[j]));
+    return sum;
+}
+
+double doubt_of_residual(const reduction *of, const scalar *x)
+{
+    double sum = 0;
+    for (int k = 0; k < of->count; k++)
+        sum = hypot(sum, error_of_image(of, k, x));
+    return sum;
+}
+
+/* For each class, about the length of the part of Q v that lies in its rows. */
+static void split_by_class(const reduction *of, const scalar *v, double *parts)
+{
+    const double whole = length_of(of->rank, v);
+    for (int64_t k = 0; k < of->count; k++) {
+        double most = 0;
+        for (int64_t q = 0; q < SAMPLES && of->rank > 0; q++)
+            most =
+                fmax(most, magnitude(dense_kernels()->dot(of->rank, column_of(of->Z, k * SAMPLES + q), v)));
+        parts[k] = of->count == 1 ? whole : fmin(whole, most);
+    }
+}
+
+/* The residual of x in the rows of each class. A misfit within the rounding of its row's terms is none. */
+static void find_residuals(const perturbation *p, scalar *spare, double *residuals)
+{
+    enum { ROUNDINGS = 16 };
+    const reduction *of = p->of;
+    for (int64_t i = 0; i < of->rank; i++) {
+        double terms = 0;
+        spare[i] = p->has_misfit ? *entry(of->C, i, p->column) : 0;
+        for (int64_t j = i; p->has_misfit && j < of->M.columns; j++) {
+            const scalar term = *entry(of->M, i, j) * p->x[of->order[j]];
+            spare[i] -= term;
+            terms += fabs(real_part(term)) + fabs(imaginary_part(term));
+        }
+        spare[i] = magnitude(spare[i]) > ROUNDINGS * EPS * terms ? spare[i] : 0;
+    }
+    split_by_class(of, spare, residuals);
+    for (int k = 0; k < of->count; k++)
+        for (const stage *later = of->stages + k; later < of->stages + of->count; later++)
+            residuals[k] = hypot(residuals[k], later->shares[k] * later->residual[p->column]);
+}
+
+/* Entry j of Eᴴv over `unit`, for a v with these lengths in the classes. */
+static double error_of_product(const reduction *of, const double *parts, double unit, int64_t j)
+{
+    double sum = 0;
+    for (int k = 0; k < of->count && unit > 0; k++)
+        sum = hypot(sum, of->stages[k].error[j] * (parts[k] / unit));
+    return sum;
+}
+
+static double largest_of(int count, const double *parts)
+{
+    double most = 0;
+    for (int k = 0; k < count; k++)
+        most = fmax(most, parts[k]);
+    return most;
+}
+
+static double draw_sign(random_stream *stream)
+{
+    const double draw = random_centred(stream);
+    return draw + copysign(1, draw);
+}
+
+double gradient_outside(const perturbation *p, double unit, scalar *spare)
+{
+    const reduction *of = p->of;
+    double residuals[MOST_CLASSES] = {0}, sum = 0;
+    find_residuals(p, spare, residuals);
+    for (int64_t j = of->rank; j < of->M.columns; j++)
+        sum = hypot(sum, error_of_product(of, residuals, unit, of->order[j]));
+    return sum;
+}
+
+/* x = Mᴴy, for the y that its basic entries give. */
+static void draw_turn(const perturbation *p, random_stream *stream, scalar *turn, scalar *y)
+{
+    const reduction *of = p->of;
+    const double length = length_of(of->M.columns, p->x);
+    double parts[MOST_CLASSES] = {0};
+    for (int64_t j = 0; j < of->rank; j++)
+        y[j] = length > 0 ? p->x[of->order[j]] / length : 0;
+    solve_triangle(basic_triangle(of), UPPER, true, y);
+    split_by_class(of, y, parts);
+    for (int64_t j = 0; j < of->M.columns; j++)
+        turn[j] = draw_sign(stream) * error_of_product(of, parts, 1, j) * length;
+}
+
+void perturb(const perturbation *p, int q, scalar *c, scalar *turn, scalar *spare)
+{
+    const reduction *of = p->of;
+    const int64_t n = of->M.columns;
+    random_stream stream = random_start((uint64_t)q + MOST_CLASSES, 0);
+    double residuals[MOST_CLASSES] = {0};
+    zero_scalars(n, turn);
+    if (of->rank == 0)
+        return;
+    for (int64_t k = 0; k < of->count; k++)
+        dense_kernels()->linear(of->rank,
+                                error_of_image(of, (int)k, p->x) + of->stages[k].error[n + p->column],
+                                column_of(of->Z, k * SAMPLES + q), 1, c, c);
+    find_residuals(p, spare, residuals);
+    const double unit = largest_of(of->count, residuals);
+    for (int64_t j = 0; j < of->rank; j++)
+        spare[j] = draw_sign(&stream) * error_of_product(of, residuals, unit, of->order[j]);
+    solve_triangle(basic_triangle(of), UPPER, true, spare);
+    dense_kernels()->linear(of->rank, unit, spare, 1, c, c);
+    if (p->turns) {
+        draw_turn(p, &stream, turn, spare);
+        add_image(of, 1, turn, c);
+    }
+}

@@ -1,0 +1,30 @@
+/* What the rounding of a reduction can do to x. To first order it is a change of the right-hand side: with
+ * A changed by E, the gradient changes by Eᴴr - AᴴE x, and the row space turns by Eᴴ(A⁺)ᴴx (Wedin,
+ * "Perturbation theory for pseudo-inverses", 1973). So a few more solves with the same set-up show the error,
+ * whatever constraints the fit has. x is in the order of A's columns. */
+#ifndef KRYLSQ_STREAM_PERTURBATION_H
+#define KRYLSQ_STREAM_PERTURBATION_H
+
+#include "stream/reduction.h"
+
+typedef struct perturbation {
+    const reduction *of;
+    int64_t column; /* of B */
+    const scalar *x;
+    bool has_misfit; /* x need not solve M x = c */
+    bool turns;      /* x is the shortest of many, or is damped */
+} perturbation;
+
+/* Sample q of the change, which is added to c. `turn` gets a move of x, whose image under M is part of that
+ * change; what the solve does not follow of it is error. `spare` has room for n. */
+void perturb(const perturbation *p, int q, scalar *c, scalar *turn, scalar *spare) TYPED(perturb);
+/* By how much the residual of x on the rows themselves may differ from that on the reduction. */
+double doubt_of_residual(const reduction *of, const scalar *x) TYPED(doubt_of_residual);
+/* ‖Eᴴr‖ over `unit` in the dependent columns, which no change of c can stand for. */
+double gradient_outside(const perturbation *p, double unit, scalar *spare) TYPED(gradient_outside);
+/* The x that has zeros in the dependent columns. */
+void basic_solution(const reduction *of, int64_t column, scalar *x, scalar *spare) TYPED(basic_solution);
+/* c += alpha M x */
+void add_image(const reduction *of, double alpha, const scalar *x, scalar *c) TYPED(add_image);
+
+#endif

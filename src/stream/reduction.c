@@ -1,0 +1,235 @@
+#include "stream/reduction.h"
+
+#include "core/random.h"
+#include "dense/block.h"
+#include "dense/householder.h"
+#include "dense/kernels.h"
+#include "factor/rank.h"
+#include "stream/reveal.h"
+
+typedef struct reducer {
+    const summary *s;
+    reduction *out;
+    int level;             /* the heaviest class's, in whose units all of this is */
+    block W;               /* [M C Z] above the same for the next class */
+    augmented plain, even; /* the classes so far, as they are and each at unit size */
+    tile room;
+    revealed found[2];
+    double rows, depth;
+    int32_t *names;
+    double *squares, *lengths, *row_sizes;
+} reducer;
+
+/* What the folds and the pivoting can leave of a dependent column of unit length. */
+static double noise_level(const reducer *r)
+{
+    return 16 * EPS * sqrt((double)r->s->n + r->depth);
+}
+
+static augmented without_columns(augmented T)
+{
+    return (augmented){T.R, some_columns(T.C, 0, 0), T.outside};
+}
+
+/* The rank of the classes up to k is the higher of those in the two units. Its basic columns are left in
+ * found[0]. */
+static int find_rank(reducer *r, int k, double cut)
+{
+    /* Lighter rows have squares that underflow, as they would in a stored matrix. */
+    enum { MOST_LIGHTER = 440 };
+    const class_of_rows *c = &r->s->classes[k];
+    const int64_t most = (int64_t)fmin(r->rows, (double)r->s->n);
+    if (r->s->count > 1) {
+        fold_augmented(r->plain, &r->room, without_columns(c->T), c->level - r->level);
+        fold_augmented(r->even, &r->room, without_columns(c->T),
+                       (int)min64(0, c->level - r->level + MOST_LIGHTER));
+    }
+    TRY(reveal_rank(r->s->count > 1 ? r->plain.R : c->T.R, noise_level(r), cut, most, &r->found[0]));
+    if (k == 0)
+        return KRYLSQ_OK;
+    TRY(reveal_rank(r->even.R, noise_level(r), cut, most, &r->found[1]));
+    const revealed plain = r->found[0], even = r->found[1];
+    if (even.rank > plain.rank || (even.rank == plain.rank && even.sigma_min > BALANCED * plain.sigma_min))
+        r->found[0] = even, r->found[1] = plain;
+    return KRYLSQ_OK;
+}
+
+/* Below the rows that are there. Returns them all. */
+static block stack_class(reducer *r, int k)
+{
+    const class_of_rows *c = &r->s->classes[k];
+    const int64_t n = r->s->n, columns = r->s->columns;
+    const block below = some_rows(r->W, r->out->rank, n);
+    double *error = r->out->stages[k].error;
+    random_stream signs = random_start((uint64_t)k, 0);
+    zero_block(below);
+    for (int64_t j = 0; j < n; j++) {
+        const int32_t column = r->out->order[j];
+        shift_scalars(n, column_of(c->T.R, column), c->level - r->level, column_of(below, j));
+        r->lengths[column] = length_of_column(below, j);
+        error[column] = rounding_of_class(c) * r->lengths[column];
+    }
+    copy_block(c->T.C, false, some_columns(below, n, columns));
+    for (int64_t j = 0; j < columns; j++)
+        error[n + j] = rounding_of_class(c) * hypot(length_of_column(c->T.C, j), c->T.outside[j]);
+    for (int64_t q = 0; q < SAMPLES; q++)
+        for (int64_t i = 0; i < n; i++) {
+            const double draw = random_centred(&signs);
+            *entry(below, i, n + columns + (int64_t)k * SAMPLES + q) = draw + copysign(1, draw);
+        }
+    return some_rows(r->W, 0, r->out->rank + n);
+}
+
+/* What is left of a dependent column is dropped as soon as it is negligible, so that the column takes no part
+ * in the later rows, which may be far shorter. */
+static void drop_dependent(reducer *r, block W, int64_t done, double share, double *error)
+{
+    for (int64_t j = done; j < r->s->n; j++) {
+        const int32_t column = r->out->order[j];
+        if (r->found[0].is_basic[column] && share < INFINITY)
+            continue;
+        const block rest = sub_block(W, done, j, W.rows - done, 1);
+        if (share == INFINITY || r->squares[j] <= square(share * r->lengths[column])) {
+            error[column] += length_of_column(rest, 0);
+            zero_block(rest);
+        }
+        r->squares[j] = -1; /* so it is no pivot */
+    }
+}
+
+/* Pivots on the basic columns and on the rows (Powell and Reid 1969). Returns the steps taken. */
+static int64_t eliminate(reducer *r, block W, double negligible, double *error)
+{
+    const block A = some_columns(W, 0, r->s->n);
+    int64_t k = 0;
+    dense_kernels()->column_squares(A, NULL, r->squares);
+    for (; k < r->found[0].rank; k++) {
+        drop_dependent(r, W, k, negligible, error);
+        choose_pivot_column(A, k, r->out->order, r->squares);
+        choose_pivot_row(W, k, W.rows, r->names, r->row_sizes, 0, 0);
+        if (*entry(W, k, k) == 0)
+            break;
+        reflect_column(W, k, r->squares);
+        zero_scalars(W.rows - k - 1, entry(W, k, k) + 1);
+    }
+    drop_dependent(r, W, k, INFINITY, error);
+    return k;
+}
+
+/* Both parts of W have full rank or need none, so there is nothing to decide. */
+static void fold_regular(const reducer *r, block W)
+{
+    const int64_t n = r->s->n;
+    reflectors Q = r->room.Q;
+    Q.V = sub_block(W, n, 0, n, n);
+    reduce_columns(&Q, sub_block(W, 0, 0, n, n));
+    apply_reflectors(&Q, true, some_columns(W, n, W.columns - n));
+}
+
+static void note_residuals(const reducer *r, int k, block dropped)
+{
+    const int64_t columns = r->s->columns;
+    stage *now = &r->out->stages[k];
+    /* Rows that are all independent can be met exactly, so what is dropped then is rounding. */
+    const bool is_consistent = (double)r->out->rank >= r->rows;
+    for (int64_t c = 0; c < columns; c++) {
+        now->residual[c] =
+            is_consistent ? 0 : hypot(length_of_column(dropped, c), r->s->classes[k].T.outside[c]);
+        r->out->outside[c] = hypot(r->out->outside[c], now->residual[c]);
+    }
+    for (int64_t j = 0; j < (int64_t)k * SAMPLES; j++)
+        now->shares[j / SAMPLES] =
+            fmin(1, fmax(now->shares[j / SAMPLES], length_of_column(dropped, columns + j)));
+    now->shares[k] = 1;
+}
+
+static int join_class(reducer *r, int k, double cut)
+{
+    const int64_t n = r->s->n, before = r->out->rank;
+    reduction *out = r->out;
+    r->rows += r->s->classes[k].rows;
+    r->depth = fmax(r->depth, r->s->classes[k].depth) + (k > 0);
+    TRY(find_rank(r, k, cut));
+    const revealed *found = &r->found[0];
+    const block W = stack_class(r, k);
+    out->rank = n;
+    if (found->rank < n || (k > 0 && before < n))
+        out->rank = eliminate(r, W, fmax(noise_level(r), cut), out->stages[k].error);
+    else if (k > 0)
+        fold_regular(r, W);
+    note_residuals(r, k, sub_block(W, out->rank, n, W.rows - out->rank, W.columns - n));
+    out->nonempty = max64(found->nonempty, out->rank);
+    out->sigma_min = found->sigma_min;
+    out->left_out = found->left_out;
+    out->has_no_gap = (double)out->rank < fmin((double)out->nonempty, r->rows) &&
+                      fades_through_cut(found->sigma_min, found->left_out);
+    return KRYLSQ_OK;
+}
+
+static int take_reduction(arena *pool, const summary *s, reduction *out)
+{
+    *out = (reduction){.order = TAKE(pool, int32_t, s->n),
+                       .outside = TAKE(pool, double, s->columns),
+                       .sigma_min = 1,
+                       .count = s->count};
+    for (int k = 0; k < s->count; k++)
+        out->stages[k] =
+            (stage){ZEROS(pool, double, s->n + s->columns), ZEROS(pool, double, s->columns), {0}};
+    TRY(arena_status(pool));
+    for (int32_t j = 0; j < s->n; j++)
+        out->order[j] = j;
+    for (int64_t c = 0; c < s->columns; c++)
+        out->outside[c] = s->outside[c];
+    return KRYLSQ_OK;
+}
+
+static int reduce(arena *pool, arena *scratch, const summary *s, double cut, reduction *out)
+{
+    const int64_t n = s->n, height = s->count > 1 ? 2 * n : n, samples = (int64_t)SAMPLES * s->count;
+    TRY(take_reduction(pool, s, out));
+    reducer r = {s,
+                 out,
+                 s->count > 0 ? s->classes[0].level : 0,
+                 take_block(pool, height, n + s->columns + samples),
+                 .found = {{.is_basic = TAKE(scratch, bool, n)}, {.is_basic = TAKE(scratch, bool, n)}},
+                 .names = ZEROS(scratch, int32_t, height),
+                 .squares = TAKE(scratch, double, n + s->columns + samples + 1),
+                 .lengths = TAKE(scratch, double, n),
+                 .row_sizes = ZEROS(scratch, double, height)};
+    TRY(arena_status(pool));
+    TRY(arena_status(scratch));
+    if (s->count > 1) {
+        TRY(take_augmented(scratch, n, 0, &r.plain));
+        TRY(take_augmented(scratch, n, 0, &r.even));
+        TRY(take_tile(scratch, n, 0, &r.room));
+    }
+    for (int k = 0; k < s->count; k++) {
+        TRY(join_class(&r, k, k + 1 == s->count ? cut : 0));
+        for (int64_t j = 0; j < n; j++)
+            out->stages[k].error[j] = ldexp(out->stages[k].error[j], r.level);
+    }
+    out->M = sub_block(r.W, 0, 0, out->rank, n);
+    out->C = sub_block(r.W, 0, n, out->rank, s->columns);
+    out->Z = sub_block(r.W, 0, n + s->columns, out->rank, samples);
+    shift_block(out->M, r.level);
+    return KRYLSQ_OK;
+}
+
+int reduce_summary(arena *pool, const summary *s, double cut, reduction *out)
+{
+    arena scratch = {0};
+    return arena_finish(&scratch, reduce(pool, &scratch, s, cut, out));
+}
+
+int join_classes(arena *pool, const summary *s, augmented *T, int *level)
+{
+    tile room;
+    *level = s->count > 0 ? s->classes[0].level : 0;
+    TRY(take_augmented(pool, s->n, s->columns, T));
+    TRY(take_tile(pool, s->n, s->columns, &room));
+    for (const class_of_rows *c = s->classes; c < s->classes + s->count; c++)
+        fold_augmented(*T, &room, c->T, c->level - *level);
+    for (int64_t c = 0; c < s->columns; c++)
+        T->outside[c] = hypot(T->outside[c], s->outside[c]);
+    return KRYLSQ_OK;
+}

@@ -1,0 +1,41 @@
+/* A summary as one short problem with as many rows as its rank.
+ *
+ * The solver for stored matrices takes any entry as data, however small. But where rank is lost, a triangle
+ * has rows of pure rounding, and those of a heavy class would outweigh a light one. So the classes join from
+ * the heaviest down, by a QR that is stable row by row, and each stage keeps only as many rows as its rank.
+ */
+#ifndef KRYLSQ_STREAM_REDUCTION_H
+#define KRYLSQ_STREAM_REDUCTION_H
+
+#include "stream/summary.h"
+
+/* Random columns for each class, which show where its rounding goes. */
+enum { SAMPLES = 3 };
+
+typedef struct stage {
+    double *error;               /* of the class, in each column of A and then of B; absolute */
+    double *residual;            /* that this stage has split off from each column of B */
+    double shares[MOST_CLASSES]; /* of that, which can lie in the rows of each class */
+} stage;
+
+/* In the caller's units. */
+typedef struct reduction {
+    int64_t rank, nonempty;
+    int32_t *order; /* column k of M is column order[k] of A; the basic ones come first */
+    block M;        /* upper trapezoidal */
+    block C;
+    block Z; /* SAMPLES columns for each class, which had entries of about 1 in its rows */
+    double *outside;
+    double sigma_min; /* about σ_rank in the best units that were tried */
+    double left_out;  /* the next one there */
+    bool has_no_gap;
+    int count;
+    stage stages[MOST_CLASSES];
+} reduction;
+
+/* It drops the singular values that are rounding, and those below `cut` times the largest in even units. */
+int reduce_summary(arena *pool, const summary *s, double cut, reduction *out) TYPED(reduce_summary);
+/* The classes in one triangle, which errs by eps times each column's length. *level is as in a class. */
+int join_classes(arena *pool, const summary *s, augmented *T, int *level) TYPED(join_classes);
+
+#endif
