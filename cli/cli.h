@@ -27,6 +27,9 @@ typedef struct arguments {
     int setting_count;
 } arguments;
 
+/* The last value that an option was given, as a number; `otherwise` if that is none, or not positive. */
+double setting_of(const arguments *args, const char *name, double otherwise);
+
 int command_solve(const arguments *args);
 int command_compare(const arguments *args);
 int command_generate(const arguments *args);
@@ -47,6 +50,9 @@ double seconds_now(void);
 /* Progress on a terminal, and Ctrl-C. */
 void watch_start(void);
 int watch_step(void *context, const krylsq_progress *progress);
+/* Starts the progress alone. `share` may be NaN. */
+void watch_clock(void);
+void watch_pass(int pass, long long rows, double share);
 void watch_end(void);
 bool was_interrupted(void);
 

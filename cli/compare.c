@@ -82,7 +82,7 @@ static int run_comparison(const arguments *args, problem *p, krylsq_comparison *
     const double limit = args->time_limit ? strtod(args->time_limit, &end) : 0;
     if (args->time_limit && (*end || !(limit > 0)))
         return complain("--time-limit takes a positive number of seconds, not '%s'", args->time_limit);
-    if (problem_read(p, args) != EXIT_SOLVED)
+    if (problem_read(p, args, INFINITY) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
     const double seconds_read = seconds_now() - start, *true_x = p->has_guess ? p->X : NULL;
     for (const setting *s = args->settings; s < args->settings + args->setting_count; s++) {

@@ -1,6 +1,7 @@
 /* Commands, flags and help. */
 #include <signal.h>
 #include <stddef.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "cli.h"
@@ -100,7 +101,8 @@ static int print_help(FILE *to, const command *only)
         if (!only || c == only)
             fprintf(to, "%s krylsq %s %s\n", c == commands || only ? "usage:" : "      ", c->name, c->usage);
     fputs("\nFiles are Matrix Market, .npy, Harwell-Boeing, Octave's text or plain tables, gzipped or not;\n"
-          "and .npz or .mat, where FILE:NAME picks a variable.\n"
+          "and .npz or .mat, where FILE:NAME picks a variable. - is standard input.\n"
+          "A tall .npy file or table that does not fit within --memory-limit is read in passes.\n"
           "Exit status: 0 solved, 1 ran but did not get there, 2 bad usage or input.\n",
           to);
     for (int k = 0, shown = 0; k < DATA_FLAGS && to == stdout; k++)
@@ -112,6 +114,14 @@ static int print_help(FILE *to, const command *only)
             fprintf(to, "\n  --%s  %s\n      %s Default: %s.\n", option->name, option->values, option->help,
                     option->default_value);
     return to == stdout ? EXIT_SOLVED : EXIT_BAD_INPUT;
+}
+
+double setting_of(const arguments *args, const char *name, double otherwise)
+{
+    double value = 0;
+    for (const setting *s = args->settings; s < args->settings + args->setting_count; s++)
+        value = strcmp(s->name, name) == 0 ? strtod(s->value, NULL) : value;
+    return value > 0 ? value : otherwise;
 }
 
 static bool is_help(const char *word)

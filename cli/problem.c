@@ -64,56 +64,7 @@ static int read_bound(const problem *p, const char *operand, int64_t length, sid
     return s->values ? EXIT_SOLVED : complain("out of memory");
 }
 
-static int add_sparse_intercept(source *s, krylsq_info info, krylsq_matrix **wider)
-{
-    entries e = {info.rows, info.columns + 1, info.entries + info.rows, .parts = 1 + info.is_complex};
-    int32_t *start = calloc((size_t)info.rows + 1, sizeof *start);
-    int status = start ? entries_reserve(s, &e, e.count) : complain("out of memory");
-    if (status == EXIT_SOLVED &&
-        (info.is_complex ? krylsq_matrix_get_csr_z(s->A, start, e.column, (krylsq_complex *)e.value)
-                         : krylsq_matrix_get_csr(s->A, start, e.column, e.value)) != KRYLSQ_OK)
-        status = complain_of_library();
-    for (int32_t i = 0; start && status == EXIT_SOLVED && i < info.rows; i++) {
-        for (int32_t k = start[i]; k < start[i + 1]; k++)
-            e.row[k] = i, e.column[k]++;
-        e.row[info.entries + i] = i;
-        e.value[(info.entries + i) * e.parts] = 1;
-    }
-    free(start);
-    return entries_finish(s, &e, status, wider);
-}
-
-/* A first column of ones. */
-static int add_intercept(source *s)
-{
-    const int layout = KRYLSQ_COLUMN_MAJOR + s->flags;
-    const krylsq_info info = *krylsq_matrix_info(s->A);
-    const int64_t m = info.rows, parts = 1 + info.is_complex;
-    krylsq_matrix *wider = NULL;
-    int status = EXIT_SOLVED;
-    if (info.storage == KRYLSQ_SPARSE) {
-        status = add_sparse_intercept(s, info, &wider);
-    } else {
-        double *a = calloc((size_t)(m * (info.columns + 1) * parts) + 1, sizeof *a);
-        if (!a)
-            return complain("out of memory");
-        for (int64_t i = 0; i < m; i++)
-            a[i * parts] = 1;
-        if (parts == 2
-                ? krylsq_matrix_get_dense_z(s->A, (krylsq_complex *)a + m, m) ||
-                      krylsq_matrix_dense_z(&wider, layout, m, info.columns + 1, (krylsq_complex *)a, m)
-                : krylsq_matrix_get_dense(s->A, a + m, m) ||
-                      krylsq_matrix_dense(&wider, layout, m, info.columns + 1, a, m))
-            status = complain("%s: %s", s->path, krylsq_last_error());
-        free(s->owned[0]);
-        s->owned[0] = a;
-    }
-    krylsq_matrix_free(s->A);
-    s->A = wider;
-    return status;
-}
-
-static int read_matrices(problem *p, const arguments *args)
+static int read_matrices(problem *p, const arguments *args, double memory)
 {
     if (args->response && args->operand[1])
         return complain("--response takes b from the table, so no second file is needed");
@@ -122,12 +73,16 @@ static int read_matrices(problem *p, const arguments *args)
                                                      : "--equal-matrix and --equal-rhs need each other");
     if (!args->inequal_matrix != !args->inequal_rhs)
         return complain("--inequal-matrix and --inequal-rhs need each other");
-    if (source_read(&p->A, args->operand[0], args, -1) || (args->intercept && add_intercept(&p->A)) ||
+    if (source_start(&p->A, args->operand[0], args, -1, memory) ||
+        (args->intercept && add_intercept(&p->A)) ||
         (args->equal_matrix && source_read(&p->equal, args->equal_matrix, NULL, -1)) ||
         (args->inequal_matrix && source_read(&p->inequal, args->inequal_matrix, NULL, -1)) ||
         (args->penalty_matrix && source_read(&p->penalty, args->penalty_matrix, NULL, -1)))
         return EXIT_BAD_INPUT;
-    if (krylsq_solver_new(&p->solver, p->A.A) != KRYLSQ_OK)
+    if (is_in_pieces(&p->A) && passes_open(&p->passes, &p->A, args) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
+    if ((p->passes.stream ? krylsq_solver_for_stream(&p->solver, p->passes.stream)
+                          : krylsq_solver_new(&p->solver, p->A.A)) != KRYLSQ_OK)
         return complain("%s: %s", args->operand[0], krylsq_last_error());
     p->m = krylsq_matrix_info(p->A.A)->rows;
     p->n = krylsq_matrix_info(p->A.A)->columns;
@@ -154,23 +109,26 @@ static int check_finite(const problem *p, const side *s, int64_t length, const d
 
 static int read_sides(problem *p, const arguments *args, side *s)
 {
-    if (p->A.b && !args->operand[1]) {
+    const bool is_held = !p->passes.stream;
+    if (is_held && p->A.b && !args->operand[1]) {
         if (!args->response)
             fprintf(stderr, "krylsq: using the right-hand side in %s\n", args->operand[0]);
         s[B].M = p->A.b;
         if (check_length(p, &s[B], p->m, false) != EXIT_SOLVED)
             return EXIT_BAD_INPUT;
     }
-    if (read_side(p, args->operand[1], args, p->m, &s[B]) ||
+    if ((is_held && read_side(p, args->operand[1], args, p->m, &s[B])) ||
         read_side(p, args->guess ? args->guess : args->true_x, NULL, p->n, &s[GUESS]) ||
-        read_side(p, args->weights ? args->weights : args->sigma, args, p->m, &s[WEIGHTS]) ||
+        (is_held && read_side(p, args->weights ? args->weights : args->sigma, args, p->m, &s[WEIGHTS])) ||
         read_bound(p, args->lower, p->n, &s[LOWER]) || read_bound(p, args->upper, p->n, &s[UPPER]) ||
         read_bound(p, args->inequal_rhs, rows_in(&p->inequal), &s[INEQUAL_RHS]) ||
         (p->equal.A &&
          read_side(p, args->equal_rhs, NULL, krylsq_matrix_info(p->equal.A)->rows, &s[EQUAL_RHS])))
         return EXIT_BAD_INPUT;
-    p->parts = 1 + (is_complex(p->A.A) || is_complex(p->equal.A) || is_complex(p->penalty.A) ||
-                    is_complex(s[B].M) || is_complex(s[GUESS].M) || is_complex(s[EQUAL_RHS].M));
+    p->parts =
+        1 + (is_complex(p->A.A) || is_complex(p->equal.A) || is_complex(p->penalty.A) || is_complex(s[B].M) ||
+             is_complex(s[GUESS].M) || is_complex(s[EQUAL_RHS].M) || p->passes.b.is_complex);
+    p->passes.parts = p->parts;
     for (int k = 0; k < SIDES; k++) {
         const bool is_real = k == WEIGHTS || k == LOWER || k == UPPER || k == INEQUAL_RHS;
         if (!s[k].M)
@@ -203,9 +161,9 @@ static int multiply_by_ones(problem *p)
 
 static int use_sides(problem *p, const arguments *args, side *s)
 {
-    if (!s[B].M && args->regularize)
+    if (!s[B].M && !p->passes.stream && args->regularize)
         return complain("regularize needs a right-hand side: krylsq regularize A b");
-    p->count = s[B].M ? s[B].count : 1;
+    p->count = p->passes.stream ? p->passes.count : s[B].M ? s[B].count : 1;
     p->has_guess = s[GUESS].values != NULL;
     const int64_t guesses = p->has_guess ? s[GUESS].count : 1, length = p->n * p->parts;
     const char *name = args->true_x ? "the true x" : "x0";
@@ -228,13 +186,14 @@ static int use_sides(problem *p, const arguments *args, side *s)
         return complain_of_library();
     if (args->undamped && leave_undamped(p, args->undamped, args->intercept) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
-    return p->B ? EXIT_SOLVED : multiply_by_ones(p);
+    return p->B || p->passes.stream ? EXIT_SOLVED : multiply_by_ones(p);
 }
 
-int problem_read(problem *p, const arguments *args)
+int problem_read(problem *p, const arguments *args, double memory)
 {
     side sides[SIDES] = {0};
-    const bool failed = read_matrices(p, args) || read_sides(p, args, sides) || use_sides(p, args, sides);
+    const bool failed =
+        read_matrices(p, args, memory) || read_sides(p, args, sides) || use_sides(p, args, sides);
     for (int k = 0; k < SIDES; k++) {
         source_free(&sides[k].file);
         free(sides[k].values);
@@ -245,6 +204,7 @@ int problem_read(problem *p, const arguments *args)
 void problem_free(problem *p)
 {
     krylsq_solver_free(p->solver);
+    passes_free(&p->passes);
     source_free(&p->A), source_free(&p->equal), source_free(&p->inequal), source_free(&p->penalty);
     free(p->B), free(p->X), free(p->names);
 }

@@ -1,11 +1,12 @@
-/* The files of one solve, in memory. Functions return an exit status. */
+/* The files of one solve. Functions return an exit status. */
 #ifndef KRYLSQ_CLI_PROBLEM_H
 #define KRYLSQ_CLI_PROBLEM_H
 
-#include "source.h"
+#include "passes.h"
 
 typedef struct problem {
     source A, equal, inequal, penalty;
+    passes passes; /* if its stream is set, that holds A, B and the weights */
     krylsq_solver *solver;
     int64_t m, n, count, parts; /* parts: doubles to a number */
     double *B, *X;              /* X starts as the guesses, or as the true x of a comparison */
@@ -18,7 +19,8 @@ static inline int64_t rows_in(const source *s)
     return s->A ? krylsq_matrix_info(s->A)->rows : 0;
 }
 
-int problem_read(problem *p, const arguments *args);
+/* A problem that is too large for `memory` bytes is left to its passes, and has no m yet. */
+int problem_read(problem *p, const arguments *args, double memory);
 void problem_free(problem *p);
 
 /* Tells the solver of the unknowns in a list of names, or of numbers from 1. */

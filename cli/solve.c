@@ -76,20 +76,33 @@ static bool describe_first_solve(job *j)
     return !j->args->plot || (text && fclose(text) == 0);
 }
 
-/* For `count` columns from column k on. */
+static int call_solver(const problem *p, int64_t k, int64_t count, double *x)
+{
+    if (p->passes.stream)
+        return p->parts == 2 ? krylsq_solve_stream_z(p->solver, k, count, (krylsq_complex *)x)
+                             : krylsq_solve_stream(p->solver, k, count, x);
+    const double *b = p->B + k * p->m * p->parts;
+    return p->parts == 2 ? krylsq_solve_many_z(p->solver, KRYLSQ_COLUMN_MAJOR, count,
+                                               (const krylsq_complex *)b, p->m, (krylsq_complex *)x, p->n)
+                         : krylsq_solve_many(p->solver, KRYLSQ_COLUMN_MAJOR, count, b, p->m, x, p->n);
+}
+
+/* For `count` columns from column k on. A pass that is interrupted leaves the x of the triangle. */
 static int solve_some(const job *j, int64_t k, int64_t count)
 {
-    const double *b = j->p.B + k * j->p.m * j->p.parts;
     double *x = j->p.X + k * j->p.n * j->p.parts;
     int status = KRYLSQ_OK;
     if (j->p.has_guess)
         status = j->p.parts == 2 ? krylsq_set_guess_z(j->p.solver, (krylsq_complex *)x)
                                  : krylsq_set_guess(j->p.solver, x);
-    if (status == KRYLSQ_OK)
-        status = j->p.parts == 2
-                     ? krylsq_solve_many_z(j->p.solver, KRYLSQ_COLUMN_MAJOR, count, (const krylsq_complex *)b,
-                                           j->p.m, (krylsq_complex *)x, j->p.n)
-                     : krylsq_solve_many(j->p.solver, KRYLSQ_COLUMN_MAJOR, count, b, j->p.m, x, j->p.n);
+    status = status == KRYLSQ_OK ? call_solver(&j->p, k, count, x) : status;
+    if (j->p.passes.has_complained && status < 0) {
+        if (!was_interrupted())
+            return status;
+        krylsq_stream_set_replay(j->p.passes.stream, NULL, NULL);
+        status = call_solver(&j->p, k, count, x);
+        status = status < 0 ? status : KRYLSQ_STOPPED;
+    }
     watch_end();
     if (status == KRYLSQ_STOPPED)
         complain("interrupted; x is the best so far");
@@ -147,12 +160,14 @@ static int solve_columns(job *j)
             j->total.status = KRYLSQ_STOPPED;
             break;
         }
-        if (solve_some(j, k, count) < 0)
+        const int status = solve_some(j, k, count);
+        if (status < 0)
             return EXIT_BAD_INPUT;
         if (k > 0)
             accumulate(&j->total, krylsq_solver_report(j->p.solver));
         else
             j->total = *krylsq_solver_report(j->p.solver);
+        j->total.status = status == KRYLSQ_STOPPED ? status : j->total.status;
         if (k == 0 && !describe_first_solve(j))
             return complain("out of memory");
         if (gather_constraints(&j->p, j->args, k, &j->constraints) != EXIT_SOLVED)
@@ -175,7 +190,7 @@ static int find_singular_values(job *j)
     const double start = seconds_now();
     if (!j->args->singular_values || j->total.status == KRYLSQ_STOPPED)
         return EXIT_SOLVED;
-    if (!(j->sigma = calloc((size_t)shorter_side(&j->p) + 1, sizeof *j->sigma)))
+    if (!(j->sigma = calloc((size_t)j->p.n + 1, sizeof *j->sigma)))
         return complain("out of memory");
     const int status = krylsq_solver_singular_values(j->p.solver, j->sigma);
     j->total.seconds_solve += seconds_now() - start;
@@ -205,6 +220,8 @@ static void print_report(const job *j)
     listing out = {.json = j->args->json};
     list_text(&out, "status", krylsq_status_name(r->status));
     list_report(&out, r, j->seconds_read, j->routes, j->route_count);
+    if (j->p.passes.stream)
+        list_integer(&out, "passes", j->p.passes.done);
     list_notes(&out);
     list_unknowns(&out, &j->p, j->p.count == 1 ? j->errors : NULL, j->args->output != NULL);
     list_end(&out);
@@ -224,6 +241,16 @@ static void warn_of_lost_digits(const krylsq_report *r)
                  r->error_estimate);
 }
 
+/* After all else has been read and checked, since it takes long. */
+static int sum_rows(job *j)
+{
+    if (!j->p.passes.stream)
+        return EXIT_SOLVED;
+    const int status = passes_sum_rows(&j->p.passes);
+    j->p.m = krylsq_reader_contents(j->p.A.reader)->rows;
+    return status;
+}
+
 static int run_job(job *j)
 {
     const double start = seconds_now();
@@ -232,12 +259,15 @@ static int run_job(job *j)
     for (size_t k = 0; k < sizeof outputs / sizeof *outputs; k++)
         if (outputs[k] && krylsq_check_output(outputs[k]) != KRYLSQ_OK)
             return complain_of_library();
-    if (problem_read(&j->p, j->args) != EXIT_SOLVED)
+    if (problem_read(&j->p, j->args, setting_of(j->args, "memory-limit", krylsq_memory_limit())) !=
+            EXIT_SOLVED ||
+        configure(j) != EXIT_SOLVED || sum_rows(j) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
-    j->seconds_read = seconds_now() - start;
-    if (configure(j) != EXIT_SOLVED || solve_columns(j) != EXIT_SOLVED ||
-        find_singular_values(j) != EXIT_SOLVED || write_results(j) != EXIT_SOLVED)
+    j->seconds_read = seconds_now() - start - j->p.passes.seconds_summing;
+    if (solve_columns(j) != EXIT_SOLVED || find_singular_values(j) != EXIT_SOLVED ||
+        write_results(j) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
+    j->total.seconds_setup += j->p.passes.seconds_summing;
     print_report(j);
     warn_of_lost_digits(&j->total);
     return j->total.status == KRYLSQ_OK ? EXIT_SOLVED : EXIT_UNSOLVED;

@@ -1,5 +1,6 @@
 #include "source.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -85,7 +86,9 @@ static int configure_reader(const source *s, const arguments *args, int64_t rows
     char length[24];
     snprintf(length, sizeof length, "%lld", (long long)rows);
     const setting all[] = {{"variable", s->name},
-                           {"rows", rows >= 0 ? length : NULL},
+                           {"rows", rows == UNKNOWN_ROWS ? "unknown"
+                                    : rows >= 0          ? length
+                                                         : NULL},
                            {"header", args ? args->header : NULL},
                            {"index-column", args ? args->index_column : NULL},
                            {"format", args && rows < 0 ? args->format : NULL},
@@ -97,7 +100,7 @@ static int configure_reader(const source *s, const arguments *args, int64_t rows
     return EXIT_SOLVED;
 }
 
-static void note_skipped(const source *s)
+void note_skipped(const source *s)
 {
     const krylsq_contents *found = krylsq_reader_contents(s->reader);
     const int64_t counts[] = {found->header_rows, found->index_columns, found->empty_rows};
@@ -111,10 +114,17 @@ static void note_skipped(const source *s)
         note_for_summary(s->path, text);
 }
 
-int source_read(source *s, const char *operand, const arguments *args, int64_t rows)
+bool is_in_pieces(const source *s)
+{
+    return s->reader && krylsq_reader_contents(s->reader)->is_in_pieces;
+}
+
+/* The operand - is standard input, unless a file has that name. */
+int source_start(source *s, const char *operand, const arguments *args, int64_t rows, double memory)
 {
     struct stat about;
-    s->path = strdup(operand);
+    const bool is_dash = strcmp(operand, "-") == 0, is_input = is_dash && stat(operand, &about) != 0;
+    s->path = strdup(is_input ? "standard input" : is_dash ? "./-" : operand);
     if (!s->path || krylsq_reader_new(&s->reader) != KRYLSQ_OK)
         return complain("out of memory");
     s->flags = args && rows < 0 && (args->weights || args->sigma) ? KRYLSQ_MISSING_ROWS : 0;
@@ -125,19 +135,32 @@ int source_read(source *s, const char *operand, const arguments *args, int64_t r
         *colon = '\0';
         s->name = colon + 1;
     }
-    const bool is_zip = starts_with(s->path, "PK\3\4", ""),
-               is_mat = starts_with(s->path, "MATLAB ", "MAT-file");
+    const bool is_zip = !is_input && starts_with(s->path, "PK\3\4", ""),
+               is_mat = !is_input && starts_with(s->path, "MATLAB ", "MAT-file");
     if ((is_zip || is_mat) && args && rows < 0 && (args->response || args->columns))
         return complain("%s is not a plain table, so its columns cannot be chosen", s->path);
     if (is_zip || is_mat)
         return is_zip ? read_npz(s) : read_mat(s);
     if (configure_reader(s, args, rows) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
-    const bool wants_b = args && !args->operand[1] && rows < 0;
-    if (krylsq_reader_read(s->reader, &s->A, wants_b ? &s->b : NULL, s->path) != KRYLSQ_OK)
+    krylsq_matrix **b = args && !args->operand[1] && rows < 0 ? &s->b : NULL;
+    if (krylsq_reader_start(s->reader, &s->A, b, is_input ? "-" : s->path, memory) != KRYLSQ_OK)
         return complain_of_library();
-    note_skipped(s);
+    if (!is_in_pieces(s))
+        note_skipped(s);
     return EXIT_SOLVED;
+}
+
+int source_read(source *s, const char *operand, const arguments *args, int64_t rows)
+{
+    return source_start(s, operand, args, rows, INFINITY);
+}
+
+int source_next(source *s)
+{
+    krylsq_matrix_free(s->A);
+    krylsq_matrix_free(s->b);
+    return krylsq_reader_next(s->reader, &s->A, &s->b) == KRYLSQ_OK ? EXIT_SOLVED : complain_of_library();
 }
 
 void source_free(source *s)

@@ -4,6 +4,8 @@
 
 #include "cli.h"
 
+static const int64_t UNKNOWN_ROWS = INT64_MAX;
+
 typedef struct source {
     krylsq_matrix *A, *b; /* b: the file's own right-hand sides, or NULL */
     krylsq_reader *reader;
@@ -15,6 +17,16 @@ typedef struct source {
 
 /* With rows ≥ 0 it holds columns of that length. The flags of `args` apply unless that is NULL. */
 int source_read(source *s, const char *operand, const arguments *args, int64_t rows);
+/* The same, but a file that is too large for `memory` bytes may give only its first piece. Then `rows` may be
+ * UNKNOWN_ROWS. */
+int source_start(source *s, const char *operand, const arguments *args, int64_t rows, double memory);
+/* s->A is NULL after the last piece. */
+int source_next(source *s);
+bool is_in_pieces(const source *s);
+/* Notes its header and the like for the summary. */
+void note_skipped(const source *s);
+/* Gives s->A a first column of ones. */
+int add_intercept(source *s);
 void source_free(source *s);
 /* A column-major copy with `parts` doubles to an entry, from malloc; NULL after a complaint. */
 double *dense_copy_of(const krylsq_matrix *M, int64_t parts);

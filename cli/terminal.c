@@ -10,6 +10,7 @@
 int complain(const char *format, ...)
 {
     va_list values;
+    watch_end();
     va_start(values, format);
     fputs("krylsq: ", stderr);
     vfprintf(stderr, format, values);
@@ -45,18 +46,37 @@ void watch_start(void)
 {
     const struct sigaction once = {.sa_handler = on_interrupt, .sa_flags = (int)(SA_RESETHAND | SA_RESTART)};
     sigaction(SIGINT, &once, NULL);
+    watch_clock();
+}
+
+void watch_clock(void)
+{
     next_showing = isatty(STDERR_FILENO) ? seconds_now() + 1 : INFINITY;
+}
+
+static bool is_due(void)
+{
+    if (next_showing == INFINITY || seconds_now() < next_showing)
+        return false;
+    next_showing = seconds_now() + 0.2;
+    return has_shown = true;
 }
 
 int watch_step(void *context, const krylsq_progress *progress)
 {
     (void)context;
-    if (next_showing < INFINITY && seconds_now() >= next_showing) {
+    if (is_due())
         fprintf(stderr, "\rstep %lld: %.2e\033[K", (long long)progress->iteration, progress->estimate);
-        next_showing = seconds_now() + 0.2;
-        has_shown = true;
-    }
     return interrupted;
+}
+
+/* A file in pieces is a long one, so its first piece shows at once. */
+void watch_pass(int pass, long long rows, double share)
+{
+    next_showing = !has_shown && next_showing < INFINITY ? 0 : next_showing;
+    if (is_due())
+        fprintf(stderr, isnan(share) ? "\rpass %d: %lld rows\033[K" : "\rpass %d: %lld rows, %.0f%%\033[K",
+                pass, rows, 100 * share);
 }
 
 void watch_end(void)

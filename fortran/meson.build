@@ -9,10 +9,10 @@ all_types = ['d', 'z', 's', 'c']
 sections = {
   'types': {'types': once},
   'generics': {'generics': once},
-  'bindings': {'bindings': once, 'bindings_typed': doubles, 'bindings_lstsq': all_types},
+  'bindings': {'bindings': once, 'bindings_stream': once, 'bindings_typed': doubles, 'bindings_lstsq': all_types},
   'procedures': {'checks': once, 'callbacks': once, 'matrix': once, 'matrix_typed': doubles, 'options': once,
     'solver': once, 'solver_typed': doubles, 'fit': once, 'fit_typed': doubles, 'lstsq': all_types,
-    'released_typed': doubles, 'sdp': once},
+    'stream': once, 'stream_typed': doubles, 'released_typed': doubles, 'sdp': once},
 }
 module_text = configuration_data()
 foreach section, parts : sections

@@ -145,8 +145,8 @@ int krylsq_write_text(const char *text, const char *path);
 /* A reader takes settings for a file, and tells what it found in it. The settings are "header" and
  * "index-column" (auto, yes or no; for the header also a count of lines), "format" (auto, table or triplets),
  * "variable" (of an Octave file), "response" (the column of a table that becomes b), "columns" (those that
- * become A, by name or number from 1, separated by commas), "rows" (the length of right-hand sides) and
- * "missing-rows" (yes gives A the flag KRYLSQ_MISSING_ROWS). */
+ * become A, by name or number from 1, separated by commas), "rows" (the length of right-hand sides, or
+ * unknown) and "missing-rows" (yes gives A the flag KRYLSQ_MISSING_ROWS). */
 typedef struct krylsq_reader krylsq_reader;
 
 /* Owned by the reader, which may append fields. */
@@ -156,6 +156,11 @@ typedef struct krylsq_contents {
     int64_t index_columns;
     int64_t empty_rows;       /* with separators, and no values */
     const char *const *names; /* of the columns of A, and then of the response; or NULL */
+    /* After krylsq_reader_start: whether more pieces follow, with `rows` counting those so far; whether
+     * krylsq_reader_rewind can start them again; and how much of the file they are, or NaN. */
+    int is_in_pieces;
+    int can_rewind;
+    double share_read;
 } krylsq_contents;
 
 int krylsq_reader_new(krylsq_reader **reader);
@@ -165,6 +170,15 @@ int krylsq_reader_set(krylsq_reader *reader, const char *name, const char *value
 int krylsq_reader_read(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b, const char *path);
 int krylsq_reader_decode(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b, const char *path,
                          const void *bytes, int64_t size);
+/* As krylsq_reader_read, with the path "-" for standard input. But of a tall .npy array or plain table that a
+ * solve could not hold in `memory` bytes, or that is long and on standard input, it gives only the first
+ * rows. With an infinite `memory` it never does. */
+int krylsq_reader_start(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b, const char *path,
+                        double memory);
+/* The next piece, which may have no rows; *A is NULL after the last. After a rewind, the first comes again.
+ */
+int krylsq_reader_next(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b);
+int krylsq_reader_rewind(krylsq_reader *reader);
 const krylsq_contents *krylsq_reader_contents(const krylsq_reader *reader);
 /* An error if missing rows, or a header of column numbers, may have put two files' rows out of step. */
 int krylsq_reader_check_rows(const krylsq_reader *of_A, const krylsq_reader *of_b);
@@ -354,6 +368,8 @@ typedef int (*krylsq_replay_fn)(void *context, krylsq_stream *again);
 int krylsq_stream_new(krylsq_stream **stream, int64_t n, int64_t nrhs);
 void krylsq_stream_free(krylsq_stream *stream);
 const krylsq_stream_info *krylsq_stream_get_info(const krylsq_stream *stream);
+/* The threads that sum up its rows; 0, the default, is OpenMP's count. */
+int krylsq_stream_set_threads(krylsq_stream *stream, int threads);
 /* Adds the rows of a stored A, and those of the column-major b; nothing stays borrowed. weights and sigma are
  * as in krylsq_set_weights and krylsq_set_sigma, and at least one is NULL. All pieces have sigma, or none. */
 int krylsq_stream_add(krylsq_stream *stream, const krylsq_matrix *A, const double *b, int64_t ldb,

@@ -1,9 +1,11 @@
-/* The KSP type "krylsq": any Mat as a distributed callback matrix, and the PC as the preconditioner.
- * Load it with -dll_append, or link it and call KSPRegister(KSPKRYLSQ, KSPCreate_Krylsq). */
+/* The KSP type "krylsq": any Mat as a distributed callback matrix, and the PC as the preconditioner; or a
+ * tall Mat without one as stored rows. Load it with -dll_append, or link it and call KSPRegister(KSPKRYLSQ,
+ * KSPCreate_Krylsq). */
 #include <petsc/private/kspimpl.h>
 
 #include "krylsq.h"
 #include "krylsq_petsc.h"
+#include "rows.h"
 
 #if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
 #error "The plug-in needs PETSc with real double precision"
@@ -21,6 +23,8 @@ typedef struct context {
     char values[MOST_OPTIONS][VALUE_LENGTH]; /* by the index of krylsq_option_at; empty if not given */
     krylsq_matrix *A;
     krylsq_solver *solver;
+    own_rows rows; /* if its x is set, A is of these */
+    PetscBool suits_rows;
     Vec range, domain[2]; /* like the caller's */
     PetscBool has_ghosts; /* so their arrays are longer than ours */
     PetscReal reference, first_norm;
@@ -135,41 +139,84 @@ static int monitor(void *data, const krylsq_progress *progress)
     return self->error || self->ksp->reason;
 }
 
-static PetscErrorCode reset(KSP ksp)
+static PetscErrorCode close_matrix(context *self)
 {
-    context *self = ksp->data;
     krylsq_solver_free(self->solver);
     krylsq_matrix_free(self->A);
     self->solver = NULL;
     self->A = NULL;
+    return free_own_rows(&self->rows);
+}
+
+static PetscErrorCode reset(KSP ksp)
+{
+    context *self = ksp->data;
+    PetscCall(close_matrix(self));
     PetscCall(VecDestroy(&self->range));
     PetscCall(VecDestroy(&self->domain[0]));
     return VecDestroy(&self->domain[1]);
 }
 
-static PetscErrorCode set_up(KSP ksp)
+static PetscErrorCode open_callbacks(context *self, Mat A)
 {
-    context *self = ksp->data;
-    MPI_Comm comm = PetscObjectComm((PetscObject)ksp);
-    PetscMPIInt rank = 0, ranks = 0;
     PetscInt m = 0, n = 0;
     PetscBool transposes = PETSC_FALSE, swaps_operator = PETSC_FALSE;
-    Mat A = NULL;
-    PetscCall(reset(ksp));
-    PetscCall(KSPGetOperators(ksp, &A, NULL));
     PetscCall(MatGetLocalSize(A, &m, &n));
     PetscCall(MatHasOperation(A, MATOP_MULT_TRANSPOSE, &transposes));
-    PetscCall(PetscObjectTypeCompare((PetscObject)ksp->pc, PCEISENSTAT, &swaps_operator));
+    PetscCall(PetscObjectTypeCompare((PetscObject)self->ksp->pc, PCEISENSTAT, &swaps_operator));
     transposes = transposes && !swaps_operator; /* for one that has only products */
-    PetscCallMPI(MPI_Comm_rank(comm, &rank));
-    PetscCallMPI(MPI_Comm_size(comm, &ranks));
     CALL_KRYLSQ(
         self, krylsq_matrix_callback(&self->A, m, n, multiply, transposes ? multiply_transpose : NULL, self));
+    return 0;
+}
+
+/* Stored rows give no iterate that all ranks could show, so they have no monitor. */
+static PetscErrorCode open_matrix(context *self, PetscBool as_rows)
+{
+    MPI_Comm comm = PetscObjectComm((PetscObject)self->ksp);
+    PetscMPIInt rank = 0, ranks = 0;
+    int status = KRYLSQ_OK;
+    Mat A = NULL;
+    PetscCall(close_matrix(self));
+    PetscCall(KSPGetOperators(self->ksp, &A, NULL));
+    PetscCallMPI(MPI_Comm_rank(comm, &rank));
+    PetscCallMPI(MPI_Comm_size(comm, &ranks));
+    PetscCall(as_rows ? open_own_rows(A, &self->rows, &self->A, &status) : open_callbacks(self, A));
+    CALL_KRYLSQ(self, status);
     if (ranks > 1)
         CALL_KRYLSQ(self, krylsq_matrix_distribute(self->A, rank, ranks, sum, self));
     CALL_KRYLSQ(self, krylsq_solver_new(&self->solver, self->A));
-    CALL_KRYLSQ(self, krylsq_set_monitor(self->solver, monitor, self));
+    CALL_KRYLSQ(self, krylsq_set_monitor(self->solver, as_rows ? NULL : monitor, self));
     return 0;
+}
+
+/* PETSc gives a PC that nobody has chosen an incomplete factor, which no rectangular matrix has. */
+static PetscErrorCode drop_default_pc(KSP ksp)
+{
+    PetscInt m = 0, n = 0;
+    PetscBool is_default = PETSC_FALSE, is_chosen = PETSC_FALSE;
+    const char *prefix = NULL;
+    PCType type = NULL;
+    Mat P = NULL;
+    PetscCall(KSPGetOperators(ksp, NULL, &P));
+    PetscCall(MatGetSize(P, &m, &n));
+    PetscCall(PCGetType(ksp->pc, &type));
+    PetscCall(PCGetOptionsPrefix(ksp->pc, &prefix));
+    PetscCall(PetscOptionsHasName(((PetscObject)ksp->pc)->options, prefix, "-pc_type", &is_chosen));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp->pc, &is_default, PCBJACOBI, PCILU, PCICC, ""));
+    return m != n && (!type || (is_default && !is_chosen)) ? PCSetType(ksp->pc, PCNONE) : 0;
+}
+
+static PetscErrorCode set_up(KSP ksp)
+{
+    context *self = ksp->data;
+    const char *limit = given(self, "memory-limit");
+    Mat A = NULL;
+    PetscCall(reset(ksp));
+    PetscCall(KSPGetOperators(ksp, &A, NULL));
+    PetscCall(drop_default_pc(ksp));
+    PetscCall(suits_own_rows(A, *limit ? strtod(limit, NULL) : krylsq_memory_limit(), &self->suits_rows));
+    return open_matrix(self, PETSC_FALSE);
 }
 
 static PetscErrorCode take_vectors(context *self)
@@ -279,6 +326,50 @@ static KSPConvergedReason reason_for(const context *self, int status, PetscBool 
                                             : KSP_DIVERGED_BREAKDOWN;
 }
 
+/* Whatever asks for an iteration keeps one: a preconditioner, a method, a null space or another test. */
+static PetscErrorCode choose_matrix(context *self)
+{
+    const char *method = given(self, "method");
+    PetscObjectState state = 0;
+    PetscBool no_pc = PETSC_FALSE;
+    MatNullSpace null = NULL;
+    Mat A = NULL;
+    PetscCall(KSPGetOperators(self->ksp, &A, NULL));
+    PetscCall(MatGetNullSpace(A, &null));
+    PetscCall(PetscObjectTypeCompare((PetscObject)self->ksp->pc, PCNONE, &no_pc));
+    PetscCall(PetscObjectStateGet((PetscObject)A, &state));
+    const PetscBool as_rows = self->suits_rows && no_pc && !null && default_test(self) &&
+                              !regularizes(self) && (!*method || strcmp(method, "auto") == 0);
+    double is_stale = as_rows ? !self->rows.x || state != self->rows.state : self->rows.x != NULL;
+    if (as_rows)
+        PetscCallMPI(sum(self, &is_stale, 1));
+    return is_stale > 0 ? open_matrix(self, as_rows) : 0;
+}
+
+/* Every rank gets the whole x, and keeps its slice. */
+static int solve_by_rows(context *self, const double *b, double *x)
+{
+    const int64_t n = krylsq_matrix_info(self->A)->columns;
+    double *whole = self->rows.x;
+    PetscInt first = 0, end = 0;
+    self->error = VecGetOwnershipRange(self->ksp->vec_sol, &first, &end);
+    for (int64_t j = 0; j < n; j++)
+        whole[j] = j >= first && j < end ? x[j - first] : 0;
+    if (!self->ksp->guess_zero && sum(self, whole, n) != 0)
+        return KRYLSQ_ERROR_CALLBACK;
+    int status = krylsq_set_guess(self->solver, self->ksp->guess_zero ? NULL : whole);
+    status = status < 0 ? status : krylsq_solve(self->solver, b, whole);
+    for (PetscInt j = first; j < end; j++)
+        x[j - first] = whole[j];
+    return status;
+}
+
+static int solve_by_callbacks(context *self, const double *b, double *x)
+{
+    const int status = krylsq_set_guess(self->solver, self->ksp->guess_zero ? NULL : x);
+    return status < 0 ? status : krylsq_solve(self->solver, b, x);
+}
+
 static PetscErrorCode solve(KSP ksp)
 {
     context *self = ksp->data;
@@ -289,6 +380,7 @@ static PetscErrorCode solve(KSP ksp)
     PetscCheck(!ksp->transpose_solve, PetscObjectComm((PetscObject)ksp), PETSC_ERR_SUP,
                "krylsq does not solve with the transpose; use MatCreateTranspose");
     PetscCall(take_vectors(self));
+    PetscCall(choose_matrix(self));
     PetscCall(stops_on_normal(self, &normal));
     PetscCall(measure(self, NULL, normal, &self->reference));
     self->first_norm = self->reference;
@@ -308,8 +400,7 @@ static PetscErrorCode solve(KSP ksp)
     PetscCall(VecGetArrayRead(ksp->vec_rhs, &b));
     PetscCall(VecGetArray(ksp->vec_sol, &x));
     self->error = 0;
-    int status = krylsq_set_guess(self->solver, ksp->guess_zero ? NULL : x);
-    status = status < 0 ? status : krylsq_solve(self->solver, b, x);
+    const int status = (self->rows.x ? solve_by_rows : solve_by_callbacks)(self, b, x);
     PetscCall(VecRestoreArray(ksp->vec_sol, &x));
     PetscCall(VecRestoreArrayRead(ksp->vec_rhs, &b));
     PetscCall(self->error);
@@ -319,6 +410,11 @@ static PetscErrorCode solve(KSP ksp)
     const krylsq_report *report = krylsq_solver_report(self->solver);
     ksp->its = (PetscInt)report->iterations;
     ksp->rnorm = normal ? report->normal_residual_norm : report->residual_norm;
+    if (self->rows.x) { /* as one step, like any direct solve in PETSc */
+        ksp->its = 1;
+        PetscCall(KSPLogResidualHistory(ksp, ksp->rnorm));
+        PetscCall(KSPMonitor(ksp, 1, ksp->rnorm));
+    }
     ksp->reason = reason_for(self, status, normal);
     return 0;
 }
@@ -365,6 +461,9 @@ static PetscErrorCode view(KSP ksp, PetscViewer viewer)
     if (is_ascii && report)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  krylsq %s: last solve by %s, %s\n", krylsq_version(),
                                          report->method, krylsq_status_name(report->status)));
+    if (is_ascii && report && self->rows.x)
+        PetscCall(PetscViewerASCIIPrintf(viewer, "  on stored rows: %s; rank %lld, error estimate %.1e\n",
+                                         report->route, (long long)report->rank, report->error_estimate));
     if (is_ascii && report && strcmp(report->rule, "none") != 0)
         PetscCall(PetscViewerASCIIPrintf(viewer, "  rule %s chose %g\n", report->rule, report->parameter));
     return 0;

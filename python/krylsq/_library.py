@@ -52,6 +52,11 @@ class ComparisonFields(ctypes.Structure):
         ("threads", c_int), ("singular_values", POINTER(c_double)), ("singular_count", c_int64)]
 
 
+class StreamInfo(ctypes.Structure):
+    _fields_ = [("rows", c_int64), ("columns", c_int64), ("right_hand_sides", c_int64), ("state_rows", c_int64),
+                ("state_columns", c_int64), ("is_complex", c_int), ("has_sigma", c_int)]
+
+
 class Option(ctypes.Structure):
     _fields_ = [("name", c_char_p), ("scopes", c_int), ("values", c_char_p), ("default", c_char_p),
                 ("help", c_char_p)]
@@ -69,7 +74,10 @@ SIGNATURES = {
     "solver_covariance*": "plppl", "option_at": "l", "status_name": "i", "dlstsq": "illlplpldp",
     "zlstsq": "illlplpldp", "dlstsq_batch": "illlpllplldlpp", "zlstsq_batch": "illlpllplldlpp",
     "dlstsq_sv": "illlplplpdp", "zlstsq_sv": "illlplplpdp", "solver_singular_values": "pp",
-    "compare*": "pplpppd", "comparison_trial": "pl", "comparison_free": "p"}
+    "compare*": "pplpppd", "comparison_trial": "pl", "comparison_free": "p",
+    "stream_new": "pll", "stream_free": "p", "stream_get_info": "p", "stream_add*": "ppplpp", "stream_merge": "pp",
+    "stream_set_threads": "pi", "stream_state*": "pp", "stream_add_state*": "plp", "solver_for_stream": "pp",
+    "solve_stream*": "pllp"}
 
 
 def load() -> ctypes.CDLL:
@@ -86,6 +94,7 @@ def load() -> ctypes.CDLL:
     library.krylsq_solver_route.restype = POINTER(RouteTaken)
     library.krylsq_option_at.restype = POINTER(Option)
     library.krylsq_comparison_trial.restype = POINTER(TrialFields)
+    library.krylsq_stream_get_info.restype = POINTER(StreamInfo)
     return library
 
 

@@ -219,12 +219,11 @@ class Solver:
                  equal_rhs: ArrayLike | None = None, penalty_matrix: Any = None, inequal_matrix: Any = None,
                  inequal_rhs: ArrayLike | None = None, undamped: ArrayLike | None = None,
                  singular_values: bool = False, **options: str | float | None) -> None:
-        self._A = Matrix(A, may_miss_rows=weights is not None or sigma is not None)
         self._handle = ctypes.c_void_p()
+        self._A: Matrix = self._open(A, weights is not None or sigma is not None)
         self._lock = threading.RLock()
         self._version = 0
         self._last_b: Array | None = None
-        check(lib.krylsq_solver_new(ctypes.byref(self._handle), self._A.handle))
         self._matrices = [self._A]
         weakref.finalize(self, lambda handle, _: lib.krylsq_solver_free(handle), self._handle, self._matrices)
         errors = self._A.errors
@@ -262,6 +261,12 @@ class Solver:
         if penalty_matrix is not None:
             self._call(lib.krylsq_set_penalty, self._keep(penalty_matrix, "penalty_matrix").handle)
 
+    def _open(self, A: Any, may_miss_rows: bool) -> Any:
+        """Makes the library's solver, and returns what that borrows."""
+        matrix = Matrix(A, may_miss_rows=may_miss_rows)
+        check(lib.krylsq_solver_new(ctypes.byref(self._handle), matrix.handle))
+        return matrix
+
     def _keep(self, source: Any, name: str) -> Matrix:
         self._matrices.append(Matrix(source, name))
         self._is_complex |= self._matrices[-1].is_complex
@@ -278,15 +283,18 @@ class Solver:
         if errors:
             raise errors[0]
 
+    def _solve_columns(self, b: Array, x: Array) -> int:
+        solve = typed("solve_many", b.dtype.kind == "c")
+        return int(solve(self._handle, COLUMN_MAJOR, b.shape[1], b.ctypes.data, len(b), x.ctypes.data, len(x)))
+
     def _run(self, b: Array, x0: ArrayLike | None = None) -> tuple[int, Array]:
-        (m, n), is_complex = self._A.shape, b.dtype.kind == "c"
+        n, is_complex = self._A.shape[1], b.dtype.kind == "c"
         guess = vector(x0, n, "x0", is_complex)
         x = np.zeros((n, b.shape[1]), b.dtype, "F")
         self._last_b = None
         self._call(typed("set_guess", is_complex), address(guess))
         with deferred_interrupt(self._A.errors):
-            status: int = typed("solve_many", is_complex)(self._handle, COLUMN_MAJOR, b.shape[1], b.ctypes.data,
-                                                          m, x.ctypes.data, n)
+            status = self._solve_columns(b, x)
         self._raise_pending()
         check(min(status, 0))
         self._last_b = b
@@ -315,7 +323,10 @@ class Solver:
 
     def singular_values(self) -> Array:
         """Of A, descending; with weights, of A with each row times the root of its weight."""
-        sigma = np.empty(min(self._A.shape))
+        return self._singular_values(min(self._A.shape))
+
+    def _singular_values(self, count: int) -> Array:
+        sigma = np.empty(count)
         with self._lock:
             self._call(lib.krylsq_solver_singular_values, sigma.ctypes.data)
         return sigma

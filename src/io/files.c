@@ -4,32 +4,51 @@
 
 #include "io/formats.h"
 
+static bool is_packed(const input *in)
+{
+    return after_word(in->bytes, "pk\3\4") ||
+           (after_word(in->bytes, "matlab ") && strstr(in->bytes, "MAT-file"));
+}
+
+static bool has_own_format(const input *in)
+{
+    return is_npy(in) || is_matrix_market(in) || is_harwell_boeing(in) || is_octave(in);
+}
+
+/* As a table, its sizes and indices would pass for entries. */
+static bool lacks_banner(const input *in, const krylsq_reader *how)
+{
+    const char *slash = strrchr(in->path, '/');
+    return !how->as_triplets && !how->as_table &&
+           (strstr(slash ? slash : in->path, ".mtx") || strstr(in->bytes, "%%MatrixMarket"));
+}
+
+bool is_plain_table(const input *in, const krylsq_reader *how)
+{
+    return !is_packed(in) && !has_own_format(in) && !lacks_banner(in, how);
+}
+
 static int read_any(arena *scratch, input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b)
 {
-    if (after_word(in->bytes, "pk\3\4") ||
-        (after_word(in->bytes, "matlab ") && strstr(in->bytes, "MAT-file")))
+    if (is_packed(in))
         return FAIL(KRYLSQ_ERROR_FORMAT,
                     "%.280s is a zip or MATLAB file; the krylsq program converts .npz and .mat", in->path);
     if (!is_npy(in))
         TRY(input_decode(in));
     if (how->variable && !is_octave(in))
         return FAIL(KRYLSQ_ERROR_FORMAT, "%.280s has no named variables", in->path);
-    const bool is_table = !is_npy(in) && !is_matrix_market(in) && !is_harwell_boeing(in) && !is_octave(in);
-    if ((how->response || how->columns) && !is_table)
+    if ((how->response || how->columns) && has_own_format(in))
         return FAIL(KRYLSQ_ERROR_FORMAT, "%.280s is not a plain table, so its columns cannot be chosen",
                     in->path);
     if (is_npy(in))
-        return read_npy(scratch, in, A);
+        return read_npy(in, A);
     if (is_octave(in))
         return read_octave(scratch, in, how->variable, A);
     if (is_matrix_market(in))
         return read_matrix_market(scratch, in, A);
     if (is_harwell_boeing(in))
         return read_harwell_boeing(scratch, in, A, b);
-    /* As a table, its sizes and indices would pass for entries. */
-    const char *slash = strrchr(in->path, '/');
-    if (!how->as_triplets && !how->as_table &&
-        (strstr(slash ? slash : in->path, ".mtx") || strstr(in->bytes, "%%MatrixMarket")))
+    if (lacks_banner(in, how))
         return BAD_LINE(&((cursor){in, in->bytes, 1}), "expected the banner %%%%MatrixMarket");
     TRY(join_quoted_lines(scratch, in));
     return read_table(scratch, in, how, A, b);

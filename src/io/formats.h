@@ -13,9 +13,24 @@ bool is_npy(const input *in) INTERNAL(is_npy);
 bool is_octave(const input *in) INTERNAL(is_octave);
 bool is_matrix_market(const input *in) INTERNAL(is_matrix_market);
 bool is_harwell_boeing(const input *in) INTERNAL(is_harwell_boeing);
+/* For decoded text. */
+bool is_plain_table(const input *in, const krylsq_reader *how) INTERNAL(is_plain_table);
+
+typedef struct npy_header {
+    char kind; /* b, i, u or f; a complex number is two f */
+    int64_t size, parts;
+    bool swapped, by_columns;
+    int64_t shape[2];
+    int64_t data; /* its offset */
+} npy_header;
+
+int read_npy(const input *in, krylsq_matrix **A) INTERNAL(read_npy);
+/* Its parts: from the start of a file; against the size of the whole; and for the data of some rows. */
+int read_npy_header(const input *in, npy_header *h) INTERNAL(read_npy_header);
+int check_npy_length(const char *path, const npy_header *h, int64_t file_size) INTERNAL(check_npy_length);
+int npy_rows(const npy_header *h, const char *bytes, int64_t rows, krylsq_matrix **A) INTERNAL(npy_rows);
 
 /* Each may leave buffers in `scratch`. */
-int read_npy(arena *scratch, const input *in, krylsq_matrix **A) INTERNAL(read_npy);
 int read_matrix_market(arena *scratch, const input *in, krylsq_matrix **A) INTERNAL(read_matrix_market);
 int read_harwell_boeing(arena *scratch, const input *in, krylsq_matrix **A, krylsq_matrix **b)
     INTERNAL(read_harwell_boeing);

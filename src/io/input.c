@@ -17,7 +17,7 @@ int64_t line_in_file(const cursor *c)
         else
             beyond = middle;
     }
-    return c->line + before;
+    return c->in->lines_before + c->line + before;
 }
 
 void set_message_at(const cursor *c, const char *format, ...)

@@ -12,6 +12,7 @@ typedef struct input {
     int64_t size;
     const int64_t *joints; /* where a line end has become a blank, in rising order */
     int64_t joint_count;
+    int64_t lines_before; /* if it is a piece of a file */
 } input;
 
 /* Reads a whole file, through zlib if it is gzipped. */

@@ -259,13 +259,20 @@ static void find_indexed_header(layout *t)
     }
 }
 
+/* A file of right-hand sides need not have the header that the matrix has. Where its length cannot tell, only
+ * column numbers are sure to be one; a wrong guess shows in the end, as a row too many or too few. */
+static bool may_lack_header(const layout *t, const krylsq_reader *how)
+{
+    return how->rows == UNSAID ? count_numbered(t->data.at, or_blanks(separator_of(t->data.at)), 0) == 0
+                               : count_rows(t->data) == how->rows;
+}
+
 static int find_header(layout *t, krylsq_reader *how)
 {
     const bool is_named = how->response || how->columns;
     next_row(&t->data);
-    /* A file of right-hand sides need not have the header that the matrix has. */
     const int64_t given =
-        how->as_columns && how->header > 0 && count_rows(t->data) == how->rows ? UNSAID : how->header;
+        how->as_columns && how->header > 0 && may_lack_header(t, how) ? UNSAID : how->header;
     for (int64_t k = 0; k < given && *t->data.at; k++)
         take_header(t);
     if (given == UNSAID && is_named)

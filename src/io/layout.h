@@ -7,6 +7,8 @@
 
 #define NUMBERED_HEADER "this row may be the column numbers that pandas writes; say --header or --no-header"
 
+#define LABELLED_TOTAL "the last row is labelled as a total, and so is not data; remove it"
+
 typedef struct layout {
     cursor data;   /* its first line */
     cursor header; /* the last line before that, if at is set */

@@ -7,15 +7,9 @@
     (set_message(__VA_ARGS__), FAIL(KRYLSQ_ERROR_FORMAT, "%.280s: %s", (in)->path, krylsq_last_error()))
 
 static const char MAGIC[] = "\x93NUMPY";
+/* A file in pieces can have more rows than a stored matrix. */
+static const int64_t MOST_ROWS = (int64_t)1 << 48;
 enum { MAGIC_LENGTH = sizeof MAGIC - 1, LONGEST_HEADER = 4096 };
-
-typedef struct header {
-    char kind; /* b, i, u or f; a complex number is two f */
-    int64_t size, parts;
-    bool swapped, by_columns;
-    int64_t shape[2];
-    int64_t data; /* its offset */
-} header;
 
 bool is_npy(const input *in)
 {
@@ -34,7 +28,7 @@ static const char *value_of(const char *dictionary, const char *key)
     return colon ? after_blanks(colon + 1) : "";
 }
 
-static int parse_type(const input *in, const char *text, header *h)
+static int parse_type(const input *in, const char *text, npy_header *h)
 {
     if (*text == '\'' || *text == '"') {
         text++;
@@ -53,7 +47,7 @@ static int parse_type(const input *in, const char *text, header *h)
     return BAD_NPY(in, "the array is not of a plain numeric type; convert it with astype(float)");
 }
 
-static int parse_shape(const input *in, const char *text, header *h)
+static int parse_shape(const input *in, const char *text, npy_header *h)
 {
     h->shape[0] = h->shape[1] = 1;
     if (*text != '(')
@@ -63,7 +57,7 @@ static int parse_shape(const input *in, const char *text, header *h)
         if (axis == 2)
             return BAD_NPY(in, "the array has more than two dimensions");
         text = parse_integer(text, &h->shape[axis]);
-        if (!text || h->shape[axis] < 0 || h->shape[axis] >= INT32_MAX)
+        if (!text || h->shape[axis] < 0 || h->shape[axis] >= (axis == 0 ? MOST_ROWS : INT32_MAX))
             return BAD_NPY(in, "the shape is damaged, or too large");
         text += strspn(text, "L, ");
     }
@@ -72,7 +66,7 @@ static int parse_shape(const input *in, const char *text, header *h)
     return KRYLSQ_OK;
 }
 
-static int parse_header(const input *in, header *h)
+int read_npy_header(const input *in, npy_header *h)
 {
     const unsigned char *b = (const unsigned char *)in->bytes;
     if (in->size < 12 || b[MAGIC_LENGTH] < 1 || b[MAGIC_LENGTH] > 3)
@@ -89,7 +83,9 @@ static int parse_header(const input *in, header *h)
     if (!h->by_columns && !after_word(order, "false"))
         return BAD_NPY(in, "the header has no fortran_order");
     TRY(parse_type(in, value_of(dictionary, "descr"), h));
-    return parse_shape(in, value_of(dictionary, "shape"), h);
+    TRY(parse_shape(in, value_of(dictionary, "shape"), h));
+    h->by_columns &= h->shape[1] > 1;
+    return KRYLSQ_OK;
 }
 
 static double from_half(uint16_t bits)
@@ -101,7 +97,7 @@ static double from_half(uint16_t bits)
     return bits >> 15 ? -size : size;
 }
 
-static double convert(const header *h, const char *from)
+static double convert(const npy_header *h, const char *from)
 {
     union {
         char bytes[sizeof(long double)];
@@ -132,24 +128,37 @@ static double convert(const header *h, const char *from)
                           : (double)v.u8;
 }
 
-int read_npy(arena *scratch, const input *in, krylsq_matrix **A)
+int check_npy_length(const char *path, const npy_header *h, int64_t file_size)
 {
-    header h = {0};
-    TRY(parse_header(in, &h));
-    const double needed = (double)(h.shape[0] * h.shape[1]) * (double)(h.parts * h.size);
-    if (needed != (double)(in->size - h.data))
-        return BAD_NPY(in, "the header declares %.0f bytes of data, and the file holds %" PRId64, needed,
-                       in->size - h.data);
-    const int64_t count = h.shape[0] * h.shape[1] * h.parts;
-    double *a = TAKE(scratch, double, count);
-    TRY(arena_status(scratch));
-    if (h.kind == 'f' && h.size == sizeof(double) && !h.swapped)
-        memcpy(a, in->bytes + h.data, (size_t)count * sizeof *a);
+    const double needed = (double)h->shape[0] * (double)(h->shape[1] * h->parts * h->size);
+    return needed == (double)(file_size - h->data)
+               ? KRYLSQ_OK
+               : FAIL(KRYLSQ_ERROR_FORMAT,
+                      "%.280s: the header declares %.0f bytes of data, and the file holds %" PRId64, path,
+                      needed, file_size - h->data);
+}
+
+int npy_rows(const npy_header *h, const char *bytes, int64_t rows, krylsq_matrix **A)
+{
+    const int64_t count = rows * h->shape[1] * h->parts;
+    arena own = {0};
+    double *a = TAKE(&own, double, count);
+    TRY(arena_status(&own));
+    if (h->kind == 'f' && h->size == sizeof(double) && !h->swapped)
+        memcpy(a, bytes, (size_t)count * sizeof *a);
     else
         for (int64_t k = 0; k < count; k++)
-            a[k] = convert(&h, in->bytes + h.data + k * h.size);
-    return matrix_from_dense(A, h.by_columns || h.shape[1] == 1 ? KRYLSQ_COLUMN_MAJOR : KRYLSQ_ROW_MAJOR,
-                             h.shape[0], h.shape[1], h.parts == 2, a, scratch);
+            a[k] = convert(h, bytes + k * h->size);
+    return matrix_from_dense(A, h->by_columns || h->shape[1] == 1 ? KRYLSQ_COLUMN_MAJOR : KRYLSQ_ROW_MAJOR,
+                             rows, h->shape[1], h->parts == 2, a, &own);
+}
+
+int read_npy(const input *in, krylsq_matrix **A)
+{
+    npy_header h = {0};
+    TRY(read_npy_header(in, &h));
+    TRY(check_npy_length(in->path, &h, in->size));
+    return npy_rows(&h, in->bytes + h.data, h.shape[0], A);
 }
 
 /* One column is written as a vector. */

@@ -17,6 +17,7 @@ void krylsq_reader_free(krylsq_reader *reader)
 {
     if (!reader)
         return;
+    reader_close(reader);
     arena_free(&reader->settings);
     arena_free(&reader->results);
     free(reader);
@@ -64,13 +65,25 @@ int krylsq_reader_set(krylsq_reader *reader, const char *name, const char *value
     const bool is_index = strcmp(name, "index-column") == 0, is_rows = strcmp(name, "rows") == 0;
     if (!is_index && !is_rows && strcmp(name, "header") != 0)
         return FAIL(KRYLSQ_ERROR_OPTION, "a reader has no setting '%.80s'", name);
-    TRY(parse_count(name, value, is_index ? 1 : INT32_MAX, &count));
+    const bool is_unknown = is_rows && strcmp(value, "unknown") == 0;
+    TRY(parse_count(name, is_unknown ? "auto" : value, is_index ? 1 : INT32_MAX, &count));
     if (is_index)
         reader->index_column = (int)count;
     else
         *(is_rows ? &reader->rows : &reader->header) = count;
-    reader->as_columns = reader->rows != UNSAID;
+    reader->as_columns = is_rows ? is_unknown || count != UNSAID : reader->as_columns;
     return KRYLSQ_OK;
+}
+
+int reader_forget(krylsq_reader *reader, const char *path)
+{
+    reader_close(reader);
+    arena_free(&reader->results);
+    reader->contents = (krylsq_contents){0};
+    reader->gap_count = reader->numbered_line = 0;
+    reader->has_lost_gaps = false;
+    reader->path = keep_text(&reader->results, path, (int64_t)strlen(path));
+    return arena_status(&reader->results);
 }
 
 int krylsq_reader_decode(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b, const char *path,
@@ -82,11 +95,7 @@ int krylsq_reader_decode(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix
     *A = NULL;
     if (b)
         *b = NULL;
-    arena_free(&reader->results);
-    reader->contents = (krylsq_contents){0};
-    reader->gap_count = reader->numbered_line = 0;
-    reader->path = keep_text(&reader->results, path, (int64_t)strlen(path));
-    TRY(arena_status(&reader->results));
+    TRY(reader_forget(reader, path));
     input in = {.path = path, .bytes = bytes && size >= 0 ? calloc((size_t)size + 1, 1) : NULL, .size = size};
     if (in.bytes)
         memcpy(in.bytes, bytes, (size_t)size);
@@ -132,6 +141,10 @@ int krylsq_reader_check_rows(const krylsq_reader *of_A, const krylsq_reader *of_
     for (int k = 0; k < 2; k++) {
         const krylsq_reader *one = k ? of_b : of_A, *other = k ? of_A : of_b;
         const gap *g = first_unmatched(one, other);
+        if (one->has_lost_gaps)
+            return FAIL(KRYLSQ_ERROR_FORMAT,
+                        "%.200s has too many rows without values to match with those of %.200s", one->path,
+                        other->path);
         if (g && (lengths_differ || (g->row < one->contents.rows && other->gap_count > 0 &&
                                      other->gaps[0].row < other->contents.rows)))
             return FAIL(KRYLSQ_ERROR_FORMAT,

@@ -12,11 +12,23 @@ typedef struct gap {
     bool has_separators; /* so it stands for missing values */
 } gap;
 
+/* What the first piece of a table has settled for the others, and what those have shown since. */
+typedef struct table_so_far {
+    arena pool;
+    int64_t fields, columns; /* 0 before the first piece */
+    int64_t *target;
+    char separator;
+    bool has_index;
+    int64_t comma_line, point_line; /* the first with each decimal mark; or 0 */
+    bool surely_decimal;
+    int64_t total_line; /* of a last row so far that is labelled as a total; or 0 */
+} table_so_far;
+
 struct krylsq_reader {
     /* Settings. */
     int64_t header;   /* lines, or UNSAID */
     int index_column; /* 0, 1 or UNSAID */
-    int64_t rows;     /* that right-hand sides should have, or UNSAID */
+    int64_t rows;     /* that right-hand sides should have, or UNSAID; with as_columns, that is unknown */
     bool as_columns, as_triplets, as_table;
     bool may_miss_rows;
     const char *variable, *response, *columns;
@@ -28,8 +40,16 @@ struct krylsq_reader {
     int64_t gap_count;
     int64_t numbered_line; /* of a first row 0, 1, … that was taken for data; else 0 */
     bool looks_written;    /* and the rows below it are as a program writes floating-point numbers */
+    bool has_lost_gaps;    /* with separators, past those that a file in pieces keeps */
     arena settings, results;
+    struct file_in_pieces *pieces; /* may be NULL */
+    table_so_far *so_far;          /* while a piece of a table is read */
 };
+
+/* Closes a file in pieces. */
+void reader_close(krylsq_reader *reader) INTERNAL(reader_close);
+/* Drops all that it knows of the last file, and notes the path of the next. */
+int reader_forget(krylsq_reader *reader, const char *path) INTERNAL(reader_forget);
 
 static inline krylsq_reader plain_reader(void)
 {

@@ -11,6 +11,8 @@ typedef struct table {
     int64_t *target;               /* each field's column, with the response last; or -1 */
     field *names;                  /* of each field */
     bool is_selected;
+    bool is_later_piece;
+    table_so_far *seen;
     int parts;
 } table;
 
@@ -107,14 +109,10 @@ static int64_t count_plain_fields(const char *line, char separator)
     return doubled ? -1 : count;
 }
 
-typedef struct marks {
-    cursor with_comma, with_point;
-    bool surely_decimal;
-} marks;
-
-static int64_t examine_row(table *t, cursor c, marks *m)
+static int64_t examine_row(table *t, cursor c)
 {
-    int64_t count = m->with_point.at ? count_plain_fields(c.at, t->at.separator) : -1;
+    table_so_far *m = t->seen;
+    int64_t count = m->point_line ? count_plain_fields(c.at, t->at.separator) : -1;
     field f;
     if (count >= 0)
         return count;
@@ -126,10 +124,11 @@ static int64_t examine_row(table *t, cursor c, marks *m)
         if (f.length > 0 && ((f.parenthesized && comma) || strchr("ij", f.at[f.length - 1])))
             t->parts = 2;
         if (comma && !f.parenthesized) {
-            m->with_comma = m->with_comma.at ? m->with_comma : c;
+            m->comma_line = m->comma_line ? m->comma_line : line_in_file(&c);
             m->surely_decimal |= !may_group_thousands(f, comma);
         }
-        m->with_point = !m->with_point.at && memchr(f.at, '.', (size_t)f.length) ? c : m->with_point;
+        if (!m->point_line && memchr(f.at, '.', (size_t)f.length))
+            m->point_line = line_in_file(&c);
     }
     return count;
 }
@@ -137,27 +136,30 @@ static int64_t examine_row(table *t, cursor c, marks *m)
 /* The shape, the decimal mark, and whether any entry is complex. */
 static int measure(table *t)
 {
-    marks m = {.surely_decimal = t->at.separator == ';'};
+    const table_so_far *m = t->seen;
     int64_t needed = t->fields;
     while (t->is_selected && needed > 0 && t->target[needed - 1] < 0)
         needed--;
     for (cursor c = t->at.data; next_row(&c); next_line(&c), t->rows++) {
-        const int64_t count = examine_row(t, c, &m);
+        const int64_t count = examine_row(t, c);
         if (count < needed && reaches_cell(c.at, t->at.separator, count))
             return BAD_LINE(&c, "column %" PRId64 " is empty", count + 1);
         if (count < needed || count > t->fields)
             return BAD_LINE(&c, "this row has %" PRId64 " entries, and the first has %" PRId64, count,
                             t->fields);
     }
-    if (m.with_comma.at && m.with_point.at)
-        return BAD_LINE(&m.with_comma,
-                        "numbers have a comma here and a point on line %" PRId64
-                        "; use one decimal mark, and no thousands separators",
-                        line_in_file(&m.with_point));
-    if (m.with_comma.at && !m.surely_decimal)
-        return BAD_LINE(&m.with_comma, "a comma before three digits is a decimal mark or a thousands "
-                                       "separator; write points, and no separators");
-    t->point = m.with_comma.at ? ',' : '.';
+    if (m->comma_line && m->point_line)
+        return FAIL(KRYLSQ_ERROR_FORMAT,
+                    "%.280s, line %" PRId64 ": numbers have a comma here and a point on line %" PRId64
+                    "; use one decimal mark, and no thousands separators",
+                    t->at.data.in->path, m->comma_line, m->point_line);
+    if (m->comma_line && !m->surely_decimal && t->at.separator != ';')
+        return FAIL(KRYLSQ_ERROR_FORMAT,
+                    "%.280s, line %" PRId64 ": a comma before three digits is a decimal mark or a thousands "
+                    "separator; write points, and no separators",
+                    t->at.data.in->path, m->comma_line);
+    t->point = m->comma_line ? ',' : '.';
+    t->seen->total_line = t->rows > 0 ? 0 : m->total_line;
     return KRYLSQ_OK;
 }
 
@@ -165,7 +167,7 @@ static int read_cell(const table *t, const cursor *c, field f, int64_t column, d
 {
     if (f.length == 0)
         return BAD_LINE(c, "column %" PRId64 " is empty%s", column,
-                        column == 1 && c->line == t->at.data.line && !t->at.header.at
+                        column == 1 && c->line == t->at.data.line && !t->at.header.at && !t->is_later_piece
                             ? "; if the line is a header above an index column, say --header"
                             : "");
     const int parts = parse_field(f, t->point, value);
@@ -203,7 +205,9 @@ static int read_row(const table *t, cursor *c, double *a, double *b)
         } else {
             next_field(&c->at, separator, &f);
             if (t->target[k] < 0 && is_total(f, *c))
-                return BAD_LINE(c, "the last row is labelled as a total, and so is not data; remove it");
+                t->seen->total_line = line_in_file(c);
+            if (t->seen->total_line && !t->how->so_far)
+                return BAD_LINE(c, LABELLED_TOTAL);
             if (t->target[k] < 0)
                 continue;
             TRY(read_cell(t, c, f, k + 1, value));
@@ -251,12 +255,18 @@ static int describe(const table *t)
     for (int64_t k = 0; names && k < t->fields; k++)
         if (t->target[k] >= 0)
             names[t->target[k]] = keep_name(&how->results, t->names[k]);
-    how->contents = (krylsq_contents){t->rows, t->at.header_rows, t->at.has_index, 0, names};
+    how->contents = (krylsq_contents){t->rows, t->at.header_rows, t->at.has_index, .names = names};
+    return arena_status(&how->results);
+}
+
+static int list_gaps(arena *pool, const table *t)
+{
+    krylsq_reader *how = t->how;
     how->gaps = NULL;
     find_gaps(t);
-    if (how->gap_count > 0 && (how->gaps = TAKE(&how->results, gap, how->gap_count)))
+    if (how->gap_count > 0 && (how->gaps = TAKE(pool, gap, how->gap_count)))
         find_gaps(t);
-    return arena_status(&how->results);
+    return arena_status(pool);
 }
 
 /* Indices count from 1, unless one of them is 0. */
@@ -298,7 +308,8 @@ static int read_rows(arena *scratch, arena *of_b, const table *t, krylsq_matrix 
     cursor c = t->at.data;
     for (int64_t i = 0; next_row(&c); next_line(&c), i++)
         TRY(read_row(t, &c, a + i * t->columns * t->parts, response + i * t->parts));
-    TRY(describe(t));
+    TRY(t->is_later_piece ? KRYLSQ_OK : describe(t));
+    TRY(list_gaps(t->how->so_far ? scratch : &t->how->results, t));
     if (t->how->as_triplets)
         return assemble_triplets(scratch, t, a, A);
     TRY(matrix_from_dense(A, KRYLSQ_ROW_MAJOR, t->rows, t->columns, t->parts == 2, a, scratch));
@@ -307,22 +318,40 @@ static int read_rows(arena *scratch, arena *of_b, const table *t, krylsq_matrix 
                : KRYLSQ_OK;
 }
 
+static int lay_out(arena *scratch, const input *in, table *t)
+{
+    TRY(find_layout(in, t->how, &t->at));
+    t->fields = max64(1, count_fields(t->at.data.at, t->at.separator));
+    const int64_t names = t->at.header.at ? count_fields(t->at.header.at, t->at.separator) : 0;
+    /* The first row may end in empty cells; but a wider line above it may also be a title. */
+    if (names > t->fields &&
+        (t->is_selected || t->at.names_index || reaches_cell(t->at.data.at, t->at.separator, names - 1)))
+        t->fields = names;
+    t->target = TAKE(t->how->so_far ? &t->seen->pool : scratch, int64_t, t->fields);
+    t->names = ZEROS(scratch, field, t->fields);
+    if (!t->target || !t->names)
+        return OUT_OF_MEMORY();
+    read_names(t);
+    TRY(choose_columns(t));
+    *t->seen = (table_so_far){t->seen->pool, t->fields,       t->columns,
+                              t->target,     t->at.separator, .has_index = t->at.has_index};
+    return KRYLSQ_OK;
+}
+
 int read_table(arena *scratch, const input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b)
 {
-    table t = {.how = how, .is_selected = how->response || how->columns, .parts = 1};
+    table_so_far own = {0}, *seen = how->so_far ? how->so_far : &own;
+    table t = {{.data = start_of(in), .separator = seen->separator, .has_index = seen->has_index},
+               how,
+               .fields = seen->fields,
+               .columns = seen->columns,
+               .target = seen->target,
+               .is_selected = how->response || how->columns,
+               .is_later_piece = seen->fields > 0,
+               .seen = seen,
+               .parts = 1};
     arena of_b = {0};
-    TRY(find_layout(in, how, &t.at));
-    t.fields = max64(1, count_fields(t.at.data.at, t.at.separator));
-    const int64_t names = t.at.header.at ? count_fields(t.at.header.at, t.at.separator) : 0;
-    /* The first row may end in empty cells; but a wider line above it may also be a title. */
-    if (names > t.fields &&
-        (t.is_selected || t.at.names_index || reaches_cell(t.at.data.at, t.at.separator, names - 1)))
-        t.fields = names;
-    t.target = TAKE(scratch, int64_t, t.fields);
-    t.names = ZEROS(scratch, field, t.fields);
-    TRY(arena_status(scratch));
-    read_names(&t);
-    TRY(choose_columns(&t));
+    TRY(t.is_later_piece ? KRYLSQ_OK : lay_out(scratch, in, &t));
     TRY(measure(&t));
     return arena_finish(&of_b, read_rows(scratch, &of_b, &t, A, b));
 }

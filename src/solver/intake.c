@@ -133,11 +133,21 @@ static int open_and_add(arena *scratch, problem *weighting, krylsq_stream *strea
     return stream->pass->each(stream->pass->job, &rows);
 }
 
+/* Inside a solve, the solver's count stays unless the stream has its own. Returns the count before. */
+static int use_threads_of(const krylsq_stream *stream)
+{
+    const int before = use_threads(stream->threads);
+    use_threads(stream->threads > 0 ? stream->threads : before);
+    return before;
+}
+
 static int add(krylsq_stream *stream, const arrival *rows)
 {
     arena scratch = {0};
     problem weighting = {0};
-    const int status = arena_finish(&scratch, open_and_add(&scratch, &weighting, stream, rows));
+    const int threads = use_threads_of(stream),
+              status = arena_finish(&scratch, open_and_add(&scratch, &weighting, stream, rows));
+    use_threads(threads);
     problem_free(&weighting);
     if (stream->pass)
         team_note(&stream->pass->failure, status);
@@ -147,7 +157,10 @@ static int add(krylsq_stream *stream, const arrival *rows)
 static int summarize_own(const krylsq_stream *stream, arena *pool, summary *out)
 {
     const accumulator none = {.n = stream->info.columns, .columns = stream->info.right_hand_sides};
-    return summarize(stream->accumulator ? stream->accumulator : &none, pool, &(team){0}, out);
+    const int threads = use_threads_of(stream),
+              status = summarize(stream->accumulator ? stream->accumulator : &none, pool, &(team){0}, out);
+    use_threads(threads);
+    return status;
 }
 
 static int write_own_state(const krylsq_stream *stream, double *state)

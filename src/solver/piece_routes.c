@@ -211,11 +211,8 @@ static int refine_basic(arena *scratch, piece_job *j)
     TRY(refine_columns(j));
     if (is_whole)
         return KRYLSQ_OK;
-    for (int64_t c = 0; c < j->found.X.columns; c++) {
-        scalar *fit = column_of(of->C, j->found.first + c);
-        zero_scalars(of->rank, fit);
-        add_image(of, 1, column_of(j->found.X, c), fit);
-    }
+    for (int64_t c = 0; c < j->found.X.columns; c++)
+        adopt_fit(of, j->found.first + c, column_of(j->found.X, c));
     return DECLINE("it has refined the fit, and leaves the shortest x to the triangle");
 }
 

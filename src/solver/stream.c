@@ -167,6 +167,15 @@ int krylsq_stream_state_z(const krylsq_stream *stream, krylsq_complex *state)
     return write_state_of(stream, true, (double *)state);
 }
 
+int krylsq_stream_set_threads(krylsq_stream *stream, int threads)
+{
+    REQUIRE(stream);
+    if (threads < 0)
+        return FAIL(KRYLSQ_ERROR_ARGUMENT, "the count of threads is negative");
+    stream->threads = threads;
+    return KRYLSQ_OK;
+}
+
 int krylsq_stream_set_replay(krylsq_stream *stream, krylsq_replay_fn replay, void *context)
 {
     REQUIRE(stream);

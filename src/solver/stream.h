@@ -18,6 +18,7 @@ struct krylsq_stream {
     krylsq_stream_info info;
     krylsq_matrix shape; /* what its solvers take for A; it has no entries */
     void *accumulator;   /* NULL before the first rows */
+    int threads;
     krylsq_replay_fn replay;
     void *context;
     struct replaying *pass; /* if set, this stream only hands its rows on to a pass */

@@ -1,7 +1,9 @@
 #include "solver/triangle_fit.h"
 
+#include "auto/rival.h"
 #include "dense/dense.h"
 #include "solver/job.h"
+#include "stream/evening.h"
 #include "stream/perturbation.h"
 
 bool is_plain_fit(const krylsq_solver *solver)
@@ -37,16 +39,33 @@ int reduce_for(triangle_fit *f, const krylsq_solver *solver, const summary *rows
     return KRYLSQ_OK;
 }
 
-/* It is never square, or it would pass for a linear system. */
-static int open_matrix(triangle_fit *f)
+/* to = G from, above rows of zeros. */
+static void place_rows(const triangle_fit *f, block from, block to)
+{
+    zero_block(to);
+    if (f->G.at)
+        gemm(1, f->G, false, from, false, 0, some_rows(to, 0, from.rows));
+    else
+        copy_block(from, false, some_rows(to, 0, from.rows));
+}
+
+/* It is never square, or it would pass for a linear system. The default cut-off of a face grows with its
+ * rows, so with constraints there are enough for that to lie above the rounding. */
+static int open_matrix(triangle_fit *f, bool has_constraints)
 {
     const reduction *of = &f->reduced;
-    const int64_t n = of->M.columns, m = of->rank + (of->rank + 1 == n ? 2 : 1);
+    const int64_t n = of->M.columns;
+    int64_t m = of->rank + 1;
+    if (has_constraints && of->rank < of->nonempty) {
+        clear_rounding(of);
+        TRY(find_evening(&f->pool, f->rows, of, &f->G));
+        m = max64(m, (int64_t)(of->noise / EPS));
+    }
+    m += m == n;
     const block M = take_block(&f->pool, m, n);
     TRY(arena_status(&f->pool));
-    zero_block(M);
     for (int64_t j = 0; j < n; j++)
-        copy_scalars(of->rank, column_of(of->M, j), column_of(M, of->order[j]));
+        place_rows(f, some_columns(of->M, j, 1), some_columns(M, of->order[j], 1));
     return PUBLIC(krylsq_matrix_dense)(&f->M, KRYLSQ_COLUMN_MAJOR, m, n, M.at, M.stride);
 }
 
@@ -56,19 +75,10 @@ static kept_vectors borrowed(kept_vectors kept)
     return kept;
 }
 
-/* By how much the rounding of the rows can turn a null vector, in even units. */
-static double noise_of_null_vectors(const triangle_fit *f)
-{
-    double rounding = 0;
-    for (int k = 0; k < f->rows->count; k++)
-        rounding = fmax(rounding, rounding_of_class(&f->rows->classes[k]));
-    return fmax(rounding * sqrt((double)f->rows->n), f->reduced.left_out) / f->reduced.sigma_min;
-}
-
 int open_inner_solver(triangle_fit *f, const krylsq_solver *solver, bool has_sigma)
 {
     const problem *p = &solver->problem;
-    TRY(f->M ? KRYLSQ_OK : open_matrix(f));
+    TRY(f->M ? KRYLSQ_OK : open_matrix(f, is_constrained(solver_features(solver))));
     TRY(f->inner ? KRYLSQ_OK : krylsq_solver_new(&f->inner, f->M));
     krylsq_solver *inner = f->inner;
     inner->options = solver->options;
@@ -78,7 +88,7 @@ int open_inner_solver(triangle_fit *f, const krylsq_solver *solver, bool has_sig
     inner->monitor_context = solver->monitor_context;
     inner->guess = borrowed(solver->guess);
     inner->augmentation = borrowed(solver->augmentation);
-    inner->null_noise = noise_of_null_vectors(f);
+    inner->null_noise = fmax(f->reduced.noise / 4, f->reduced.left_out) / f->reduced.sigma_min;
     /* The rows that the reduction stands for count in the degrees of freedom, as absent ones do not. */
     inner->problem = (problem){.absent_rows = f->M->info.rows - (int64_t)f->rows->rows,
                                .has_sigma = has_sigma,
@@ -96,15 +106,21 @@ int open_inner_solver(triangle_fit *f, const krylsq_solver *solver, bool has_sig
 typedef struct solving {
     triangle_fit *f;
     const columns_found *out;
-    block C, moved, X, turns;
+    block C, moved; /* with a row for each of the rank */
+    block B, X, turns;
     scalar *spare, *basic;
     double *errors; /* of each column of x */
 } solving;
 
-static int solve_for(krylsq_solver *inner, block C, block X, double *residuals)
+static int solve_for(const solving *s, block C, block X, double *residuals)
 {
+    const reduction *of = &s->f->reduced;
+    place_rows(s->f, C, s->B);
+    for (int64_t c = 0; c < C.columns; c++)
+        *entry(s->B, of->rank, c) = of->outside[s->out->first + c];
     return solve_request(
-        inner, &(request){C.columns, {C.at, 1, C.stride}, {X.at, 1, X.stride}, true, .residuals = residuals});
+        s->f->inner,
+        &(request){C.columns, {s->B.at, 1, s->B.stride}, {X.at, 1, X.stride}, true, .residuals = residuals});
 }
 
 static perturbation perturbation_of(const solving *s, int64_t c, int64_t rank)
@@ -158,7 +174,7 @@ static int sample_errors(const solving *s, const krylsq_report *report)
             const perturbation p = perturbation_of(s, c, report->rank);
             perturb(&p, q, column_of(s->moved, c), column_of(s->turns, c), s->spare);
         }
-        const int status = solve_for(s->f->inner, s->moved, s->X, NULL);
+        const int status = solve_for(s, s->moved, s->X, NULL);
         if (status == KRYLSQ_ERROR_MEMORY)
             return status;
         add_block(-1, X, s->X);
@@ -171,26 +187,34 @@ static int sample_errors(const solving *s, const krylsq_report *report)
     return KRYLSQ_OK;
 }
 
-/* In uneven units the shortest x can fit by the rounding of long columns. The basic solution then takes its
- * place, or with constraints or damping the judge rejects it. */
+static bool is_within(double doubt, double allowed)
+{
+    return doubt == 0 || judge(&(evidence){.loss = doubt / allowed}) == ACCEPTED;
+}
+
+/* In uneven units an x with no sure digit can fit by the rounding of long columns. In a plain fit the basic
+ * solution then takes its place. No x may be in doubt by more than the terms of a known point: b, and what
+ * the constraints force. */
 static int guard_fit(const solving *s, int64_t c, double *estimate)
 {
     /* Without a gap any x has such a doubt, and this share of the residual hardly changes the fit. */
     const double most_growth = 16, share_of_residual = 0.1;
     const reduction *of = &s->f->reduced;
+    const engine *e = s->f->inner->engine;
     scalar *x = column_of(s->out->X, c);
     const bool is_plain = is_plain_fit(s->f->inner);
+    if (!(*estimate > UNTRUSTED))
+        return KRYLSQ_OK;
     basic_solution(of, s->out->first + c, s->basic, s->spare);
     const double of_basic = doubt_of_residual(of, s->basic), residual = s->out->residual[c],
-                 allowed = NEGLIGIBLE_MISFIT * length_of_column(s->C, c) +
-                           (!is_plain        ? residual
-                            : of->has_no_gap ? most_growth * of_basic + share_of_residual * residual
-                                             : most_growth * of_basic);
-    s->out->doubt[c] = doubt_of_residual(of, x);
-    if (!(*estimate > UNTRUSTED) || s->out->doubt[c] == 0 ||
-        judge(&(evidence){.loss = s->out->doubt[c] / allowed}) == ACCEPTED)
+                 known = length_of_column(s->B, c) +
+                         (e && e->constrained ? implied_size(e) * s->f->M->largest : 0),
+                 allowed = is_plain ? NEGLIGIBLE_MISFIT * known +
+                                          (of->has_no_gap ? share_of_residual * residual : 0)
+                                    : FIVE_DIGITS * known + residual;
+    if (is_within(s->out->doubt[c], fmin(allowed + most_growth * of_basic, known + residual)))
         return KRYLSQ_OK;
-    if (!is_plain)
+    if (!is_plain || !is_within(of_basic, known))
         return FAIL(KRYLSQ_INACCURATE,
                     "x has no sure digit, and its fit may rest on the rounding of the rows");
     copy_scalars(of->M.columns, s->basic, x);
@@ -211,6 +235,16 @@ static double residual_on_summary(const summary *rows, int64_t column, const sca
         sum = hypot(sum, hypot(length_of_column(as_column(r, rows->n), 0), c->T.outside[column]));
     }
     return sum;
+}
+
+/* The samples follow each class's rounding into the rows of M, but not into what those leave open. Where that
+ * meets rows of very different size or constraints, only the bound in norm holds. */
+static double error_in_norm(const solving *s, const krylsq_report *report)
+{
+    const reduction *of = &s->f->reduced;
+    const int risks =
+        (of->count > 1) + (of->rank < of->nonempty) + is_constrained(solver_features(s->f->inner));
+    return risks > 1 && report->rank > 0 ? fmin(1, EPS * report->condition) : 0;
 }
 
 static int conclude(const solving *s, krylsq_report *report)
@@ -236,6 +270,7 @@ static int conclude(const solving *s, krylsq_report *report)
         report->solution_norm = hypot(report->solution_norm, length_of_column(out->X, c));
     }
     report->residual_sd *= before > 0 ? report->residual_norm / before : 1;
+    report->error_estimate = fmax(report->error_estimate, error_in_norm(s, report));
     report->no_gap |= has_no_gap;
     report->backward_error += of->left_out;
     return report->status;
@@ -248,7 +283,8 @@ static int solve_and_estimate(arena *work, triangle_fit *f, const columns_found 
     const int64_t m = f->M->info.rows, n = out->X.rows, count = out->X.columns;
     const solving s = {f,
                        out,
-                       take_block(work, m, count),
+                       some_columns(of->C, out->first, count),
+                       take_block(work, of->rank, count),
                        take_block(work, m, count),
                        take_block(work, n, count),
                        take_block(work, n, count),
@@ -256,11 +292,7 @@ static int solve_and_estimate(arena *work, triangle_fit *f, const columns_found 
                        TAKE(work, scalar, n),
                        ZEROS(work, double, count)};
     TRY(arena_status(work));
-    zero_block(s.C);
-    copy_block(some_columns(of->C, out->first, count), false, some_rows(s.C, 0, of->rank));
-    for (int64_t c = 0; c < count; c++)
-        *entry(s.C, of->rank, c) = of->outside[out->first + c];
-    const int status = solve_for(inner, s.C, out->X, out->residual);
+    const int status = solve_for(&s, s.C, out->X, out->residual);
     for (int64_t c = 0; c < count && status >= 0; c++)
         out->doubt[c] = doubt_of_residual(of, column_of(out->X, c));
     if (status != KRYLSQ_OK || isnan(inner->report.error_estimate))
@@ -269,7 +301,7 @@ static int solve_and_estimate(arena *work, triangle_fit *f, const columns_found 
     inner->monitor = NULL;
     TRY(sample_errors(&s, &report));
     /* The multipliers are those of the last solve, which must be the true one. */
-    const int again = is_constrained(solver_features(inner)) ? solve_for(inner, s.C, s.X, NULL) : KRYLSQ_OK;
+    const int again = is_constrained(solver_features(inner)) ? solve_for(&s, s.C, s.X, NULL) : KRYLSQ_OK;
     if (again < 0)
         return again;
     inner->report = report;

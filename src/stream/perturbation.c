@@ -14,10 +14,11 @@ static double length_of(int64_t n, const scalar *x)
     return length_of_column(as_column((scalar *)x, n), 0);
 }
 
-void add_image(const reduction *of, double alpha, const scalar *x, scalar *c)
+/* c += M x */
+static void add_image(const reduction *of, const scalar *x, scalar *c)
 {
     for (int64_t j = 0; j < of->M.columns && of->rank > 0; j++)
-        dense_kernels()->linear(of->rank, alpha * x[of->order[j]], column_of(of->M, j), 1, c, c);
+        dense_kernels()->linear(of->rank, x[of->order[j]], column_of(of->M, j), 1, c, c);
 }
 
 void basic_solution(const reduction *of, int64_t column, scalar *x, scalar *spare)
@@ -43,6 +44,16 @@ double doubt_of_residual(const reduction *of, const scalar *x)
     for (int k = 0; k < of->count; k++)
         sum = hypot(sum, error_of_image(of, k, x));
     return sum;
+}
+
+/* A large residual r puts an error of about eps ‖r‖ / σ into c. */
+void adopt_fit(reduction *of, int64_t column, const scalar *x)
+{
+    if (of->count > 1 || !(doubt_of_residual(of, x) < EPS * of->outside[column] / of->sigma_min))
+        return;
+    of->stages->error[of->M.columns + column] += doubt_of_residual(of, x);
+    zero_scalars(of->rank, column_of(of->C, column));
+    add_image(of, x, column_of(of->C, column));
 }
 
 /* For each class, about the length of the part of Q v that lies in its rows. */
@@ -147,6 +158,6 @@ void perturb(const perturbation *p, int q, scalar *c, scalar *turn, scalar *spar
     dense_kernels()->linear(of->rank, unit, spare, 1, c, c);
     if (p->turns) {
         draw_turn(p, &stream, turn, spare);
-        add_image(of, 1, turn, c);
+        add_image(of, turn, c);
     }
 }

@@ -24,7 +24,8 @@ double doubt_of_residual(const reduction *of, const scalar *x) TYPED(doubt_of_re
 double gradient_outside(const perturbation *p, double unit, scalar *spare) TYPED(gradient_outside);
 /* The x that has zeros in the dependent columns. */
 void basic_solution(const reduction *of, int64_t column, scalar *x, scalar *spare) TYPED(basic_solution);
-/* c += alpha M x */
-void add_image(const reduction *of, double alpha, const scalar *x, scalar *c) TYPED(add_image);
+/* Makes M x the right-hand side, for an x that fits the rows themselves, where that removes more error than
+ * it brings. */
+void adopt_fit(reduction *of, int64_t column, const scalar *x) TYPED(adopt_fit);
 
 #endif

@@ -1,11 +1,15 @@
 #include "stream/reduction.h"
 
+#include "core/judge.h"
 #include "core/random.h"
 #include "dense/block.h"
 #include "dense/householder.h"
 #include "dense/kernels.h"
 #include "factor/rank.h"
 #include "stream/reveal.h"
+
+/* Less than this in the least singular value may be the error of its estimate. */
+static const double CLEAR_GAIN = 16;
 
 typedef struct reducer {
     const summary *s;
@@ -15,7 +19,9 @@ typedef struct reducer {
     augmented plain, even; /* the classes so far, as they are and each at unit size */
     tile room;
     revealed found[2];
-    double rows, depth;
+    bool has_row_units; /* scaling the classes gives the better rank or condition */
+    double rows;        /* that the stack stands for: the rank so far, and those of the new class */
+    double depth;
     int32_t *names;
     double *squares, *lengths, *row_sizes;
 } reducer;
@@ -49,7 +55,9 @@ static int find_rank(reducer *r, int k, double cut)
         return KRYLSQ_OK;
     TRY(reveal_rank(r->even.R, noise_level(r), cut, most, &r->found[1]));
     const revealed plain = r->found[0], even = r->found[1];
-    if (even.rank > plain.rank || (even.rank == plain.rank && even.sigma_min > BALANCED * plain.sigma_min))
+    r->has_row_units =
+        even.rank > plain.rank || (even.rank == plain.rank && even.sigma_min > CLEAR_GAIN * plain.sigma_min);
+    if (r->has_row_units)
         r->found[0] = even, r->found[1] = plain;
     return KRYLSQ_OK;
 }
@@ -116,25 +124,47 @@ static int64_t eliminate(reducer *r, block W, double negligible, double *error)
     return k;
 }
 
-/* Both parts of W have full rank or need none, so there is nothing to decide. */
-static void fold_regular(const reducer *r, block W)
+/* Without pivots, so the rounding of the heavier rows reaches those of class k. */
+static void fold_regular(const reducer *r, int k, block W)
 {
     const int64_t n = r->s->n;
+    stage *stages = r->out->stages;
+    for (int earlier = 0; earlier < k; earlier++)
+        for (int64_t j = 0; j < n + r->s->columns; j++)
+            stages[k].error[j] = fmax(stages[k].error[j], stages[earlier].error[j]);
     reflectors Q = r->room.Q;
     Q.V = sub_block(W, n, 0, n, n);
     reduce_columns(&Q, sub_block(W, 0, 0, n, n));
     apply_reflectors(&Q, true, some_columns(W, n, W.columns - n));
 }
 
+/* Elimination errs by about eps |Q| |R|, which can be more than the rounding of a class's own entries. */
+static void note_fill(const reducer *r, int last, block W)
+{
+    const int64_t n = r->s->n, rank = r->out->rank, width = n + r->s->columns;
+    for (int k = 0; k <= last; k++) {
+        for (int64_t i = 0; i < rank; i++)
+            r->row_sizes[i] = share_of_class(some_columns(W, width, W.columns - width), i, k);
+        for (int64_t j = 0; j < width; j++) {
+            double *error = &r->out->stages[k].error[j < n ? r->out->order[j] : j], largest = 0;
+            for (int64_t i = 0; i < rank; i++)
+                largest = fmax(largest, r->row_sizes[i] * magnitude(*entry(W, i, j)));
+            *error = fmax(*error, EPS * largest);
+        }
+    }
+}
+
 static void note_residuals(const reducer *r, int k, block dropped)
 {
     const int64_t columns = r->s->columns;
     stage *now = &r->out->stages[k];
-    /* Rows that are all independent can be met exactly, so what is dropped then is rounding. */
-    const bool is_consistent = (double)r->out->rank >= r->rows;
+    /* Rows that are all independent can be met exactly, so a small part that is dropped then is rounding. */
+    const double share =
+        (double)r->out->rank < r->rows ? 0 : fmin(NEGLIGIBLE_MISFIT, noise_level(r) / r->found[0].sigma_min);
     for (int64_t c = 0; c < columns; c++) {
-        now->residual[c] =
-            is_consistent ? 0 : hypot(length_of_column(dropped, c), r->s->classes[k].T.outside[c]);
+        const augmented *own = &r->s->classes[k].T;
+        const double residual = hypot(length_of_column(dropped, c), own->outside[c]);
+        now->residual[c] = residual > share * length_of_column(own->C, c) ? residual : 0;
         r->out->outside[c] = hypot(r->out->outside[c], now->residual[c]);
     }
     for (int64_t j = 0; j < (int64_t)k * SAMPLES; j++)
@@ -147,20 +177,23 @@ static int join_class(reducer *r, int k, double cut)
 {
     const int64_t n = r->s->n, before = r->out->rank;
     reduction *out = r->out;
-    r->rows += r->s->classes[k].rows;
+    r->rows = (double)before + r->s->classes[k].rows;
     r->depth = fmax(r->depth, r->s->classes[k].depth) + (k > 0);
     TRY(find_rank(r, k, cut));
     const revealed *found = &r->found[0];
     const block W = stack_class(r, k);
     out->rank = n;
-    if (found->rank < n || (k > 0 && before < n))
+    if (found->rank < n || (k > 0 && (before < n || r->has_row_units)))
         out->rank = eliminate(r, W, fmax(noise_level(r), cut), out->stages[k].error);
     else if (k > 0)
-        fold_regular(r, W);
+        fold_regular(r, k, W);
+    if (k > 0)
+        note_fill(r, k, W);
     note_residuals(r, k, sub_block(W, out->rank, n, W.rows - out->rank, W.columns - n));
     out->nonempty = max64(found->nonempty, out->rank);
     out->sigma_min = found->sigma_min;
     out->left_out = found->left_out;
+    out->noise = noise_level(r);
     out->has_no_gap = (double)out->rank < fmin((double)out->nonempty, r->rows) &&
                       fades_through_cut(found->sigma_min, found->left_out);
     return KRYLSQ_OK;
@@ -203,11 +236,11 @@ static int reduce(arena *pool, arena *scratch, const summary *s, double cut, red
         TRY(take_augmented(scratch, n, 0, &r.even));
         TRY(take_tile(scratch, n, 0, &r.room));
     }
-    for (int k = 0; k < s->count; k++) {
+    for (int k = 0; k < s->count; k++)
         TRY(join_class(&r, k, k + 1 == s->count ? cut : 0));
+    for (int k = 0; k < s->count; k++)
         for (int64_t j = 0; j < n; j++)
             out->stages[k].error[j] = ldexp(out->stages[k].error[j], r.level);
-    }
     out->M = sub_block(r.W, 0, 0, out->rank, n);
     out->C = sub_block(r.W, 0, n, out->rank, s->columns);
     out->Z = sub_block(r.W, 0, n + s->columns, out->rank, samples);

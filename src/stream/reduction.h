@@ -28,10 +28,20 @@ typedef struct reduction {
     double *outside;
     double sigma_min; /* about σ_rank in the best units that were tried */
     double left_out;  /* the next one there */
+    double noise;     /* up to which one counts as rounding */
     bool has_no_gap;
     int count;
     stage stages[MOST_CLASSES];
 } reduction;
+
+/* About how much of row i comes from class k. */
+static inline double share_of_class(block Z, int64_t i, int64_t k)
+{
+    double most = 0;
+    for (int64_t q = 0; q < SAMPLES; q++)
+        most = fmax(most, magnitude(*entry(Z, i, k * SAMPLES + q)));
+    return fmin(1, most);
+}
 
 /* It drops the singular values that are rounding, and those below `cut` times the largest in even units. */
 int reduce_summary(arena *pool, const summary *s, double cut, reduction *out) TYPED(reduce_summary);

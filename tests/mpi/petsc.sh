@@ -14,6 +14,9 @@ expect 0 'CONVERGED_RTOL_NORMAL.*last solve by ba-gmres.*x is right' "${run[@]}"
 expect 0 'CONVERGED_RTOL_NORMAL(_EQUATIONS)? iterations [12] .*x is right' \
     "${run[@]}" -extra 25 -pc_type redundant -ksp_krylsq_method lsmr
 expect 0 'CONVERGED_ITS.*rule auto chose' "${run[@]}" -extra 25 -pc_type none -ksp_krylsq_method hybrid -ksp_view
+direct='CONVERGED_[AR]TOL_NORMAL(_EQUATIONS)? iterations 1.*on stored rows: .*gram converged.*rank 60.*x is right'
+expect 0 "$direct" "${run[@]}" -extra 25 -same -ksp_view -again
+expect 0 "$direct" "${run[@]}" -extra 25 -same -ksp_view -again -dense -ksp_initial_guess_nonzero -ksp_monitor_true_residual
 (($3 > 1)) || expect 0 'CONVERGED_RTOL iter.*x is right' "${run[@]}" -same -pc_type eisenstat -ksp_krylsq_method cg
 if (($3 == 2)); then
     right='CONVERGED_RTOL iter.*x is right'
@@ -21,6 +24,8 @@ if (($3 == 2)); then
     expect 0 CONVERGED_ITS "${run[@]}" -pc_type none -ksp_max_it 2 -ksp_converged_maxits
     expect 0 "$right" "${run[@]}" -singular -pc_type jacobi -ksp_krylsq_method cg
     expect 0 "$right" "${run[@]}" -ksp_pc_side left
+    expect 0 "$direct" "${run[@]}" -extra 25 -pc_type none -ksp_view
+    expect 0 'RTOL_NORMAL(_EQUATIONS)? iterations [1-9][0-9].*x is right' "${run[@]}" -extra 25 -same -ksp_krylsq_memory_limit 1e5
     # Two steps leave the residual that PETSc's own GMRES has with the preconditioner on that side.
     early=(-ksp_pc_side left -pc_type jacobi -ksp_max_it 2 -ksp_view_final_residual)
     theirs=$("${run[@]}" -ksp_type gmres "${early[@]}" | grep -o 'norm of residual [0-9.]*')

@@ -85,6 +85,8 @@ int main(int argc, char **argv)
     PetscCall(assemble(extra, &A));
     PetscCall(extra ? MatTransposeMatMult(A, A, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &P)
                     : MatDuplicate(A, MAT_COPY_VALUES, &P));
+    if (has_flag("-dense"))
+        PetscCall(MatConvert(A, MATDENSE, MAT_INPLACE_MATRIX, &A));
     PetscCall(MatCreateVecs(A, &x, &b));
     if (has_flag("-ghosts"))
         PetscCall(use_ghosts(&A, &x, &b));
@@ -104,6 +106,11 @@ int main(int argc, char **argv)
     PetscCall(KSPSetOperators(ksp, A, has_flag("-same") ? A : P));
     PetscCall(KSPSetFromOptions(ksp));
     PetscCall(KSPSolve(ksp, b, x));
+    if (has_flag("-again")) { /* with new values, of which the KSP is not told */
+        PetscCall(MatScale(A, 3));
+        PetscCall(VecScale(b, 3));
+        PetscCall(KSPSolve(ksp, b, x));
+    }
     PetscCall(VecAXPY(x, -1, truth));
     PetscCall(VecDestroy(&truth));
     PetscCall(VecNorm(x, NORM_INFINITY, &error));

@@ -33,7 +33,7 @@ option_rows() {
 expect 0 '^$' diff "$root/tests/programs/symbols.txt" <(symbols --dynamic "$1")
 expect 1 '^$' grep -v '^krylsq_' <(symbols "$2")
 expect 0 '^$' diff <(constants "$header" | grep -v -E 'KRYLSQ_(SCOPE|SDP)_') <(constants "$module")
-for pair in krylsq_info:krylsq_info krylsq_report:c_report krylsq_progress:c_progress krylsq_sdp_report:c_sdp_report; do
+for pair in krylsq_info:krylsq_info krylsq_stream_info:krylsq_stream_info krylsq_report:c_report krylsq_progress:c_progress krylsq_sdp_report:c_sdp_report; do
     expect 0 int64_t c_fields "${pair%:*}"
     expect 0 '^$' diff <(c_fields "${pair%:*}") <(fortran_fields "${pair#*:}")
 done

@@ -1,0 +1,50 @@
+#include "stream/evening.h"
+
+void clear_rounding(const reduction *of)
+{
+    enum { ROUNDINGS = 4 };
+    for (int64_t i = 0; i < of->rank; i++)
+        for (int k = 0; k < of->count; k++) {
+            const double share = ROUNDINGS * (of->count > 1 ? share_of_class(of->Z, i, k) : 1);
+            for (int64_t j = i + 1; j < of->M.columns; j++)
+                if (magnitude(*entry(of->M, i, j)) <= share * of->stages[k].error[of->order[j]])
+                    *entry(of->M, i, j) = 0;
+        }
+}
+
+/* Hartley's transform on the rows in `group`. */
+static void mix_rows(block G, const int32_t *group, int64_t count)
+{
+    for (int64_t j = 0; j < count; j++)
+        for (int64_t i = 0; i < count; i++) {
+            const double angle = 2 * PI * (double)(i * j % count) / (double)count;
+            *entry(G, group[i], group[j]) = (cos(angle) + sin(angle)) / sqrt((double)count);
+        }
+}
+
+int find_evening(arena *pool, const summary *s, const reduction *of, block *G)
+{
+    const int64_t rank = of->rank;
+    *G = take_block(pool, rank, rank);
+    double *rounding = ZEROS(pool, double, rank);
+    int32_t *group = TAKE(pool, int32_t, rank);
+    TRY(arena_status(pool));
+    zero_block(*G);
+    for (int64_t i = 0; i < rank; i++)
+        for (int k = 0; k < s->count; k++)
+            rounding[i] =
+                fmax(rounding[i], ldexp(s->count > 1 ? share_of_class(of->Z, i, k) : 1, s->classes[k].level));
+    for (int64_t done = 0, count = 0; done < rank; done += count) {
+        double largest = 0;
+        for (int64_t i = 0; i < rank; i++)
+            largest = fmax(largest, rounding[i]);
+        count = 0;
+        for (int32_t i = 0; i < rank; i++)
+            if (rounding[i] >= largest / BALANCED) {
+                group[count++] = i;
+                rounding[i] = -1;
+            }
+        mix_rows(*G, group, count);
+    }
+    return KRYLSQ_OK;
+}
