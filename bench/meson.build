@@ -22,7 +22,13 @@ endif
 if petsc.found()
   peer = executable('petsc_peer', 'petsc_peer.c', dependencies: [harness, petsc, mpi], c_args: strict)
   paths = ['-DPETSC_PEER="@0@"'.format(peer.full_path()), '-DPLUG_IN="@0@"'.format(plug_in.full_path())]
-  benchmarks += {'distributed': {'args': paths}}
+  scalapack = dependency('scalapack-openmpi', 'scalapack', required: false, method: 'pkg-config')
+  rows_path = []
+  if scalapack.found()
+    rows_peer = executable('ranks_peer', 'ranks_peer.c', dependencies: [harness, blas_and_lapack, scalapack, mpi], c_args: strict)
+    rows_path = ['-DRANKS_PEER="@0@"'.format(rows_peer.full_path())]
+  endif
+  benchmarks += {'distributed': {'args': paths + rows_path}}
   if is_variable('field')
     benchmarks += {'square': {'args': paths, 'needs': [field]}}
   endif

@@ -54,7 +54,7 @@ typed_sources = files(
   'auto/multigrid.c', 'auto/padded_copy.c', 'auto/refined.c', 'auto/rival.c', 'auto/routes.c', 'auto/square.c', 'auto/strategy.c', 'auto/survey.c',
   'stream/accumulator.c', 'stream/augmented.c', 'stream/evening.c', 'stream/held_factor.c', 'stream/passes.c', 'stream/perturbation.c',
   'stream/reduction.c', 'stream/reveal.c', 'stream/row_sizes.c', 'stream/state.c', 'stream/sums.c',
-  'solver/in_pieces.c', 'solver/intake.c', 'solver/piece_routes.c', 'solver/triangle_fit.c',
+  'solver/in_pieces.c', 'solver/intake.c', 'solver/piece_routes.c', 'solver/triangle_fit.c', 'solver/triangle_solve.c',
   'small/fit.c', 'small/compress.c', 'small/inverse.c', 'small/orthogonal.c', 'small/panels.c', 'small/truncation.c',
   'regularize/hybrid.c', 'regularize/sparse_rule.c', 'regularize/stopping.c', 'regularize/tikhonov.c', 'regularize/truncated.c',
   'single/array.c', 'single/fit.c', 'single/fitting.c', 'single/lost_rank.c', 'single/reduce.c',

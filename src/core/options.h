@@ -119,6 +119,7 @@ typedef struct options {
         double real;
         int64_t integer; /* or the index of a choice */
     } value[OPTION_COUNT];
+    int64_t rows_behind; /* that the matrix stands for, if it is their triangle; else 0 */
 } options;
 
 int option_find(int scope, const char *name, option_id *id) INTERNAL(option_find);
@@ -152,7 +153,7 @@ static inline uint64_t option_seed(const options *set)
 /* Singular values below this share of the largest count as zero. */
 static inline double option_rank_tol(const options *set, int64_t rows, int64_t columns)
 {
-    return option_real(set, OPT_RANK_TOL, EPS * (double)max64(rows, columns));
+    return option_real(set, OPT_RANK_TOL, EPS * (double)max64(max64(rows, set->rows_behind), columns));
 }
 
 static inline int64_t option_step_limit(const options *set, int64_t rows, int64_t columns)

@@ -2,7 +2,7 @@
 #ifndef KRYLSQ_SOLVER_PIECEWISE_H
 #define KRYLSQ_SOLVER_PIECEWISE_H
 
-#include "solver/triangle_fit.h"
+#include "solver/triangle_solve.h"
 #include "stream/held_factor.h"
 
 typedef struct piecewise {

@@ -16,14 +16,6 @@ typedef struct triangle_fit {
     krylsq_solver *inner;
 } triangle_fit;
 
-/* What a solve finds for each column, in the caller's units. */
-typedef struct columns_found {
-    int64_t first; /* of B's */
-    block X;
-    double *residual;
-    double *doubt; /* how far the residual on the rows themselves may be from that */
-} columns_found;
-
 /* Whether the fit is that of A and b alone, by method auto with its own rank. */
 bool is_plain_fit(const krylsq_solver *solver) TYPED(is_plain_fit);
 /* The default cut-off of a stored A with so many rows. */
@@ -33,8 +25,8 @@ double cut_for_rows(double rows, int64_t n) TYPED(cut_for_rows);
 int reduce_for(triangle_fit *f, const krylsq_solver *solver, const summary *rows) TYPED(reduce_for);
 /* Then makes f->inner, or brings its settings up to date. */
 int open_inner_solver(triangle_fit *f, const krylsq_solver *solver, bool has_sigma) TYPED(open_inner_solver);
-/* Then solves, and leaves the report in f->inner. */
-int solve_on_triangle(triangle_fit *f, const columns_found *out) TYPED(solve_on_triangle);
+/* to = G from, above rows of zeros. */
+void place_rows(const triangle_fit *f, block from, block to) TYPED(place_rows);
 void triangle_fit_free(triangle_fit *f) TYPED(triangle_fit_free);
 
 #endif

@@ -21,14 +21,6 @@ static void add_image(const reduction *of, const scalar *x, scalar *c)
         dense_kernels()->linear(of->rank, x[of->order[j]], column_of(of->M, j), 1, c, c);
 }
 
-void basic_solution(const reduction *of, int64_t column, scalar *x, scalar *spare)
-{
-    copy_scalars(of->rank, column_of(of->C, column), spare);
-    solve_triangle(basic_triangle(of), UPPER, false, spare);
-    for (int64_t j = 0; j < of->M.columns; j++)
-        x[of->order[j]] = j < of->rank ? spare[j] : 0;
-}
-
 /* ‖E x‖ in the rows of one class. */
 static double error_of_image(const reduction *of, int k, const scalar *x)
 {

@@ -22,8 +22,6 @@ void perturb(const perturbation *p, int q, scalar *c, scalar *turn, scalar *spar
 double doubt_of_residual(const reduction *of, const scalar *x) TYPED(doubt_of_residual);
 /* ‖Eᴴr‖ over `unit` in the dependent columns, which no change of c can stand for. */
 double gradient_outside(const perturbation *p, double unit, scalar *spare) TYPED(gradient_outside);
-/* The x that has zeros in the dependent columns. */
-void basic_solution(const reduction *of, int64_t column, scalar *x, scalar *spare) TYPED(basic_solution);
 /* Makes M x the right-hand side, for an x that fits the rows themselves, where that removes more error than
  * it brings. */
 void adopt_fit(reduction *of, int64_t column, const scalar *x) TYPED(adopt_fit);

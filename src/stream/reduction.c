@@ -57,6 +57,7 @@ static int find_rank(reducer *r, int k, double cut)
     const revealed plain = r->found[0], even = r->found[1];
     r->has_row_units =
         even.rank > plain.rank || (even.rank == plain.rank && even.sigma_min > CLEAR_GAIN * plain.sigma_min);
+    r->out->loss_to_rows = !r->has_row_units ? 0 : even.rank > plain.rank ? INFINITY : 1 / plain.sigma_min;
     if (r->has_row_units)
         r->found[0] = even, r->found[1] = plain;
     return KRYLSQ_OK;
@@ -88,7 +89,7 @@ static block stack_class(reducer *r, int k)
     return some_rows(r->W, 0, r->out->rank + n);
 }
 
-/* What is left of a dependent column is dropped as soon as it is negligible, so that the column takes no part
+/* What is left of a dependent column is dropped as soon as it is rounding, so that the column takes no part
  * in the later rows, which may be far shorter. */
 static void drop_dependent(reducer *r, block W, int64_t done, double share, double *error)
 {
@@ -184,7 +185,7 @@ static int join_class(reducer *r, int k, double cut)
     const block W = stack_class(r, k);
     out->rank = n;
     if (found->rank < n || (k > 0 && (before < n || r->has_row_units)))
-        out->rank = eliminate(r, W, fmax(noise_level(r), cut), out->stages[k].error);
+        out->rank = eliminate(r, W, noise_level(r), out->stages[k].error);
     else if (k > 0)
         fold_regular(r, k, W);
     if (k > 0)

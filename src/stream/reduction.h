@@ -26,9 +26,10 @@ typedef struct reduction {
     block C;
     block Z; /* SAMPLES columns for each class, which had entries of about 1 in its rows */
     double *outside;
-    double sigma_min; /* about σ_rank in the best units that were tried */
-    double left_out;  /* the next one there */
-    double noise;     /* up to which one counts as rounding */
+    double sigma_min;    /* about σ_rank in the best units that were tried */
+    double left_out;     /* the next one there */
+    double noise;        /* up to which one counts as rounding */
+    double loss_to_rows; /* where scaling the classes gains much, the condition without that; else 0 */
     bool has_no_gap;
     int count;
     stage stages[MOST_CLASSES];

@@ -35,10 +35,20 @@ int sum_gram(arena *pool, team *t, const piece *rows, block *G)
     return KRYLSQ_OK;
 }
 
-static int own_sketch(arena *pool, arena *scratch, const piece *rows, uint64_t seed, augmented *T)
+/* The processes share the height that the whole would get, which grows as the root of its rows. But each must
+ * keep the least that serves by itself, since its rows may be all that holds some directions. */
+static int64_t own_height(const linop *A, int ranks)
+{
+    linop share = *A;
+    share.entries /= max64(1, ranks);
+    return min64(rows_of(A), sketch_height(&share));
+}
+
+static int own_sketch(arena *pool, arena *scratch, const piece *rows, const team *t, uint64_t seed,
+                      augmented *T)
 {
     const int64_t m = rows_of(rows->A), n = columns_of(rows->A), count = rows->B.columns;
-    const int64_t height = min64(m, sketch_height(rows->A));
+    const int64_t height = own_height(rows->A, t->ranks);
     const block S = take_block(scratch, height, n), C = take_block(scratch, height, count);
     int32_t *targets = TAKE(scratch, int32_t, height < m ? m * SKETCH_SPREAD : 0);
     scalar *b = TAKE(scratch, scalar, m);
@@ -48,7 +58,7 @@ static int own_sketch(arena *pool, arena *scratch, const piece *rows, uint64_t s
     TRY(take_augmented(pool, n, count, T));
     TRY(weigh_piece(scratch, rows, &A));
     if (height < m)
-        TRY(draw_sketch(A, seed, targets, S));
+        TRY(draw_sketch(A, seed + (uint64_t)t->rank, targets, S));
     else if (m > 0)
         copy_window(A, 0, 0, S);
     for (int64_t c = 0; c < count; c++) {
@@ -66,6 +76,6 @@ static int own_sketch(arena *pool, arena *scratch, const piece *rows, uint64_t s
 int sum_sketch(arena *pool, team *t, const piece *rows, uint64_t seed, augmented *T)
 {
     arena scratch = {0};
-    TRY(team_agree(t, arena_finish(&scratch, own_sketch(pool, &scratch, rows, seed + (uint64_t)t->rank, T))));
+    TRY(team_agree(t, arena_finish(&scratch, own_sketch(pool, &scratch, rows, t, seed, T))));
     return fold_across(t, *T);
 }

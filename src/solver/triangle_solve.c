@@ -1,0 +1,253 @@
+#include "solver/triangle_solve.h"
+
+#include "auto/rival.h"
+#include "core/parallel.h"
+#include "dense/dense.h"
+#include "solver/job.h"
+#include "stream/perturbation.h"
+
+typedef struct solving {
+    triangle_fit *f;
+    const columns_found *out;
+    block C, moved; /* with a row for each of the rank */
+    block B, X, turns;
+    scalar *spare, *safe;
+    double *errors; /* of each column of x */
+} solving;
+
+static int solve_for(const solving *s, block C, block X, double *residuals)
+{
+    const reduction *of = &s->f->reduced;
+    place_rows(s->f, C, s->B);
+    for (int64_t c = 0; c < C.columns; c++)
+        *entry(s->B, of->rank, c) = of->outside[s->out->first + c];
+    return solve_request(
+        s->f->inner,
+        &(request){C.columns, {s->B.at, 1, s->B.stride}, {X.at, 1, X.stride}, true, .residuals = residuals});
+}
+
+static perturbation perturbation_of(const solving *s, int64_t c, int64_t rank)
+{
+    const krylsq_solver *inner = s->f->inner;
+    const reduction *of = &s->f->reduced;
+    return (perturbation){of, s->out->first + c, column_of(s->out->X, c), !is_plain_fit(inner),
+                          !is_constrained(solver_features(inner)) && min64(rank, of->rank) < of->nonempty};
+}
+
+static int64_t count_free(const krylsq_solver *inner, const scalar *x)
+{
+    const double *bounds = inner->problem.bounds.values;
+    const int64_t n = inner->A->info.columns;
+    int64_t count = 0;
+    for (int64_t j = 0; j < n; j++)
+        count += !bounds || (real_part(x[j]) > bounds[j] && real_part(x[j]) < bounds[n + j]);
+    return count;
+}
+
+/* The errors that lie outside the rows of M: along what damping or constraints alone decide, and among the
+ * many minimisers of a constrained fit. */
+static double error_outside(const solving *s, int64_t c, const krylsq_report *report)
+{
+    const krylsq_solver *inner = s->f->inner;
+    const reduction *of = &s->f->reduced;
+    const int features = solver_features(inner);
+    perturbation p = perturbation_of(s, c, report->rank);
+    double error = 0;
+    if (of->rank == of->nonempty || !(is_constrained(features) || (features & IS_DAMPED)))
+        return 0;
+    if (report->rank > of->rank || is_constrained(features)) {
+        const double damp = inner->problem.penalty ? 0 : option_real(&inner->options, OPT_DAMP, 0),
+                     sigma_min = fmax(s->f->M->largest, damp) / fmax(1, report->condition);
+        error = gradient_outside(&p, sigma_min, s->spare) / sigma_min;
+    }
+    if (is_constrained(features) && !(features & IS_DAMPED) && report->rank < count_free(inner, p.x)) {
+        p.turns = true;
+        perturb(&p, 0, column_of(s->moved, c), column_of(s->turns, c), s->spare);
+        error += length_of_column(s->turns, c);
+    }
+    return error;
+}
+
+static int sample_errors(const solving *s, const krylsq_report *report)
+{
+    const block X = s->out->X;
+    for (int q = 0; q < SAMPLES; q++) {
+        copy_block(s->C, false, s->moved);
+        for (int64_t c = 0; c < X.columns; c++) {
+            const perturbation p = perturbation_of(s, c, report->rank);
+            perturb(&p, q, column_of(s->moved, c), column_of(s->turns, c), s->spare);
+        }
+        const int status = solve_for(s, s->moved, s->X, NULL);
+        if (status == KRYLSQ_ERROR_MEMORY)
+            return status;
+        add_block(-1, X, s->X);
+        add_block(-1, s->turns, s->X);
+        for (int64_t c = 0; c < X.columns; c++) /* a change that overflows has left no digit */
+            s->errors[c] = fmax(s->errors[c], status < 0 ? INFINITY : length_of_column(s->X, c));
+    }
+    for (int64_t c = 0; c < X.columns; c++)
+        s->errors[c] += error_outside(s, c, report);
+    return KRYLSQ_OK;
+}
+
+/* Minimises ‖c - M x‖² + ‖E x‖², with the size of each column's error on the diagonal of E: the closest fit
+ * that the rows themselves are sure to bear out. Returns that minimum's root in *excess. */
+static int find_safe_fit(arena *scratch, const reduction *of, int64_t column, scalar *x, double *excess)
+{
+    const int64_t n = of->M.columns, m = of->rank + n;
+    const block S = take_block(scratch, m, n);
+    scalar *b = ZEROS(scratch, scalar, m);
+    TRY(arena_status(scratch));
+    zero_block(S);
+    copy_scalars(of->rank, column_of(of->C, column), b);
+    for (int64_t k = 0; k < n; k++) {
+        const int32_t j = of->order[k];
+        copy_scalars(of->rank, column_of(of->M, k), column_of(S, j));
+        for (int own = 0; own < of->count; own++)
+            *entry(S, of->rank + j, j) =
+                hypot(real_part(*entry(S, of->rank + j, j)), of->stages[own].error[j]);
+    }
+    krylsq_matrix *stack = NULL;
+    krylsq_solver *solver = NULL;
+    int status = PUBLIC(krylsq_matrix_dense)(&stack, KRYLSQ_COLUMN_MAJOR, m, n, S.at, S.stride);
+    status = status == KRYLSQ_OK ? krylsq_solver_new(&solver, stack) : status;
+    if (status == KRYLSQ_OK) {
+        solver->options.value[OPT_THREADS].integer = thread_count();
+        solver->options.given = ONLY(OPT_THREADS);
+        status = PUBLIC(krylsq_solve)(solver, b, x);
+        *excess = solver->report.residual_norm;
+    }
+    krylsq_solver_free(solver);
+    krylsq_matrix_free(stack);
+    return status < 0 ? status : KRYLSQ_OK;
+}
+
+static bool is_within(double doubt, double allowed)
+{
+    return doubt == 0 || judge(&(evidence){.loss = doubt / allowed}) == ACCEPTED;
+}
+
+/* An x with no sure digit can fit by the rounding of long columns or of heavy rows. In a plain fit the safe
+ * one then takes its place. Any other must be sure of five digits of a known point's terms: b, and what the
+ * constraints force. */
+static int guard_fit(const solving *s, int64_t c, double *estimate, bool *is_replaced)
+{
+    /* A doubt of this share of the residual hardly changes the fit. */
+    const double most_growth = 8, share_of_residual = 0.1;
+    const reduction *of = &s->f->reduced;
+    const engine *e = s->f->inner->engine;
+    const double residual = s->out->residual[c], doubt = s->out->doubt[c],
+                 known = length_of_column(s->B, c) +
+                         (e && e->constrained ? implied_size(e) * s->f->M->largest : 0);
+    const bool is_plain = is_plain_fit(s->f->inner);
+    double excess = 0;
+    arena scratch = {0};
+    if (!(*estimate > UNTRUSTED) ||
+        is_within(doubt, is_plain ? share_of_residual * residual : FIVE_DIGITS * known + residual))
+        return KRYLSQ_OK;
+    TRY(arena_finish(&scratch, find_safe_fit(&scratch, of, s->out->first + c, s->safe, &excess)));
+    if (is_within(doubt, fmin(most_growth * excess, known)))
+        return KRYLSQ_OK;
+    if (!is_plain)
+        return FAIL(KRYLSQ_INACCURATE,
+                    "x has no sure digit, and its fit may rest on the rounding of the rows");
+    copy_scalars(of->M.columns, s->safe, column_of(s->out->X, c));
+    s->out->doubt[c] = doubt_of_residual(of, s->safe);
+    *estimate = fmax(*estimate, 1);
+    *is_replaced = true;
+    return KRYLSQ_OK;
+}
+
+/* With all that the reduction has dropped. */
+static double residual_on_summary(const summary *rows, int64_t column, const scalar *x, scalar *r,
+                                  scalar *scaled)
+{
+    double sum = rows->outside[column];
+    for (const class_of_rows *c = rows->classes; c < rows->classes + rows->count; c++) {
+        shift_scalars(rows->n, x, c->level, scaled);
+        copy_scalars(rows->n, column_of(c->T.C, column), r);
+        add_product_with(c->T.R, false, -1, scaled, r);
+        sum = hypot(sum, hypot(length_of_column(as_column(r, rows->n), 0), c->T.outside[column]));
+    }
+    return sum;
+}
+
+/* The samples follow each class's rounding into the rows of M. Where light rows matter, they miss what it
+ * does to the directions that those rows leave open or that constraints decide, and only the bound in norm
+ * holds. */
+static double error_in_norm(const solving *s, const krylsq_report *report)
+{
+    const reduction *of = &s->f->reduced;
+    const bool is_open = of->rank < of->nonempty || is_constrained(solver_features(s->f->inner));
+    return is_open && report->rank > 0 ? fmin(1, EPS * fmin(of->loss_to_rows, report->condition)) : 0;
+}
+
+static int conclude(const solving *s, krylsq_report *report)
+{
+    const reduction *of = &s->f->reduced;
+    const columns_found *out = s->out;
+    const double before = report->residual_norm, own_estimate = report->error_estimate;
+    const bool has_no_gap = of->has_no_gap && is_plain_fit(s->f->inner);
+    report->residual_norm = report->solution_norm = 0;
+    for (int64_t c = 0; c < out->X.columns; c++) {
+        const double length = length_of_column(out->X, c);
+        double estimate = beside_exact_solution(s->errors[c] == 0 ? 0
+                                                : length > 0      ? fmin(s->errors[c] / length, 1 / EPS)
+                                                                  : 1) +
+                          own_estimate;
+        bool is_replaced = false;
+        const int status = guard_fit(s, c, &estimate, &is_replaced);
+        if (status < 0)
+            return status;
+        report->status = report->status == KRYLSQ_OK ? status : report->status;
+        if (has_no_gap || is_replaced)
+            out->residual[c] =
+                residual_on_summary(s->f->rows, out->first + c, column_of(out->X, c), s->spare, s->safe);
+        report->error_estimate = fmax(report->error_estimate, estimate);
+        report->residual_norm = hypot(report->residual_norm, out->residual[c]);
+        report->solution_norm = hypot(report->solution_norm, length_of_column(out->X, c));
+    }
+    report->residual_sd *= before > 0 ? report->residual_norm / before : 1;
+    report->error_estimate = fmax(report->error_estimate, error_in_norm(s, report));
+    report->no_gap |= has_no_gap;
+    report->backward_error += of->left_out;
+    return report->status;
+}
+
+static int solve_and_estimate(arena *work, triangle_fit *f, const columns_found *out)
+{
+    const reduction *of = &f->reduced;
+    krylsq_solver *inner = f->inner;
+    const int64_t m = f->M->info.rows, n = out->X.rows, count = out->X.columns;
+    const solving s = {f,
+                       out,
+                       some_columns(of->C, out->first, count),
+                       take_block(work, of->rank, count),
+                       take_block(work, m, count),
+                       take_block(work, n, count),
+                       take_block(work, n, count),
+                       TAKE(work, scalar, n),
+                       TAKE(work, scalar, n),
+                       ZEROS(work, double, count)};
+    TRY(arena_status(work));
+    const int status = solve_for(&s, s.C, out->X, out->residual);
+    for (int64_t c = 0; c < count && status >= 0; c++)
+        out->doubt[c] = doubt_of_residual(of, column_of(out->X, c));
+    if (status != KRYLSQ_OK || isnan(inner->report.error_estimate))
+        return status;
+    krylsq_report report = inner->report;
+    inner->monitor = NULL;
+    TRY(sample_errors(&s, &report));
+    /* The multipliers are those of the last solve, which must be the true one. */
+    const int again = is_constrained(solver_features(inner)) ? solve_for(&s, s.C, s.X, NULL) : KRYLSQ_OK;
+    if (again < 0)
+        return again;
+    inner->report = report;
+    return conclude(&s, &inner->report);
+}
+
+int solve_on_triangle(triangle_fit *f, const columns_found *out)
+{
+    arena work = {0};
+    return arena_finish(&work, solve_and_estimate(&work, f, out));
+}
