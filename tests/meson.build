@@ -14,7 +14,7 @@ if check.found()
   test_includes = [public_include, private_include, include_directories('support')]
   support = static_library('support', include_directories: test_includes, dependencies: [check, library_deps],
     sources: files('support/algebra.c', 'support/allocator.c', 'support/bridge.c', 'support/exact.c', 'support/main.c',
-      'support/splitting.c'))
+      'support/ranks.c', 'support/splitting.c'))
   judge_wraps = ['-Wl,--wrap=krylsq_i_judge,--wrap=krylsq_d_minimize_on_face,--wrap=krylsq_i_solve_active_set']
   suites = {}
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
@@ -22,7 +22,7 @@ if check.found()
       'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes', 'auto/test_multigrid',
       'solver/test_lstsq', 'constrain/test_fits', 'constrain/test_cases_of_fits', 'constrain/test_ties', 'constrain/test_engines',
       'constrain/test_inequalities', 'constrain/test_penalties', 'refine/test_decision', 'core/test_judge', 'solver/test_faults', 'compare/test_compare',
-      'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
+      'stream/test_stream', 'stream/test_ranks', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
     suites += {name.split('/')[1]: [name, []]}
   endforeach
   if openmp.found()
@@ -93,8 +93,8 @@ endif
 python_with_tests = import('python').find_installation('/usr/bin/python3', modules: ['numpy', 'scipy', 'pytest'],
   required: false)
 if python_with_tests.found() and get_option('b_sanitize') == 'none' and not meson.is_cross_build()
-  test('python', bash, args: [files('programs/python.sh'), python_with_tests.full_path(), shared_krylsq], suite: 'programs',
-    env: test_env, timeout: 120)
+  test('python', bash, args: [files('programs/python.sh'), python_with_tests.full_path(), shared_krylsq, program],
+    suite: 'programs', env: test_env, timeout: 300)
 endif
 
 mpirun = find_program('mpirun', required: false)

@@ -204,7 +204,7 @@ correction find_correction(corrector *c, const scalar *b, const scalar *x, bool 
                                              : out.residual;
     double fit = correctors[F->kind](c, (round_data){doubled, size, residual, &out});
     if (x) {
-        fit = isnan(fit) ? fit_of_correction(c) : fit;
+        fit = isnan(fit) && !c->A->table->residual_pass ? fit_of_correction(c) : fit;
         /* ‖b‖ ≤ ‖A‖ ‖x‖ + ‖r‖ stands in for both, and the columns have unit length. */
         out.backward = ratio(fit, fit <= EPS * size || !b ? size : fmax(size, size_in_range(c, b, size)));
     }

@@ -336,7 +336,10 @@ int run_piece_routes(piece_job *j)
         if (!has_factor && !is_eligible(j, k))
             continue;
         const double start = wall_seconds();
-        int status = has_factor ? lead_passes(&p->passes, refine_columns, j) : table[k].run(j);
+        int status = has_factor ? lead_passes(&p->passes, refine_columns, j) : DECLINED;
+        /* A kept factor has not seen this B, so starts from 0. One that is made with B starts far closer. */
+        if (!has_factor || (status == DECLINED && p->own.A && table[k].run != run_gram))
+            status = table[k].run(j);
         p->held.first.C.columns = p->own.A ? 0 : p->held.first.C.columns; /* the next solve has another B */
         j->is_refined = table[k].method != NULL;
         if (j->is_refined && status >= 0) {

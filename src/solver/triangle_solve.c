@@ -133,8 +133,10 @@ static bool is_within(double doubt, double allowed)
 static int guard_fit(const solving *s, int64_t c, double *estimate, bool *is_replaced)
 {
     /* A doubt of this share of the residual hardly changes the fit. */
-    const double most_growth = 8, share_of_residual = 0.1;
+    const double share_of_residual = 0.1;
     const reduction *of = &s->f->reduced;
+    /* Where the rank is clear, the shortest x is the answer, and may be in more doubt than the safe one. */
+    const double most_growth = of->has_no_gap || of->count > 1 ? 8 : BALANCED;
     const engine *e = s->f->inner->engine;
     const double residual = s->out->residual[c], doubt = s->out->doubt[c],
                  known = length_of_column(s->B, c) +

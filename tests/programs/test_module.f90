@@ -18,6 +18,18 @@ contains
     print '(4a)', 'FAILED: ', what, ': ', krylsq_last_error()
   end subroutine
 
+  subroutine replay_t(again, status)
+    type(krylsq_stream), intent(inout) :: again
+    integer, intent(out) :: status
+    call krylsq_stream_add(again, t, t_b, status)
+  end subroutine
+
+  subroutine sum_alone(values, status)
+    real(dp), intent(inout), contiguous :: values(:)
+    integer, intent(out) :: status
+    status = merge(0, 1, size(values) > 0)
+  end subroutine
+
   subroutine times_t(x, y, status)
     real(dp), intent(in) :: x(:)
     real(dp), intent(out) :: y(:)
@@ -82,6 +94,7 @@ program test_module
 
   call stored_real()
   call test_missing_rows()
+  call test_streams()
   call stored_complex()
   call procedures()
   call regularised()
@@ -365,6 +378,53 @@ contains
     if (status == KRYLSQ_OK) call krylsq_set_weights(solver, [1.0_dp, 1.0_dp, 1.0_dp, 0.0_dp], status)
     if (status == KRYLSQ_OK) call krylsq_solve(solver, [1.0_dp, 2.0_dp, 3.0_dp, gaps(4, 1)], y, status)
     call expect(status == KRYLSQ_OK .and. norm2(9*y - [13, 10]) < 1e-14_dp, 'missing rows')
+    call finish()
+  end subroutine
+
+  subroutine test_streams()
+    type(krylsq_stream) :: first, second
+    type(krylsq_stream_info) :: info
+    type(krylsq_report) :: report
+    real(dp), target :: rows(3, 2)
+    real(dp), allocatable :: state(:, :)
+    real(dp) :: y(2), errors(2)
+    complex(dp) :: z(2, 2)
+    call krylsq_stream_new(first, 2, status)
+    call krylsq_stream_new(second, 2, status, threads=1)
+    call krylsq_stream_add(second, t(2:3, :), t_b(2:3), status, weights=[1.0_dp, 1.0_dp])
+    call krylsq_stream_add(first, t, t_b(:2), status)
+    call expect(status == KRYLSQ_ERROR_ARGUMENT, 'rows of another length')
+    call krylsq_stream_add(first, t(1:1, :), t_b(1:1), status)
+    call krylsq_stream_state(second, state, status)
+    if (status == KRYLSQ_OK) call krylsq_stream_add_state(first, state, status)
+    if (status == KRYLSQ_OK) call krylsq_stream_set_replay(first, replay_t, status)
+    if (status == KRYLSQ_OK) call krylsq_solver_for_stream(solver, first, status)
+    if (status == KRYLSQ_OK) call krylsq_solve_stream(solver, y, status)
+    if (status == KRYLSQ_OK) call krylsq_solver_std_errors(solver, errors, status)
+    report = krylsq_solver_report(solver)
+    call expect(status == KRYLSQ_OK .and. norm2(y - t_x) < 1e-14_dp .and. index(report%route, 'qr') == 1, 'a stream')
+    call expect(norm2(errors - 2*sqrt([5.0_dp, 2.0_dp])/9) < 1e-14_dp, 'its standard errors')
+    call krylsq_stream_merge(second, first, status)
+    info = krylsq_stream_get_info(second)
+    call expect(status == KRYLSQ_OK .and. info%rows == 5, 'merged streams')
+    call finish()
+    call krylsq_free(first)
+    call krylsq_free(second)
+
+    call krylsq_stream_new(first, 2, status, nrhs=2)
+    if (status == KRYLSQ_OK) call krylsq_stream_add(first, c, reshape([c_b, 2*c_b], [2, 2]), status)
+    if (status == KRYLSQ_OK) call krylsq_solver_for_stream(solver, first, status)
+    if (status == KRYLSQ_OK) call krylsq_solve_stream(solver, z, status)
+    call expect(status == KRYLSQ_OK .and. maxval(abs(z(:, 2) - 2*c_x)) < 1e-14_dp, 'a complex stream')
+    call finish()
+    call krylsq_free(first)
+
+    rows = t
+    call krylsq_matrix_dense(a, rows, status)
+    if (status == KRYLSQ_OK) call krylsq_matrix_distribute(a, 0, 1, sum_alone, status)
+    if (status == KRYLSQ_OK) call krylsq_solver_new(solver, a, status)
+    if (status == KRYLSQ_OK) call krylsq_solve(solver, t_b, y, status)
+    call expect(status == KRYLSQ_OK .and. norm2(y - t_x) < 1e-14_dp, 'distributed rows')
     call finish()
   end subroutine
 end program
