@@ -40,7 +40,8 @@ def speed() -> None:
         print(f"{m} x {n} at {condition:.0e}: gelsd {theirs:.3f} s, error {np.linalg.norm(found - x):.1e}")
         for piece in m, 10000, 1000, 100:
             ours, found = timed(lambda: streamed(A, b, piece), 5, 3)
-            print(f"  pieces of {piece:7} rows: {ours:.3f} s, {theirs / ours:.1f}x, error {np.linalg.norm(found - x):.1e}")
+            print(f"  pieces of {piece:7} rows: {ours:.3f} s, {theirs / ours:.1f}x, "
+                  f"error {np.linalg.norm(found - x):.1e}")
 
 
 def peak_of(command: str, limit: float, x: Any, folder: str) -> None:
@@ -49,7 +50,8 @@ def peak_of(command: str, limit: float, x: Any, folder: str) -> None:
                          shell=True, cwd=folder, capture_output=True, text=True, check=True)
     report, peak = json.loads(run.stdout), 1024 * int(run.stderr.split()[-1])
     seconds = sum(report[f"seconds_{stage}"] for stage in ("read", "setup", "solve"))
-    print(f"  {command.format('solve'):32} {peak / 1e6:5.1f} MB, {peak / limit:.2f} of the limit; {report['passes']} passes, "
+    print(f"  {command.format('solve'):32} {peak / 1e6:5.1f} MB, {peak / limit:.2f} of the limit; "
+          f"{report['passes']} passes, "
           f"{seconds:.1f} s, error {np.linalg.norm(np.load(f'{folder}/x.npy') - x):.1e}")
 
 

@@ -67,7 +67,7 @@ class Stream:
     >>> stream.solve().x.round(12)
     array([1., 2.])
 
-    A call that raises leaves the stream as it was. A stream can be pickled. `threads` limits those that sum up the rows.
+    A call that raises leaves the stream as it was. A stream can be pickled. `threads` limits those that add rows.
     """
 
     def __init__(self, n: int, *, threads: int | None = None) -> None:
@@ -170,5 +170,5 @@ class Stream:
             info = self._own.info
             copy = Handle(self.n, info.right_hand_sides, self._threads)
             check(lib.krylsq_stream_merge(copy.handle, self._own.handle))
-            numbers = np.arange(info.right_hand_sides) if self._columns else 0
+            numbers: ArrayLike = np.arange(info.right_hand_sides) if self._columns else 0
         return StreamSolver(copy, **settings)._solve(numbers, x0)

@@ -32,6 +32,28 @@ static double unseen_by_doubling(const corrector *c, const scalar *b, const scal
                         : 0;
 }
 
+/* The rows that disagree need not be the heaviest. This is the same for the one with the largest term in the
+ * gradient, beside its own b. */
+static double unseen_beside_largest_term(const corrector *c, const scalar *b, const scalar *x)
+{
+    linop *A = c->A;
+    int64_t row = 0;
+    double largest = 0;
+    for (int64_t i = 0; i < rows_of(A); i++)
+        if (c->scaling.row[i] > 0 && magnitude(c->s[i]) / c->scaling.row[i] > largest)
+            row = i, largest = magnitude(c->s[i]) / c->scaling.row[i];
+    if (largest == 0)
+        return 0;
+    zero(&A->range, c->spare_range);
+    c->spare_range[row] = EPS * c->s[row];
+    apply_adjoint(A, c->spare_range, c->p);
+    const block change = as_column(c->g, columns_of(A));
+    draw_rounding(as_column(c->p, change.rows), 1, change);
+    solve_gram(c->F, change);
+    return fmin(weighted_norm(change, NULL),
+                fmin(1, magnitude(c->s[row]) / magnitude(b[row])) * norm(&A->domain, x));
+}
+
 /* Corrections that fall at a steady rate show that the factor is off by about that share in some direction.
  */
 static double steady_rate(const double *changes, int rounds)
@@ -104,7 +126,8 @@ static double rounding_of_gradient(const corrector *c, const scalar *b, const sc
     draw_rounding(as_column(c->y, change.rows), 1, change);
     solve_gram(c->F, change);
     const double length = weighted_norm(change, NULL);
-    return length / 2 + unseen_by_doubling(c, b, x, moved);
+    const double unseen = unseen_by_doubling(c, b, x, moved);
+    return length / 2 + fmax(unseen, unseen_beside_largest_term(c, b, x));
 }
 
 /* Where the rounding of heavy rows outweighs the light ones, it can hide a direction from any correction. */

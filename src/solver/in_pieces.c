@@ -70,7 +70,7 @@ static int build(krylsq_solver *solver)
     enum { TRIANGLES = 4 };
     const krylsq_matrix *A = solver->A;
     const int64_t n = A->info.columns;
-    team everyone = {.sum = A->sum, .context = A->sum_context, .rank = A->rank, .ranks = A->ranks};
+    team everyone = team_of(A);
     solver_drop_engine(solver);
     piecewise *p = solver->engine = calloc(1, sizeof *p);
     solver->table = &engines_in_pieces;
@@ -99,8 +99,7 @@ static bool is_current(const krylsq_solver *solver)
 /* New values or weights on one process are news to all. */
 static int bring_up_to_date(krylsq_solver *solver)
 {
-    const krylsq_matrix *A = solver->A;
-    team everyone = {.sum = A->sum, .context = A->sum_context, .rank = A->rank, .ranks = A->ranks};
+    team everyone = team_of(solver->A);
     team_note(&everyone,
               check_features(solver_features(solver) | (IS_COMPLEX ? IN_COMPLEX_NUMBERS : IN_REAL_NUMBERS)));
     const bool has_changed = team_any(&everyone, !is_current(solver));

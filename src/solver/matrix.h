@@ -41,6 +41,11 @@ struct krylsq_matrix {
     void *description;
 };
 
+static inline team team_of(const krylsq_matrix *A)
+{
+    return (team){.sum = A->sum, .context = A->sum_context, .rank = A->rank, .ranks = A->ranks};
+}
+
 int matrix_new(krylsq_matrix **A, int64_t m, int64_t n, int storage, bool is_complex) INTERNAL(matrix_new);
 int check_dense(int layout, int64_t m, int64_t n, const void *a, int64_t lda) INTERNAL(check_dense);
 /* On failure frees *A and sets it to NULL. */

@@ -100,7 +100,7 @@ static int build(krylsq_solver *solver)
 {
     const krylsq_matrix *A = solver->A;
     const double start = wall_seconds();
-    team everyone = {.sum = A->sum, .context = A->sum_context, .rank = A->rank, .ranks = A->ranks};
+    team everyone = team_of(A);
     TRY(matrix_check_usable(A));
     engine *e = malloc(sizeof *e), *old = solver->table == &engines ? solver->engine : NULL;
     if (e)

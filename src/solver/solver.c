@@ -267,10 +267,13 @@ int prepare_inner(krylsq_solver *solver)
         ->find_inner(solver);
 }
 
+/* Every rank has worked on its own copy of the triangle, and learns here if another has failed. */
 int adopt_deviation(krylsq_solver *solver, int status)
 {
     solver->report.degrees_of_freedom = solver->inner->report.degrees_of_freedom;
     solver->report.residual_sd = solver->inner->report.residual_sd;
+    team everyone = team_of(solver->A);
+    TRY(team_agree(&everyone, status < 0 ? status : KRYLSQ_OK));
     return status;
 }
 

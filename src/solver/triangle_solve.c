@@ -127,6 +127,23 @@ static bool is_within(double doubt, double allowed)
     return doubt == 0 || judge(&(evidence){.loss = doubt / allowed}) == ACCEPTED;
 }
 
+/* The size of M x at the shortest point that the constraints allow. Bounds say which columns take part. */
+static double forced_terms(const solving *s)
+{
+    const problem *p = &s->f->inner->problem;
+    const engine *e = s->f->inner->engine;
+    const reduction *of = &s->f->reduced;
+    const int64_t n = of->M.columns;
+    double sum = 0;
+    if ((p->equal || p->inequal) && e && e->constrained)
+        return implied_size(e) * s->f->M->largest;
+    for (int64_t k = 0; p->bounds.values && k < n; k++) {
+        const double *lower = (const double *)p->bounds.values + of->order[k];
+        sum = hypot(sum, length_of_column(of->M, k) * fmin(fmax(0, lower[0]), lower[n]));
+    }
+    return sum;
+}
+
 /* An x with no sure digit can fit by the rounding of long columns or of heavy rows. In a plain fit the safe
  * one then takes its place. Any other must be sure of five digits of a known point's terms: b, and what the
  * constraints force. */
@@ -137,10 +154,8 @@ static int guard_fit(const solving *s, int64_t c, double *estimate, bool *is_rep
     const reduction *of = &s->f->reduced;
     /* Where the rank is clear, the shortest x is the answer, and may be in more doubt than the safe one. */
     const double most_growth = of->has_no_gap || of->count > 1 ? 8 : BALANCED;
-    const engine *e = s->f->inner->engine;
     const double residual = s->out->residual[c], doubt = s->out->doubt[c],
-                 known = length_of_column(s->B, c) +
-                         (e && e->constrained ? implied_size(e) * s->f->M->largest : 0);
+                 known = length_of_column(s->B, c) + forced_terms(s);
     const bool is_plain = is_plain_fit(s->f->inner);
     double excess = 0;
     arena scratch = {0};

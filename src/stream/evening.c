@@ -12,13 +12,21 @@ void clear_rounding(const reduction *of)
         }
 }
 
-/* Hartley's transform on the rows in `group`. */
+/* Hartley's transform on the rows in `group`. It would turn equal entries into zeros again, so neighbours are
+ * then rotated by one radian, which no simple ratio undoes. */
 static void mix_rows(block G, const int32_t *group, int64_t count)
 {
     for (int64_t j = 0; j < count; j++)
         for (int64_t i = 0; i < count; i++) {
             const double angle = 2 * PI * (double)(i * j % count) / (double)count;
             *entry(G, group[i], group[j]) = (cos(angle) + sin(angle)) / sqrt((double)count);
+        }
+    for (int64_t j = 0; j < count; j++)
+        for (int64_t i = 1; i < count; i++) {
+            scalar *upper = entry(G, group[i - 1], group[j]), *lower = entry(G, group[i], group[j]);
+            const scalar first = *upper;
+            *upper = cos(1) * first + sin(1) * *lower;
+            *lower = cos(1) * *lower - sin(1) * first;
         }
 }
 

@@ -83,8 +83,11 @@ static block stack_class(reducer *r, int k)
         error[n + j] = rounding_of_class(c) * hypot(length_of_column(c->T.C, j), c->T.outside[j]);
     for (int64_t q = 0; q < SAMPLES; q++)
         for (int64_t i = 0; i < n; i++) {
-            const double draw = random_centred(&signs);
-            *entry(below, i, n + columns + (int64_t)k * SAMPLES + q) = draw + copysign(1, draw);
+            /* Few random signs may all agree, so the first rows have those of a Hadamard matrix. */
+            const double draw = random_centred(&signs), sign = i > SAMPLES            ? draw
+                                                               : i == 0 || i == q + 1 ? 1
+                                                                                      : -1;
+            *entry(below, i, n + columns + (int64_t)k * SAMPLES + q) = copysign(1 + fabs(draw), sign);
         }
     return some_rows(r->W, 0, r->out->rank + n);
 }

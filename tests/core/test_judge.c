@@ -134,6 +134,50 @@ START_TEST(no_call_shaped_like_lapack_succeeds_without_it)
 }
 END_TEST
 
+typedef struct rows_of_fit {
+    const krylsq_matrix *A;
+    const double *b;
+} rows_of_fit;
+
+static int add_rows(void *context, krylsq_stream *stream)
+{
+    const rows_of_fit *rows = context;
+    return krylsq_stream_add(stream, rows->A, rows->b, krylsq_matrix_info(rows->A)->rows, NULL, NULL);
+}
+
+static int sum_of_one_rank(void *context, double *values, int64_t count)
+{
+    (void)context, (void)values, (void)count;
+    return 0;
+}
+
+/* A stream, a replayed one, and stored rows on a rank. */
+START_TEST(no_fit_in_pieces_succeeds_without_it)
+{
+    const mat A = conditioned(200, 6, _i < 6 ? 6 : 4, _i < 3 ? 10 : 1e9, false);
+    krylsq_matrix *stored = as_matrix(A, DENSE);
+    rows_of_fit rows = {stored, reals(random_mat(A.m, 1, false))};
+    krylsq_stream *stream = NULL;
+    double x[6];
+    ck_assert(!krylsq_stream_new(&stream, A.n, 1) && !add_rows(&rows, stream));
+    krylsq_stream_set_replay(stream, _i % 3 == 1 ? add_rows : NULL, &rows);
+    if (_i % 3 == 2)
+        krylsq_matrix_distribute(stored, 0, 1, sum_of_one_rank, NULL);
+    for (spoiled = NOTHING; spoiled <= VETO; spoiled++) {
+        krylsq_solver *solver = NULL;
+        ck_assert(
+            !(_i % 3 == 2 ? krylsq_solver_new(&solver, stored) : krylsq_solver_for_stream(&solver, stream)));
+        const int status =
+            _i % 3 == 2 ? krylsq_solve(solver, rows.b, x) : krylsq_solve_stream(solver, 0, 1, x);
+        ck_assert_msg((status == KRYLSQ_OK) == (spoiled == NOTHING), "%s",
+                      krylsq_solver_report(solver)->route);
+        krylsq_solver_free(solver);
+    }
+    spoiled = NOTHING;
+    krylsq_stream_free(stream);
+}
+END_TEST
+
 /* Bounds, a sum, or both; the bounds may be posed as inequalities. A spoiled x must fail; from a wrong active
  * set the solve must go on to the right one. */
 START_TEST(spoiled_constrained_answers_are_rejected)
@@ -170,5 +214,6 @@ void register_tests(void)
     add_test(the_verdict_follows_the_table, 1);
     add_test(no_method_succeeds_without_the_judge, 3);
     add_test(no_call_shaped_like_lapack_succeeds_without_it, 6);
+    add_test(no_fit_in_pieces_succeeds_without_it, 9);
     add_test(spoiled_constrained_answers_are_rejected, 13);
 }

@@ -26,9 +26,10 @@ typedef struct reference {
     array X, damped; /* the second is made when it is needed */
     double error;    /* of X */
     bool is_exact, is_truncated;
-    double unmet;     /* of the equalities, by the exact answer; NaN if unknown */
-    char detail[200]; /* of a fault */
-    int column;       /* that has it */
+    bool is_on_triangle; /* a fit with constraints, in pieces: its faces cannot have their rows scaled */
+    double unmet;        /* of the equalities, by the exact answer; NaN if unknown */
+    char detail[200];    /* of a fault */
+    int column;          /* that has it */
 } reference;
 
 /* The root of what is minimised, and in *terms the size of what cancels in it. */
@@ -206,6 +207,8 @@ static bool has_clear_face(const reference *ref, int column, const double *x, co
     /* The cut-off is a share of the whole matrix, however short the free columns are. */
     const double shorter = face.longest > 0 ? ref->known.longest / face.longest : 1,
                  given = fmax(fmax(face.given * shorter, own.given), ref->known.spread);
+    if (ref->is_on_triangle && fmax(face.by_columns, own.by_columns) >= SOLVABLE)
+        return false;
     return face.even < SOLVABLE && given * ref->fit.rcond * 1e3 < 1 && own.even < SOLVABLE &&
            conditioning_of_face(ref, column, x, rounding).even < SOLVABLE;
 }
@@ -215,7 +218,7 @@ static bool has_clear_face(const reference *ref, int column, const double *x, co
 static bool is_clear_in_some_units(const reference *ref, const restatement *r)
 {
     return ref->known.by_columns < SOLVABLE ||
-           (ref->known.even < SOLVABLE &&
+           (ref->known.even < SOLVABLE && !ref->is_on_triangle &&
             (!strstr(r->name, "units") || conditioning_of(&r->block).even < SOLVABLE));
 }
 
@@ -431,16 +434,19 @@ static restatement restate_case(const reference *ref)
 }
 
 /* A triangle is dense, so many copies of a block would take long. */
-static bool check_in_pieces(uint64_t seed, reference *ref, tally *t)
+static bool check_in_pieces(uint64_t seed, int count, reference *ref, tally *t)
 {
-    enum { MOST_UNKNOWNS = 400 };
-    for (entry_point entry = STREAM; entry < ENTRIES; entry++) {
+    enum { MOST_UNKNOWNS = 400, MOST_WITH_ACTIVE_SET = 150 };
+    for (int k = 0; k < count; k++) {
+        const entry_point entry = STREAM + (seed + k) % (ENTRIES - STREAM);
         const restatement r = restate_case(ref);
-        if (r.fit.A.n > MOST_UNKNOWNS || (r.copies > 1 && has_active_set(&r.fit)))
+        if (has_active_set(&r.fit) ? r.fit.A.n > MOST_WITH_ACTIVE_SET || r.copies > 1
+                                   : r.fit.A.n > MOST_UNKNOWNS)
             continue;
         const call how = {(storage)below(OPERATOR), entry,
                           .as_complex = !has_active_set(&r.fit) && chance(0.2)};
         const outcome out = run_fit(&r.fit, how);
+        ref->is_on_triangle = r.fit.lower.a || has_rows(&r.fit);
         const fault found = check_outcome(ref, &r, &out, true);
         t->solves++;
         t->faults[found]++;
@@ -452,7 +458,8 @@ static bool check_in_pieces(uint64_t seed, reference *ref, tally *t)
     return true;
 }
 
-static bool check_case(uint64_t seed, mode which, tally *t)
+/* A case that runs by itself takes every way in pieces, and one of many only the first. */
+static bool check_case(uint64_t seed, mode which, bool is_alone, tally *t)
 {
     const bool only_hard = which == ONLY_HARD;
     start_case(seed);
@@ -493,7 +500,8 @@ static bool check_case(uint64_t seed, mode which, tally *t)
         print_fault(seed, found, &ref, &r, how, &out);
         return false;
     }
-    return check_other_calls(seed, &ref, t) && check_in_pieces(seed, &ref, t);
+    return check_other_calls(seed, &ref, t) &&
+           check_in_pieces(seed, is_alone ? ENTRIES - STREAM : 1, &ref, t);
 }
 
 int main(int argc, char **argv)
@@ -516,7 +524,7 @@ int main(int argc, char **argv)
     tally t = {0};
     long failed = 0;
     for (uint64_t k = 0; k < count && difftime(time(NULL), start) < seconds; k++)
-        failed += !check_case(first + k, which, &t);
+        failed += !check_case(first + k, which, count == 1, &t);
     start_case(0);
     printf("%ld cases from seed %llu, %ld with an exact answer, in %ld solves", t.cases,
            (unsigned long long)first, t.exact, t.solves);

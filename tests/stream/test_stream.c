@@ -333,8 +333,27 @@ START_TEST(failed_allocations_lose_nothing)
 }
 END_TEST
 
+/* With the last unknown held, the two rows are one. Their triangle must not turn its rounding into a second.
+ */
+START_TEST(a_face_of_the_triangle_keeps_its_lost_rank)
+{
+    const mat A = zeros(2, 5), b = zeros(2, 1), expected = zeros(5, 1);
+    for (int j = 0; j < 4; j++) {
+        AT(A, 0, j) = j % 2 ? -1 : 1, AT(A, 1, j) = -AT(A, 0, j);
+        expected.a[j] = -AT(A, 0, j) / 16;
+    }
+    AT(A, 1, 4) = 3, b.a[0] = -0.25, b.a[1] = -5.75, expected.a[4] = -2;
+    const krylsq_stream *stream = stream_of(&(rows){A, b, NULL, 1 + _i, DENSE, 0});
+    krylsq_solver *solver = solver_of(stream);
+    krylsq_set_bounds(solver, (double[]){-INFINITY, -INFINITY, -INFINITY, -INFINITY, -2},
+                      (double[]){INFINITY, INFINITY, INFINITY, INFINITY, -2});
+    assert_solves(solve_stream(solver, stream), expected, 1e-14, "x");
+}
+END_TEST
+
 void register_tests(void)
 {
+    add_test(a_face_of_the_triangle_keeps_its_lost_rank, 2);
     add_test(one_pass_is_stable_and_replays_reach_the_exact_answer, 5);
     add_test(wide_triangles_merge, 1);
     add_test(a_long_stream_keeps_its_rank_in_fixed_memory, 1);
