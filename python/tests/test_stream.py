@@ -147,9 +147,8 @@ def test_what_is_refused_changes_nothing():
 
 
 def test_the_dask_example():
-    pytest.importorskip("dask.array")
+    da = pytest.importorskip("dask.array")
     example = runpy.run_path(os.path.join(HERE, "..", "..", "examples", "dask_fit.py"), run_name="__main__")
     A, b = problem()
-    da = example["da"]
     found = example["fit"](da.from_array(A, (40, 3)), da.from_array(b, 77), damp=0.1)
     close(found.x, np.linalg.solve(A.T @ A + 0.01 * np.eye(7), A.T @ b), 1e-6)

@@ -3,6 +3,7 @@
 #include "auto/rival.h"
 #include "core/parallel.h"
 #include "dense/dense.h"
+#include "dense/kernels.h"
 #include "solver/job.h"
 #include "stream/perturbation.h"
 
@@ -71,17 +72,25 @@ static double error_outside(const solving *s, int64_t c, const krylsq_report *re
 static int sample_errors(const solving *s, const krylsq_report *report)
 {
     const block X = s->out->X;
-    for (int q = 0; q < SAMPLES; q++) {
-        copy_block(s->C, false, s->moved);
+    /* An unknown leaves its bound for only one sign of a change, so then each is also tried reversed. */
+    bool is_one_sided = s->f->inner->problem.inequal != NULL;
+    for (int64_t c = 0; c < X.columns; c++)
+        is_one_sided |= count_free(s->f->inner, column_of(X, c)) < X.rows;
+    for (int q = 0; q < (is_one_sided ? 2 * SAMPLES : SAMPLES); q++) {
+        const double sign = q < SAMPLES ? 1 : -1;
+        zero_block(s->moved);
         for (int64_t c = 0; c < X.columns; c++) {
             const perturbation p = perturbation_of(s, c, report->rank);
-            perturb(&p, q, column_of(s->moved, c), column_of(s->turns, c), s->spare);
+            perturb(&p, q % SAMPLES, column_of(s->moved, c), column_of(s->turns, c), s->spare);
         }
+        for (int64_t c = 0; c < X.columns; c++)
+            dense_kernels()->linear(s->C.rows, 1, column_of(s->C, c), sign, column_of(s->moved, c),
+                                    column_of(s->moved, c));
         const int status = solve_for(s, s->moved, s->X, NULL);
         if (status == KRYLSQ_ERROR_MEMORY)
             return status;
         add_block(-1, X, s->X);
-        add_block(-1, s->turns, s->X);
+        add_block(-sign, s->turns, s->X);
         for (int64_t c = 0; c < X.columns; c++) /* a change that overflows has left no digit */
             s->errors[c] = fmax(s->errors[c], status < 0 ? INFINITY : length_of_column(s->X, c));
     }

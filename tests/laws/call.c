@@ -26,9 +26,12 @@ posed pose(array M, bool as_complex, bool turns_columns, bool by_rows)
 static int product(const posed *P, bool adjoint, const double *x, double *y)
 {
     memset(y, 0, sizeof *y * P->parts * (adjoint ? P->n : P->m));
-    for (int q = 0; q < P->count; q++) {
+    for (int q = 0, j = 0; q < P->count; q++) {
         const int k = P->nonzeros[q];
-        const size_t from = adjoint ? k % P->m : k / P->m, to = adjoint ? k / P->m : k % P->m;
+        while (k >= (j + 1) * P->m)
+            j++;
+        const int i = k - j * P->m;
+        const size_t from = adjoint ? i : j, to = adjoint ? j : i;
         const number *entry = (const number *)P->values + k;
         if (x[P->parts * from] == 0 && x[P->parts * from + P->parts - 1] == 0)
             continue; /* so a missing row adds no NaN */

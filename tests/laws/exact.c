@@ -203,11 +203,14 @@ static uint64_t power(uint64_t base, uint64_t exponent)
 static int exact_rank(array M)
 {
     uint64_t *R = temporary((size_t)M.m * M.n, sizeof *R);
+    uint64_t powers_of_two[2200] = {1};
     int rank = 0;
+    for (int k = 1; k < LENGTH(powers_of_two); k++)
+        powers_of_two[k] = 2 * powers_of_two[k - 1] % PRIME;
     for (int k = 0; k < M.m * M.n; k++) {
         int exponent = 0;
         const uint64_t size = (uint64_t)ldexp(frexp(fabs(M.a[k]), &exponent), 53) % PRIME;
-        R[k] = (M.a[k] < 0 ? PRIME - size : size) * power(2, exponent + 1100) % PRIME;
+        R[k] = (M.a[k] < 0 ? PRIME - size : size) * powers_of_two[exponent + 1100] % PRIME;
     }
     for (size_t j = 0; j < (size_t)M.n; j++) {
         const uint64_t *own = R + j * M.m;
@@ -215,10 +218,12 @@ static int exact_rank(array M)
         while (pivot < M.m && own[pivot] == 0)
             pivot++;
         rank += pivot < M.m;
+        const uint64_t inverse = pivot < M.m ? power(own[pivot], PRIME - 2) : 0;
         for (size_t k = j + 1; k < (size_t)M.n && pivot < M.m; k++) {
-            const uint64_t multiple = PRIME - R[pivot + k * M.m];
-            for (int i = 0; i < M.m; i++)
-                R[i + k * M.m] = (R[i + k * M.m] * own[pivot] % PRIME + multiple * own[i] % PRIME) % PRIME;
+            uint64_t *other = R + k * M.m;
+            const uint64_t multiple = (PRIME - other[pivot]) * inverse % PRIME;
+            for (int i = pivot; i < M.m && multiple > 0; i++)
+                other[i] = (other[i] + multiple * own[i]) % PRIME;
         }
     }
     return rank;

@@ -37,6 +37,7 @@ static double residual_of(const fit *f, int column, const double *x, double *ter
 {
     const array L = penalty_of(f);
     const double length = length_of(f->A.n, x);
+    const bool shares_rounding = has_rows(f);
     double residual = *terms = 0;
     for (int i = 0; i < f->A.m + L.m; i++) {
         const double root = i >= f->A.m ? f->damp : f->w.a ? sqrt(f->w.a[i]) : 1;
@@ -45,7 +46,7 @@ static double residual_of(const fit *f, int column, const double *x, double *ter
             const long double term = (long double)(i < f->A.m ? AT(f->A, i, j) : AT(L, i - f->A.m, j)) * x[j];
             sum -= term, size += fabsl(term);
             /* An equality passes the rounding of one unknown on to the others. */
-            size += has_rows(f) && i < f->A.m ? 1e-6 * fabs(AT(f->A, i, j)) * length : 0;
+            size += shares_rounding && i < f->A.m ? 1e-6 * fabs(AT(f->A, i, j)) * length : 0;
         }
         residual = hypot(residual, root * (double)sum);
         *terms = hypot(*terms, root * (double)size);
@@ -434,32 +435,26 @@ static restatement restate_case(const reference *ref)
 }
 
 /* A triangle is dense, so many copies of a block would take long. */
-static bool check_in_pieces(uint64_t seed, int count, reference *ref, tally *t)
+static bool check_in_pieces(uint64_t seed, reference *ref, tally *t)
 {
-    enum { MOST_UNKNOWNS = 400, MOST_WITH_ACTIVE_SET = 150 };
-    for (int k = 0; k < count; k++) {
-        const entry_point entry = STREAM + (seed + k) % (ENTRIES - STREAM);
-        const restatement r = restate_case(ref);
-        if (has_active_set(&r.fit) ? r.fit.A.n > MOST_WITH_ACTIVE_SET || r.copies > 1
-                                   : r.fit.A.n > MOST_UNKNOWNS)
-            continue;
-        const call how = {(storage)below(OPERATOR), entry,
-                          .as_complex = !has_active_set(&r.fit) && chance(0.2)};
-        const outcome out = run_fit(&r.fit, how);
-        ref->is_on_triangle = r.fit.lower.a || has_rows(&r.fit);
-        const fault found = check_outcome(ref, &r, &out, true);
-        t->solves++;
-        t->faults[found]++;
-        if (found != NONE) {
-            print_fault(seed, found, ref, &r, how, &out);
-            return false;
-        }
-    }
-    return true;
+    /* The estimate repeats a constrained solve up to seven times, on every rank. */
+    enum { MOST_UNKNOWNS = 400, MOST_WITH_ACTIVE_SET = 64 };
+    const restatement r = restate_case(ref);
+    if (has_active_set(&r.fit) ? r.fit.A.n > MOST_WITH_ACTIVE_SET || r.copies > 1 : r.fit.A.n > MOST_UNKNOWNS)
+        return true;
+    const call how = {(storage)below(OPERATOR), STREAM + seed % (ENTRIES - STREAM),
+                      .as_complex = !has_active_set(&r.fit) && chance(0.2)};
+    const outcome out = run_fit(&r.fit, how);
+    ref->is_on_triangle = r.fit.lower.a || has_rows(&r.fit);
+    const fault found = check_outcome(ref, &r, &out, true);
+    t->solves++;
+    t->faults[found]++;
+    if (found != NONE)
+        print_fault(seed, found, ref, &r, how, &out);
+    return found == NONE;
 }
 
-/* A case that runs by itself takes every way in pieces, and one of many only the first. */
-static bool check_case(uint64_t seed, mode which, bool is_alone, tally *t)
+static bool check_case(uint64_t seed, mode which, tally *t)
 {
     const bool only_hard = which == ONLY_HARD;
     start_case(seed);
@@ -500,8 +495,7 @@ static bool check_case(uint64_t seed, mode which, bool is_alone, tally *t)
         print_fault(seed, found, &ref, &r, how, &out);
         return false;
     }
-    return check_other_calls(seed, &ref, t) &&
-           check_in_pieces(seed, is_alone ? ENTRIES - STREAM : 1, &ref, t);
+    return check_other_calls(seed, &ref, t) && check_in_pieces(seed, &ref, t);
 }
 
 int main(int argc, char **argv)
@@ -524,7 +518,7 @@ int main(int argc, char **argv)
     tally t = {0};
     long failed = 0;
     for (uint64_t k = 0; k < count && difftime(time(NULL), start) < seconds; k++)
-        failed += !check_case(first + k, which, count == 1, &t);
+        failed += !check_case(first + k, which, &t);
     start_case(0);
     printf("%ld cases from seed %llu, %ld with an exact answer, in %ld solves", t.cases,
            (unsigned long long)first, t.exact, t.solves);

@@ -123,7 +123,7 @@ START_TEST(one_pass_is_stable_and_replays_reach_the_exact_answer)
     assert_solves(refined, exact, 1e-13 + pow(DBL_EPSILON * condition, 2), "replayed");
     assert_near(refined.x, exact, 10 * refined.report.error_estimate, "its estimate");
     ck_assert_msg(strstr(refined.report.route, "qr converged"), "%s", refined.report.route);
-    ck_assert_int_le(r.replays, 6 * B.n);
+    ck_assert_int_le(r.replays, 6L * B.n);
 }
 END_TEST
 
@@ -169,7 +169,7 @@ END_TEST
 START_TEST(light_rows_count_beside_heavy_ones_in_any_order)
 {
     enum { ROWS = 2400 };
-    const double heavy = pow(10, 20 + 40 * (_i / 2));
+    const double heavy = pow(10, 20 + 40 * floor(_i / 2.0));
     const mat A = zeros(ROWS, 3), b = zeros(ROWS, 1), x = column(3, NUMBERS(1.5, 0.5, -2));
     double *weights = scratch(ROWS * sizeof *weights);
     for (int i = 0; i < ROWS; i++) {
@@ -177,7 +177,7 @@ START_TEST(light_rows_count_beside_heavy_ones_in_any_order)
         for (int j = 0; j < 3; j++)
             b.a[i] += x.a[j] * (AT(A, i, j) = is_heavy ? j < 2 : round(8 * uniform()));
         b.a[i] += is_heavy ? 1 - 2 * (i % 2) : 0;
-        weights[i] = is_heavy ? heavy : _i % 2 ? pow(1e-10, 13 - i / 100) : 1;
+        weights[i] = is_heavy ? heavy : _i % 2 ? pow(1e-10, 13 - floor(i / 100.0)) : 1;
     }
     const outcome found = solve_once(stream_of(&(rows){A, b, weights, 333, DENSE, 0}));
     assert_solves(found, x, 1e-12, "weighted");
@@ -297,7 +297,7 @@ START_TEST(failed_allocations_lose_nothing)
     const mat A = conditioned(1100, 5, 4 + _i % 2, 100, false), b = random_mat(1100, 1, false);
     double weights[1100], x[10], errors[5];
     for (int i = 0; i < A.m; i++)
-        weights[i] = i < 1000 ? 1 : pow(1e-10, 109 - i / 10);
+        weights[i] = i < 1000 ? 1 : pow(1e-10, 109 - floor(i / 10.0));
     const krylsq_matrix *piece = as_matrix(A, CSC);
     const double *values = reals(b);
     rows r = {A, b, weights, A.m, DENSE, 0};
