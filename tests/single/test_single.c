@@ -15,8 +15,10 @@ void OURS(lstsq_)(const int *m, const int *n, const int *nrhs, const single *a, 
 static mat rounded(mat M)
 {
     const mat R = zeros(M.m, M.n);
-    for (int k = 0; k < M.m * M.n; k++)
-        R.a[k] = (single)M.a[k];
+    for (int k = 0; k < M.m * M.n; k++) {
+        const volatile single value = (single)M.a[k]; /* or GCC 12 drops the rounding at -O2 */
+        R.a[k] = value;
+    }
     return R;
 }
 
