@@ -13,6 +13,15 @@ static const double CANCELLED = 256;
 /* A factor that is off by some share lets up to this many times that share of error into x. */
 static const double LEAK_MARGIN = 16;
 
+/* How far x moves if each of these entries of a gradient is rounded. */
+static double move_by_rounding(const corrector *c, scalar *gradient)
+{
+    const block change = as_column(c->g, columns_of(c->A));
+    draw_rounding(as_column(gradient, change.rows), 1, change);
+    solve_gram(c->F, change);
+    return weighted_norm(change, NULL);
+}
+
 /* Heavy rows that disagree can move x by as large a share of itself as their residual s is of b. Beyond a
  * weight of 1 / eps, even doubled precision rounds that out of the gradient. If it has `moved` x, all of that
  * move may be such rounding too. */
@@ -24,12 +33,9 @@ static double unseen_by_doubling(const corrector *c, const scalar *b, const scal
     column_squares(A, squares);
     for (int64_t j = 0; j < columns_of(A); j++)
         c->p[j] = EPS * residual * sqrt(squares[j]);
-    const block change = as_column(c->g, columns_of(A));
-    draw_rounding(as_column(c->p, change.rows), 1, change);
-    solve_gram(c->F, change);
-    return residual > 0 ? fmin(weighted_norm(change, NULL),
-                               residual / norm(&A->range, b) * norm(&A->domain, x) + moved)
-                        : 0;
+    return residual > 0
+               ? fmin(move_by_rounding(c, c->p), residual / norm(&A->range, b) * norm(&A->domain, x) + moved)
+               : 0;
 }
 
 /* The rows that disagree need not be the heaviest. This is the same for the one with the largest term in the
@@ -47,10 +53,7 @@ static double unseen_beside_largest_term(const corrector *c, const scalar *b, co
     zero(&A->range, c->spare_range);
     c->spare_range[row] = EPS * c->s[row];
     apply_adjoint(A, c->spare_range, c->p);
-    const block change = as_column(c->g, columns_of(A));
-    draw_rounding(as_column(c->p, change.rows), 1, change);
-    solve_gram(c->F, change);
-    return fmin(weighted_norm(change, NULL),
+    return fmin(move_by_rounding(c, c->p),
                 fmin(1, magnitude(c->s[row]) / magnitude(b[row])) * norm(&A->domain, x));
 }
 
@@ -122,10 +125,7 @@ static double effect_of_rounded_b(corrector *c, const scalar *b, const scalar *x
 /* The gradient of heavy rows can round that of the light ones away. Returns how far that moves x. */
 static double rounding_of_gradient(const corrector *c, const scalar *b, const scalar *x, double moved)
 {
-    const block change = as_column(c->g, columns_of(c->A));
-    draw_rounding(as_column(c->y, change.rows), 1, change);
-    solve_gram(c->F, change);
-    const double length = weighted_norm(change, NULL);
+    const double length = move_by_rounding(c, c->y);
     const double unseen = unseen_by_doubling(c, b, x, moved);
     return length / 2 + fmax(unseen, unseen_beside_largest_term(c, b, x));
 }

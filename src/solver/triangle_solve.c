@@ -1,6 +1,7 @@
 #include "solver/triangle_solve.h"
 
 #include "auto/rival.h"
+#include "constrain/system.h"
 #include "core/parallel.h"
 #include "dense/dense.h"
 #include "dense/kernels.h"
@@ -146,10 +147,9 @@ static double forced_terms(const solving *s)
     double sum = 0;
     if ((p->equal || p->inequal) && e && e->constrained)
         return implied_size(e) * s->f->M->largest;
-    for (int64_t k = 0; p->bounds.values && k < n; k++) {
-        const double *lower = (const double *)p->bounds.values + of->order[k];
-        sum = hypot(sum, length_of_column(of->M, k) * fmin(fmax(0, lower[0]), lower[n]));
-    }
+    const double *bounds = p->bounds.values;
+    for (int64_t k = 0; bounds && k < n; k++)
+        sum = hypot(sum, length_of_column(of->M, k) * clamped((box){bounds, bounds + n}, of->order[k], 0));
     return sum;
 }
 
