@@ -1,4 +1,4 @@
-project('krylsq', 'c', version: '1.0.0', meson_version: '>=1.0',
+project('krylsq', 'c', version: '1.1.0', meson_version: '>=1.0',
   default_options: ['c_std=c11', 'buildtype=release', 'warning_level=2'])
 
 cc = meson.get_compiler('c')
@@ -20,20 +20,28 @@ endif
 orderings = []
 ordering_args = []
 amd = [cc.find_library('amd', required: get_option('amd')), cc.find_library('colamd', required: get_option('amd'))]
-if amd[0].found() and amd[1].found() and (cc.has_header('suitesparse/colamd.h') or cc.has_header('colamd.h'))
+has_amd = amd[0].found() and amd[1].found() and (cc.has_header('suitesparse/colamd.h') or cc.has_header('colamd.h'))
+if get_option('amd').require(has_amd, error_message: 'colamd.h was not found').allowed()
   orderings += amd
   ordering_args += '-DKRYLSQ_HAS_AMD'
 endif
-# From version 7 on, Scotch has contexts, which keep its threads and random numbers to one call.
-scotch = cc.find_library('scotch', required: get_option('scotch'))
-foreach header : scotch.found() ? ['scotch/scotch.h', 'scotch.h'] : []
-  scotch_prefix = '#include <stdint.h>\n#include <stdio.h>\n#include <@0@>'.format(header)
-  if not ordering_args.contains('-DKRYLSQ_HAS_SCOTCH') and cc.sizeof('SCOTCH_Num', prefix: scotch_prefix) == 4 and cc.has_function(
-      'SCOTCH_contextInit', prefix: scotch_prefix, dependencies: scotch)
-    orderings += scotch
-    ordering_args += '-DKRYLSQ_HAS_SCOTCH'
+# From version 7 on, Scotch has contexts, which keep its threads and random numbers to one call. It leaves its
+# error messages to libscotcherr, which only Debian's build links by itself.
+scotch = [cc.find_library('scotch', required: get_option('scotch')), cc.find_library('scotcherr', required: false), math]
+has_scotch = false
+foreach header : scotch[0].found() ? ['scotch/scotch.h', 'scotch.h'] : []
+  if cc.has_header(header, prefix: '#include <stdint.h>\n#include <stdio.h>')
+    scotch_prefix = '#include <stdint.h>\n#include <stdio.h>\n#include <@0@>'.format(header)
+    has_scotch = cc.sizeof('SCOTCH_Num', prefix: scotch_prefix) == 4 and cc.has_function('SCOTCH_contextInit',
+      prefix: scotch_prefix, dependencies: scotch)
+    break
   endif
 endforeach
+if get_option('scotch').require(has_scotch,
+    error_message: 'it needs scotch.h, libscotch and libscotcherr of version 7 or later, with 32-bit integers').allowed()
+  orderings += scotch
+  ordering_args += '-DKRYLSQ_HAS_SCOTCH'
+endif
 
 public_include = include_directories('include')
 subdir('src')

@@ -17,12 +17,14 @@ typedef struct setting {
 typedef struct arguments {
     const char *operand[MOST_OPERANDS];
     const char *output, *guess, *history, *plot;
-    const char *header, *index_column, *format, *response, *columns; /* how to read a table */
+    const char *header, *index_column, *format, *response, *columns, *factors,
+        *comments; /* how to read a table */
     const char *weights, *sigma, *lower, *upper, *equal_matrix, *equal_rhs, *inequal_matrix, *inequal_rhs,
         *penalty_matrix, *undamped;
     const char *std_errors, *covariance, *multipliers, *active, *singular_values;
     const char *methods, *true_x, *time_limit; /* of a comparison */
-    bool json, regularize, intercept;
+    bool json, regularize, intercept, drops_missing;
+    bool only_reads;                 /* the command solves nothing */
     setting settings[MOST_SETTINGS]; /* options of the library */
     int setting_count;
 } arguments;

@@ -40,12 +40,12 @@ static void print_trial(const krylsq_trial *t, double seconds_read)
     putchar('}');
 }
 
-static void print_results(const krylsq_comparison *results, bool json, double seconds_read)
+static void print_results(const krylsq_comparison *results, const problem *p, const arguments *args,
+                          double seconds_read)
 {
-    listing out = {.json = json};
-    if (!json) {
+    listing out = {.json = args->json};
+    if (!args->json) {
         fputs(results->table, stdout);
-        list_notes(&out);
     } else {
         list_key(&out, "results");
         for (int64_t k = 0; k < results->trials; k++) {
@@ -58,6 +58,8 @@ static void print_results(const krylsq_comparison *results, bool json, double se
         list_integer(&out, "threads", results->threads);
         list_text(&out, "note", results->note);
     }
+    list_rows_left_out(&out, p, args);
+    list_notes(&out);
     if (out.count > 0)
         list_end(&out);
 }
@@ -102,7 +104,7 @@ static int run_comparison(const arguments *args, problem *p, krylsq_comparison *
         return complain_of_library();
     if (args->plot && write_plot(*results, args) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
-    print_results(*results, args->json, seconds_read);
+    print_results(*results, p, args, seconds_read);
     for (int64_t k = 0; k < (*results)->trials && status == KRYLSQ_OK; k++)
         if (strcmp(krylsq_comparison_trial(*results, k)->outcome, krylsq_status_name(KRYLSQ_OK)) == 0)
             return EXIT_SOLVED;

@@ -55,6 +55,13 @@ int command_generate(const arguments *args)
     return status;
 }
 
+static void list_dropped(listing *out, const source *file, const arguments *args)
+{
+    const krylsq_contents *found = krylsq_reader_contents(file->reader);
+    if (args->drops_missing)
+        list_integer(out, "dropped_rows", found->dropped_rows + found->empty_rows);
+}
+
 int command_info(const arguments *args)
 {
     static const char *const symmetries[] = {"general", "symmetric", "hermitian", "skew-symmetric"};
@@ -78,6 +85,7 @@ int command_info(const arguments *args)
     list_text(&out, "symmetry", symmetries[symmetry]);
     list_integer(&out, "empty_rows", empty_rows);
     list_integer(&out, "empty_columns", empty_columns);
+    list_dropped(&out, &file, args);
     list_notes(&out);
     list_end(&out);
     if (krylsq_matrix_changed(A) == KRYLSQ_ERROR_NOT_FINITE)
@@ -93,10 +101,12 @@ int command_convert(const arguments *args)
     int status = source_read(&file, args->operand[0], args, -1);
     if (status == EXIT_SOLVED && krylsq_matrix_write(file.A, args->operand[1]) != KRYLSQ_OK)
         status = complain_of_library();
-    source_free(&file);
     if (status == EXIT_SOLVED &&
-        !strstr(args->operand[1], "/dev/")) /* where the matrix itself may be the output */
+        !strstr(args->operand[1], "/dev/")) { /* where the matrix itself may be the output */
+        list_dropped(&out, &file, args);
         list_notes(&out);
+    }
+    source_free(&file);
     if (out.count > 0)
         list_end(&out);
     return status;

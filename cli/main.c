@@ -35,11 +35,17 @@ static const struct {
     {"--format", offsetof(arguments, format), FLAG_READING,
      "triplets: each line of A is a row, a column and a value"},
     {"--columns", offsetof(arguments, columns), FLAG_READING,
-     "NAME,...: the table's columns that make A, by name or number"},
+     "NAME,...: the table's columns that make A, by name or number; --drop-missing drops incomplete rows"},
+    {"--factors", offsetof(arguments, factors), FLAG_READING,
+     "NAME,...: those of them that become a dummy for each value, as a column of text does by itself"},
+    {"--comments", offsetof(arguments, comments), FLAG_READING,
+     "or --no-comments: #, %, ! and // always start a comment, or never; by default not within a label"},
     {"--response", offsetof(arguments, response), FLAG_SOLVING,
      "NAME: its column that makes b; --intercept adds a column of ones"},
-    {"--weights", offsetof(arguments, weights), FLAG_SOLVING, "FILE: minimise the sum of w r^2"},
-    {"--sigma", offsetof(arguments, sigma), FLAG_SOLVING, "FILE: known standard deviations of b"},
+    {"--weights", offsetof(arguments, weights), FLAG_SOLVING,
+     "FILE, COLUMN or NUMBER: minimise the sum of w r^2"},
+    {"--sigma", offsetof(arguments, sigma), FLAG_SOLVING,
+     "FILE, COLUMN or NUMBER: known standard deviations of b"},
     {"--lower", offsetof(arguments, lower), FLAG_SOLVING, "FILE or NUMBER: a bound on x from below"},
     {"--upper", offsetof(arguments, upper), FLAG_SOLVING, "FILE or NUMBER: one from above"},
     {"--equal-matrix", offsetof(arguments, equal_matrix), FLAG_SOLVING, "FILE: C, of the equalities C x = d"},
@@ -78,7 +84,7 @@ static const command commands[] = {
     {"solve", "A [b] [-o X] [--x0 FILE] [--json] [--history CSV] [--plot SVG] [--OPTION VALUE]...",
      command_solve, 1, 2, SOLVE_FLAGS | FLAG_READING, KRYLSQ_SCOPE_SOLVER},
     {"regularize", "A b ...            solve, with --rule auto as the default", command_solve, 1, 2,
-     SOLVE_FLAGS, KRYLSQ_SCOPE_SOLVER},
+     SOLVE_FLAGS | FLAG_READING, KRYLSQ_SCOPE_SOLVER},
     {"compare",
      "A [b] [--methods LIST] [--true-x FILE] [--json] [--plot SVG] ...   our methods beside LAPACK's",
      command_compare, 1, 2, FLAG_JSON | FLAG_SOLVING | FLAG_READING | FLAG_COMPARING, KRYLSQ_SCOPE_SOLVER},
@@ -137,18 +143,22 @@ static const char **file_flag(const command *c, const char *flag, arguments *arg
     return NULL;
 }
 
-/* --header and --index-column need no value, and have opposites. Returns whether the word was one of them. */
+/* --header, --index-column and --comments need no value, and have opposites. Returns whether the word was one
+ * of them. */
 static bool take_switch(const command *c, char ***word, arguments *args)
 {
     const char *flag = **word, *next = (*word)[1];
     const bool is_negated = strncmp(flag, "--no-", 5) == 0;
-    const char *name = flag + (is_negated ? 5 : 2), **value = flag[1] != '-'                ? NULL
-                                                              : strcmp(name, "header") == 0 ? &args->header
-                                                              : strcmp(name, "index-column") == 0
-                                                                  ? &args->index_column
-                                                                  : NULL;
+    const char *name = flag + (is_negated ? 5 : 2),
+               **value = flag[1] != '-'                      ? NULL
+                         : strcmp(name, "header") == 0       ? &args->header
+                         : strcmp(name, "comments") == 0     ? &args->comments
+                         : strcmp(name, "index-column") == 0 ? &args->index_column
+                                                             : NULL;
     if ((c->flags & FLAG_SOLVING) && strcmp(flag, "--intercept") == 0)
         return args->intercept = true;
+    if ((c->flags & FLAG_READING) && strcmp(flag, "--drop-missing") == 0)
+        return args->drops_missing = true;
     if (!value || !(c->flags & FLAG_READING))
         return false;
     const bool has_value = !is_negated && next && *next &&
@@ -196,7 +206,8 @@ static int take_flag(const command *c, char ***word, arguments *args)
 
 static int run_command(const command *c, char **word)
 {
-    arguments args = {.regularize = strcmp(c->name, "regularize") == 0};
+    arguments args = {.regularize = strcmp(c->name, "regularize") == 0,
+                      .only_reads = !(c->flags & FLAG_SOLVING)};
     int operands = 0;
     for (bool flags_ended = false; *word; word++) {
         if (flags_ended || (*word)[0] != '-' || !(*word)[1]) {

@@ -154,13 +154,17 @@ static int choose_variable(const source *s, mat_t *file, char *chosen, size_t ro
 {
     char names[400] = "";
     int count = 0;
+    bool has_handle = false;
     double bytes = 0;
     for (matvar_t *v; (v = matio.Mat_VarReadNextInfo(file)); matio.Mat_VarFree(v)) {
-        if (!v->name || (!is_matrix(v) && v->class_type != MAT_C_STRUCT))
+        /* Function handles and objects keep their data in an array without a name. */
+        const bool has_name = v->name && *v->name;
+        has_handle |=
+            v->class_type == MAT_C_FUNCTION && (!s->name || (has_name && is_chosen_variable(s, v->name)));
+        if (!has_name || (!is_matrix(v) && v->class_type != MAT_C_STRUCT))
             continue;
         snprintf(names + strlen(names), sizeof names - strlen(names), "%s%.64s", *names ? ", " : "", v->name);
-        if (s->name &&
-            (strlen(v->name) != strcspn(s->name, ".") || strncmp(v->name, s->name, strlen(v->name)) != 0))
+        if (s->name && !is_chosen_variable(s, v->name))
             continue;
         snprintf(chosen, room, "%s", v->name);
         bytes = bytes_of(v);
@@ -168,6 +172,8 @@ static int choose_variable(const source *s, mat_t *file, char *chosen, size_t ro
     }
     return has_complained || (is_hdf5 && !*names) ? damaged(s)
            : count == 1                           ? check_declared(s, bytes)
+           : count == 0 && has_handle ? complain("%s: %s is a function handle, and not a matrix", s->path,
+                                                 s->name ? s->name : "its variable")
            : *names ? complain("%s holds the variables %s; pick one as %s:NAME", s->path, names, s->path)
                     : complain("%s holds no numeric matrix of two dimensions", s->path);
 }

@@ -1,6 +1,7 @@
 /* libmatio believes the sizes that a file declares, and hands out what lies there, or zeros. So the elements
  * of a version 5 file are first walked through, by MathWorks' "MAT-File Format", with each size checked
  * against its neighbours and each compressed stream against its checksum. */
+#include <string.h>
 #include <zlib.h>
 
 #include "source.h"
@@ -15,6 +16,8 @@ typedef struct walk {
     bool is_big_endian, is_packed, has_ended;
     int64_t unread; /* of this variable's bytes in the file */
     double bytes;   /* that the variables so far take as doubles */
+    char name[128]; /* of this variable */
+    bool is_lossy;  /* it has a sparse matrix that libmatio would misread */
     z_stream stream;
     unsigned char packed[PIECE], ignored[PIECE];
 } walk;
@@ -86,21 +89,39 @@ static bool next_element(walk *w, int64_t *left, element *e)
            (e->type == MATRIX || (take_piece(w, e->start, kept) == kept && skip(w, padded - kept)));
 }
 
-/* Returns how many numbers the next element holds, or -1. */
-static double next_numbers(walk *w, int64_t *left)
+/* Of each type of numbers: its bytes, the binary digits that it holds exactly, and whether it has a sign and
+ * fractions. */
+static const struct number_type {
+    int width, digits;
+    bool has_sign, has_fractions;
+} number_types[MATRIX] = {
+    [1] = {1, 7, true},   [2] = {1, 8},  [3] = {2, 15, true},       [4] = {2, 16},
+    [5] = {4, 31, true},  [6] = {4, 32}, [7] = {4, 24, true, true}, [9] = {8, 64, true, true},
+    [12] = {8, 63, true}, [13] = {8, 64}};
+
+/* Returns how many numbers the next element holds, or -1. `type` may be NULL. */
+static double next_numbers(walk *w, int64_t *left, struct number_type *type)
 {
-    static const int widths[] = {0, 1, 1, 2, 2, 4, 4, 4, 0, 8, 0, 0, 8, 8};
     element e;
-    return next_element(w, left, &e) && e.type < MATRIX && widths[e.type] > 0
-               ? (double)e.size / widths[e.type]
-               : -1;
+    if (!next_element(w, left, &e) || e.type >= MATRIX || number_types[e.type].width == 0)
+        return -1;
+    if (type)
+        *type = number_types[e.type];
+    return (double)e.size / number_types[e.type].width;
 }
 
+/* MATLAB stores each part in the smallest type that holds it. libmatio converts the imaginary parts of a
+ * sparse matrix to the type of the real ones. */
 static bool check_sparse(walk *w, int64_t *left, bool is_complex, double columns)
 {
-    const bool has_indices = next_numbers(w, left) >= 0 && next_numbers(w, left) == columns + 1;
-    const double values = next_numbers(w, left);
-    return has_indices && values >= 0 && (!is_complex || next_numbers(w, left) == values);
+    struct number_type real = {0}, imaginary = {0};
+    const bool has_indices = next_numbers(w, left, NULL) >= 0 && next_numbers(w, left, NULL) == columns + 1;
+    const double values = next_numbers(w, left, &real);
+    const bool fits =
+        has_indices && values >= 0 && (!is_complex || next_numbers(w, left, &imaginary) == values);
+    w->is_lossy |= values > 0 && (imaginary.digits > real.digits || imaginary.has_sign > real.has_sign ||
+                                  imaginary.has_fractions > real.has_fractions);
+    return fits;
 }
 
 static double count_fields(walk *w, int64_t *left)
@@ -127,6 +148,8 @@ static bool check_matrix(walk *w, int64_t left, int depth) /* NOLINT(misc-no-rec
         sides.size % 4 != 0 || sides.size > (int64_t)sizeof sides.start || !next_element(w, &left, &name) ||
         name.type != INT8)
         return false;
+    if (depth == 0)
+        snprintf(w->name, sizeof w->name, "%.*s", (int)smaller(name.size, sizeof w->name - 1), name.start);
     double count = 1;
     for (int64_t at = kind == SPARSE ? 4 : 0; at < sides.size; at += 4)
         count *= (double)word_at(w, sides.start + at);
@@ -143,7 +166,8 @@ static bool check_matrix(walk *w, int64_t left, int depth) /* NOLINT(misc-no-rec
     } else if (fits && kind == SPARSE) {
         fits = check_sparse(w, &left, is_complex, count);
     } else if (fits && kind != OBJECT) {
-        fits = next_numbers(w, &left) == count && (!is_complex || next_numbers(w, &left) == count);
+        fits =
+            next_numbers(w, &left, NULL) == count && (!is_complex || next_numbers(w, &left, NULL) == count);
     }
     return fits && (depth == 0 || skip(w, left));
 }
@@ -164,6 +188,11 @@ static bool check_variable(walk *w, const unsigned char tag[TAG])
     return fits && skip(w, w->unread);
 }
 
+bool is_chosen_variable(const source *s, const char *name)
+{
+    return strlen(name) == strcspn(s->name, ".") && strncmp(name, s->name, strlen(name)) == 0;
+}
+
 int check_mat_layout(const source *s, bool *is_hdf5)
 {
     unsigned char header[HEADER] = {0}, tag[TAG];
@@ -175,11 +204,18 @@ int check_mat_layout(const source *s, bool *is_hdf5)
     *is_hdf5 = version == 0x200;
     fits =
         fits && (w.is_big_endian ? mark & 0xffff : mark >> 16) == letters && (*is_hdf5 || version == 0x100);
-    for (size_t got = 0; fits && !*is_hdf5 && (got = fread(tag, 1, TAG, w.file)) > 0;)
+    for (size_t got = 0; fits && !*is_hdf5 && (got = fread(tag, 1, TAG, w.file)) > 0 && !w.is_lossy;) {
         fits = got == TAG && check_variable(&w, tag);
+        w.is_lossy &= !s->name || is_chosen_variable(s, w.name);
+    }
     inflateEnd(&w.stream);
     if (w.file)
         fclose(w.file);
+    if (fits && w.is_lossy)
+        return complain(
+            "%s: %s has a complex sparse matrix whose real parts are stored in a narrower type than its "
+            "imaginary parts, which libmatio would cut short; save it as version 7.3, or again with SciPy",
+            s->path, w.name);
     return check_declared(s, w.bytes) != EXIT_SOLVED ? EXIT_BAD_INPUT
            : fits                                    ? EXIT_SOLVED
                                                      : complain(DAMAGED_MAT, s->path);

@@ -30,4 +30,4 @@ foreach name : packed_readers
   source_readers += files(name + '.c')
 endforeach
 program_sources = source_readers + files('chart.c', 'compare.c', 'compare_plot.c', 'report.c', 'files.c', 'constraints.c',
-  'feed.c', 'intercept.c', 'main.c', 'passes.c', 'plot.c', 'problem.c', 'sdp.c', 'solve.c', 'unknowns.c')
+  'feed.c', 'intercept.c', 'main.c', 'missing.c', 'passes.c', 'plot.c', 'problem.c', 'sdp.c', 'solve.c', 'unknowns.c')

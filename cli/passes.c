@@ -4,6 +4,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "missing.h"
+
 /* What goes with one piece of A. */
 typedef struct sides {
     krylsq_complex *b, *weights;
@@ -57,7 +59,7 @@ static int find_own_b(const source *A, krylsq_complex *b)
 }
 
 /* Here the rows still have their numbers in the file. */
-static int check_sides(const passes *all, const sides *s)
+static int check_sides(const passes *all, const sides *s, const double *weights)
 {
     const bool has_sigma = all->args->sigma != NULL;
     if (all->weights.is_complex)
@@ -68,16 +70,17 @@ static int check_sides(const passes *all, const sides *s)
             "row as complex too",
             (long long)s->first);
     for (int64_t i = 0; i < s->rows; i++) {
-        const double w = all->weights.file.path ? creal(s->weights[i]) : 1;
+        const double w = weights[i];
         if (!(has_sigma ? w > 0 : w >= 0 && isfinite(w)))
             return complain("the %s of row %lld is %g (counting from 1); it must be %s",
                             has_sigma ? "sigma" : "weight", (long long)(s->first + i) + 1, w,
                             has_sigma ? "positive" : "finite and not negative");
         for (int64_t c = 0; c < all->count && w != (has_sigma ? INFINITY : 0); c++)
             if (!isfinite(creal(s->b[i + c * s->rows])) || !isfinite(cimag(s->b[i + c * s->rows])))
-                return complain("%s: entry (%lld,%lld) is NaN or Inf",
+                return complain("%s: entry (%lld,%lld) is NaN or Inf%s",
                                 all->b.file.path ? all->b.file.path : all->A->path,
-                                (long long)(s->first + i) + 1, (long long)c + 1);
+                                (long long)(s->first + i) + 1, (long long)c + 1,
+                                missing_hint(all->b.file.path ? &all->b.file : all->A));
     }
     return EXIT_SOLVED;
 }
@@ -90,13 +93,32 @@ static double *real_parts(krylsq_complex *values, int64_t count)
     return parts;
 }
 
+/* From their own file, from the table, or one number; else 1. */
+static double *own_weights(const passes *all, const sides *s)
+{
+    const double *column = krylsq_reader_contents(all->A->reader)->weights;
+    double *weights = real_parts(s->weights, s->rows), value = 0;
+    value = has_constant_weight(all->args, &value) ? value : 1;
+    for (int64_t i = 0; !all->weights.file.path && i < s->rows; i++)
+        weights[i] = column ? column[i] : value;
+    return weights;
+}
+
 static int add_sides(passes *all, const sides *s, krylsq_stream *to)
 {
+    int64_t dropped = 0;
     if (take_side(all, &all->b, s, s->b) || take_side(all, &all->weights, s, s->weights) ||
-        (!all->b.file.path && find_own_b(all->A, s->b)) || check_sides(all, s))
+        (!all->b.file.path && find_own_b(all->A, s->b)))
         return EXIT_BAD_INPUT;
-    const double *w = real_parts(s->weights, s->rows), *weights = all->args->weights ? w : NULL,
-                 *sigma = all->args->sigma ? w : NULL, start = seconds_now();
+    double *w = own_weights(all, s);
+    if ((all->args->drops_missing &&
+         weigh_out_missing(all->A->A, (row_sides){(double *)s->b, all->count, 2, w, all->args->sigma != NULL},
+                           &dropped)) ||
+        check_sides(all, s, w))
+        return EXIT_BAD_INPUT;
+    all->weighed_out += all->done == 0 ? dropped : 0;
+    const double *sigma = all->args->sigma ? w : NULL,
+                 *weights = !sigma && (all->args->weights || dropped > 0) ? w : NULL, start = seconds_now();
     const int status = all->parts == 2
                            ? krylsq_stream_add_z(to, all->A->A, s->b, s->rows, weights, sigma)
                            : krylsq_stream_add(to, all->A->A, real_parts(s->b, s->rows * all->count), s->rows,
@@ -156,7 +178,9 @@ int passes_open(passes *all, source *A, const arguments *args)
     if (!args->operand[1] && !A->b)
         fputs("krylsq: no b given; using b = A*ones\n", stderr);
     if (feed_open(&all->b, args->operand[1], args, memory) ||
-        feed_open(&all->weights, args->weights ? args->weights : args->sigma, args, memory))
+        feed_open(&all->weights,
+                  A->weights_column || has_constant_weight(args, &(double){0}) ? NULL : weights_operand(args),
+                  args, memory))
         return EXIT_BAD_INPUT;
     if (all->weights.file.path && all->weights.columns != 1)
         return complain("%s must be one real column", all->weights.file.path);

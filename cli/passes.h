@@ -12,6 +12,7 @@ typedef struct passes {
     int64_t count, parts; /* right-hand sides, and doubles to a number */
     int done;
     bool has_complained;    /* during a replay, so the library's message adds nothing */
+    int64_t weighed_out;    /* rows with a missing value, which have got the weight 0 */
     double seconds_summing; /* of the first pass, without the reading */
 } passes;
 

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "missing.h"
+
 enum { B, GUESS, WEIGHTS, LOWER, UPPER, EQUAL_RHS, INEQUAL_RHS, SIDES };
 
 /* Columns from a file. */
@@ -50,18 +52,52 @@ static int read_side(const problem *p, const char *operand, const arguments *arg
     return check_length(p, s, length, args != NULL);
 }
 
-/* One number stands for all entries. */
-static int read_bound(const problem *p, const char *operand, int64_t length, side *s)
+static int fill_side(side *s, int64_t length, double value)
 {
-    char *end = NULL;
-    const double value = operand ? strtod(operand, &end) : 0;
-    if (!operand || end == operand || *end)
-        return read_side(p, operand, NULL, length, s);
     s->count = 1;
     s->values = calloc((size_t)length + 1, sizeof *s->values);
     for (int64_t j = 0; s->values && j < length; j++)
         s->values[j] = value;
     return s->values ? EXIT_SOLVED : complain("out of memory");
+}
+
+/* One number stands for all entries. */
+static int read_bound(const problem *p, const char *operand, int64_t length, side *s)
+{
+    double value = 0;
+    return is_one_number(operand, &value) ? fill_side(s, length, value)
+                                          : read_side(p, operand, NULL, length, s);
+}
+
+static int read_weights(const problem *p, const arguments *args, side *s)
+{
+    const double *column = krylsq_reader_contents(p->A.reader)->weights;
+    double value = 0;
+    if (!column && !has_constant_weight(args, &value))
+        return read_side(p, weights_operand(args), args, p->m, s);
+    if (fill_side(s, p->m, value) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
+    if (column)
+        memcpy(s->values, column, (size_t)p->m * sizeof *column);
+    return EXIT_SOLVED;
+}
+
+/* A fit without weights gets none unless a row is dropped. */
+static int drop_missing(problem *p, const arguments *args, side *s)
+{
+    const bool had_weights = s[WEIGHTS].values != NULL;
+    if ((!had_weights && fill_side(&s[WEIGHTS], p->m, 1)) ||
+        weigh_out_missing(
+            p->A.A, (row_sides){s[B].values, s[B].count, p->parts, s[WEIGHTS].values, args->sigma != NULL},
+            &p->weighed_out))
+        return EXIT_BAD_INPUT;
+    if (p->weighed_out > 0 && p->weighed_out == p->m)
+        return complain("each of the %lld rows has a missing value", (long long)p->m);
+    if (!had_weights && p->weighed_out == 0) {
+        free(s[WEIGHTS].values);
+        s[WEIGHTS].values = NULL;
+    }
+    return EXIT_SOLVED;
 }
 
 static int read_matrices(problem *p, const arguments *args, double memory)
@@ -83,10 +119,11 @@ static int read_matrices(problem *p, const arguments *args, double memory)
         return EXIT_BAD_INPUT;
     if ((p->passes.stream ? krylsq_solver_for_stream(&p->solver, p->passes.stream)
                           : krylsq_solver_new(&p->solver, p->A.A)) != KRYLSQ_OK)
-        return complain("%s: %s", args->operand[0], krylsq_last_error());
+        return complain("%s: %s%s", args->operand[0], krylsq_last_error(),
+                        strstr(krylsq_last_error(), "NaN") ? missing_hint(&p->A) : "");
     p->m = krylsq_matrix_info(p->A.A)->rows;
     p->n = krylsq_matrix_info(p->A.A)->columns;
-    const char *const *names = args->response || args->columns || args->intercept
+    const char *const *names = args->response || args->columns || args->factors || args->intercept
                                    ? krylsq_reader_contents(p->A.reader)->names
                                    : NULL;
     p->names = names ? calloc((size_t)p->n + 1, sizeof *p->names) : NULL;
@@ -96,13 +133,15 @@ static int read_matrices(problem *p, const arguments *args, double memory)
 }
 
 /* A row whose weight or sigma is `absent` may hold anything; `weights` may be NULL. */
-static int check_finite(const problem *p, const side *s, int64_t length, const double *weights, double absent)
+static int check_finite(const problem *p, const side *s, bool is_b, const double *weights, double absent)
 {
+    const int64_t length = is_b ? p->m : p->n;
     for (int64_t q = 0; s->values && q < length * s->count * p->parts; q++) {
         const int64_t row = q / p->parts % length;
         if (!isfinite(s->values[q]) && (!weights || weights[row] != absent))
-            return complain("%s: entry (%lld,%lld) is NaN or Inf", s->file.path ? s->file.path : p->A.path,
-                            (long long)row + 1, (long long)(q / p->parts / length) + 1);
+            return complain("%s: entry (%lld,%lld) is NaN or Inf%s", s->file.path ? s->file.path : p->A.path,
+                            (long long)row + 1, (long long)(q / p->parts / length) + 1,
+                            is_b ? missing_hint(s->file.path ? &s->file : &p->A) : "");
     }
     return EXIT_SOLVED;
 }
@@ -119,8 +158,8 @@ static int read_sides(problem *p, const arguments *args, side *s)
     }
     if ((is_held && read_side(p, args->operand[1], args, p->m, &s[B])) ||
         read_side(p, args->guess ? args->guess : args->true_x, NULL, p->n, &s[GUESS]) ||
-        (is_held && read_side(p, args->weights ? args->weights : args->sigma, args, p->m, &s[WEIGHTS])) ||
-        read_bound(p, args->lower, p->n, &s[LOWER]) || read_bound(p, args->upper, p->n, &s[UPPER]) ||
+        (is_held && read_weights(p, args, &s[WEIGHTS])) || read_bound(p, args->lower, p->n, &s[LOWER]) ||
+        read_bound(p, args->upper, p->n, &s[UPPER]) ||
         read_bound(p, args->inequal_rhs, rows_in(&p->inequal), &s[INEQUAL_RHS]) ||
         (p->equal.A &&
          read_side(p, args->equal_rhs, NULL, krylsq_matrix_info(p->equal.A)->rows, &s[EQUAL_RHS])))
@@ -138,8 +177,10 @@ static int read_sides(problem *p, const arguments *args, side *s)
         if (!(s[k].values = dense_copy_of(s[k].M, is_real ? 1 : p->parts)))
             return EXIT_BAD_INPUT;
     }
-    return check_finite(p, &s[B], p->m, s[WEIGHTS].values, args->sigma ? INFINITY : 0) ||
-                   check_finite(p, &s[GUESS], p->n, NULL, 0)
+    if (is_held && args->drops_missing && drop_missing(p, args, s) != EXIT_SOLVED)
+        return EXIT_BAD_INPUT;
+    return check_finite(p, &s[B], true, s[WEIGHTS].values, args->sigma ? INFINITY : 0) ||
+                   check_finite(p, &s[GUESS], false, NULL, 0)
                ? EXIT_BAD_INPUT
                : EXIT_SOLVED;
 }
@@ -199,6 +240,16 @@ int problem_read(problem *p, const arguments *args, double memory)
         free(sides[k].values);
     }
     return failed ? EXIT_BAD_INPUT : EXIT_SOLVED;
+}
+
+void list_rows_left_out(listing *out, const problem *p, const arguments *args)
+{
+    const krylsq_contents *found = krylsq_reader_contents(p->A.reader);
+    if (args->drops_missing)
+        list_integer(out, "dropped_rows",
+                     found->dropped_rows + found->empty_rows + p->weighed_out + p->passes.weighed_out);
+    if (out->json && found->commented_rows > 0)
+        list_integer(out, "commented_rows", found->commented_rows);
 }
 
 void problem_free(problem *p)

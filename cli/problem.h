@@ -10,6 +10,7 @@ typedef struct problem {
     krylsq_solver *solver;
     int64_t m, n, count, parts; /* parts: doubles to a number */
     double *B, *X;              /* X starts as the guesses, or as the true x of a comparison */
+    int64_t weighed_out;        /* rows with a missing value, which have got the weight 0 */
     bool has_guess;
     const char **names; /* of the unknowns, if they come from a table's columns; else NULL */
 } problem;
@@ -21,6 +22,7 @@ static inline int64_t rows_in(const source *s)
 
 /* A problem that is too large for `memory` bytes is left to its passes, and has no m yet. */
 int problem_read(problem *p, const arguments *args, double memory);
+void list_rows_left_out(listing *out, const problem *p, const arguments *args);
 void problem_free(problem *p);
 
 /* Tells the solver of the unknowns in a list of names, or of numbers from 1. */

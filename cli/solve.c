@@ -222,6 +222,7 @@ static void print_report(const job *j)
     list_report(&out, r, j->seconds_read, j->routes, j->route_count);
     if (j->p.passes.stream)
         list_integer(&out, "passes", j->p.passes.done);
+    list_rows_left_out(&out, &j->p, j->args);
     list_notes(&out);
     list_unknowns(&out, &j->p, j->p.count == 1 ? j->errors : NULL, j->args->output != NULL);
     list_end(&out);

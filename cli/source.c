@@ -81,6 +81,53 @@ static bool starts_with(const char *path, const char *magic, const char *later)
     return has_bytes && strncmp(start, magic, strlen(magic)) == 0 && strstr(start, later);
 }
 
+bool is_one_number(const char *operand, double *value)
+{
+    char *end = NULL;
+    *value = operand ? strtod(operand, &end) : 0;
+    return operand && end != operand && !*end;
+}
+
+bool has_constant_weight(const arguments *args, double *value)
+{
+    struct stat about;
+    return is_one_number(weights_operand(args), value) && stat(weights_operand(args), &about) != 0;
+}
+
+/* A file goes before a column of its name. A.csv:NAME always means the column, also by its number. */
+static const char *column_of_weights(const arguments *args)
+{
+    static const char *const signs_of_a_file[] = {"/",    ":",    ".csv", ".tsv", ".txt",
+                                                  ".dat", ".npy", ".mtx", ".gz"};
+    const char *name = weights_operand(args);
+    const size_t length = strlen(args->operand[0]);
+    struct stat about;
+    double value = 0;
+    if (!name || strcmp(name, "-") == 0 || stat(name, &about) == 0 || is_one_number(name, &value))
+        return NULL;
+    if (strncmp(name, args->operand[0], length) == 0 && name[length] == ':')
+        return name + length + 1;
+    for (size_t k = 0; k < sizeof signs_of_a_file / sizeof *signs_of_a_file; k++)
+        if (strstr(name, signs_of_a_file[k]))
+            return NULL;
+    return name;
+}
+
+/* Unless one table holds all, its rows must stay in step with another file's, and get the weight 0 later. */
+static bool drops_as_it_reads(const source *s, const arguments *args)
+{
+    double value = 0;
+    return args->only_reads || (!args->operand[1] && (!weights_operand(args) || s->weights_column ||
+                                                      has_constant_weight(args, &value)));
+}
+
+const char *missing_hint(const source *s)
+{
+    return s->reader && krylsq_reader_contents(s->reader)->is_table
+               ? "; --drop-missing drops and counts the rows with missing values"
+               : "";
+}
+
 static int configure_reader(const source *s, const arguments *args, int64_t rows)
 {
     char length[24];
@@ -93,7 +140,14 @@ static int configure_reader(const source *s, const arguments *args, int64_t rows
                            {"index-column", args ? args->index_column : NULL},
                            {"format", args && rows < 0 ? args->format : NULL},
                            {"response", args && rows < 0 ? args->response : NULL},
-                           {"columns", args && rows < 0 ? args->columns : NULL}};
+                           {"columns", args && rows < 0 ? args->columns : NULL},
+                           {"factors", args && rows < 0 ? args->factors : NULL},
+                           {"weights", s->weights_column},
+                           {"comments", args ? args->comments : NULL},
+                           {"missing", !args || !args->drops_missing ? NULL
+                                       : drops_as_it_reads(s, args)  ? "drop"
+                                                                     : "nan"},
+                           {"missing-rows", s->flags ? "yes" : NULL}};
     for (const setting *one = all; one < all + sizeof all / sizeof *all; one++)
         if (one->value && krylsq_reader_set(s->reader, one->name, one->value) != KRYLSQ_OK)
             return complain_of_library();
@@ -103,10 +157,11 @@ static int configure_reader(const source *s, const arguments *args, int64_t rows
 void note_skipped(const source *s)
 {
     const krylsq_contents *found = krylsq_reader_contents(s->reader);
-    const int64_t counts[] = {found->header_rows, found->index_columns, found->empty_rows};
-    static const char *const names[] = {"header row", "index column", "empty row"};
+    const int64_t counts[] = {found->header_rows, found->index_columns, found->empty_rows,
+                              found->commented_rows};
+    static const char *const names[] = {"header row", "index column", "empty row", "commented-out row"};
     char text[160] = "";
-    for (int k = 0; k < 3; k++)
+    for (size_t k = 0; k < sizeof counts / sizeof *counts; k++)
         if (counts[k] > 0)
             snprintf(text + strlen(text), sizeof text - strlen(text), "%s%lld %s%s", *text ? ", " : "",
                      (long long)counts[k], names[k], counts[k] > 1 ? "s" : "");
@@ -127,9 +182,8 @@ int source_start(source *s, const char *operand, const arguments *args, int64_t 
     s->path = strdup(is_input ? "standard input" : is_dash ? "./-" : operand);
     if (!s->path || krylsq_reader_new(&s->reader) != KRYLSQ_OK)
         return complain("out of memory");
-    s->flags = args && rows < 0 && (args->weights || args->sigma) ? KRYLSQ_MISSING_ROWS : 0;
-    if (s->flags && krylsq_reader_set(s->reader, "missing-rows", "yes") != KRYLSQ_OK)
-        return complain_of_library();
+    s->flags =
+        args && rows < 0 && (args->weights || args->sigma || args->drops_missing) ? KRYLSQ_MISSING_ROWS : 0;
     char *colon = stat(operand, &about) == 0 ? NULL : strrchr(s->path, ':');
     if (colon) {
         *colon = '\0';
@@ -137,10 +191,11 @@ int source_start(source *s, const char *operand, const arguments *args, int64_t 
     }
     const bool is_zip = !is_input && starts_with(s->path, "PK\3\4", ""),
                is_mat = !is_input && starts_with(s->path, "MATLAB ", "MAT-file");
-    if ((is_zip || is_mat) && args && rows < 0 && (args->response || args->columns))
+    if ((is_zip || is_mat) && args && rows < 0 && (args->response || args->columns || args->factors))
         return complain("%s is not a plain table, so its columns cannot be chosen", s->path);
     if (is_zip || is_mat)
         return is_zip ? read_npz(s) : read_mat(s);
+    s->weights_column = args && rows < 0 ? column_of_weights(args) : NULL;
     if (configure_reader(s, args, rows) != EXIT_SOLVED)
         return EXIT_BAD_INPUT;
     krylsq_matrix **b = args && !args->operand[1] && rows < 0 ? &s->b : NULL;

@@ -1,7 +1,8 @@
 # Compiled once.
 untyped_sources = files(
   'backend/space.c',
-  'core/arena.c', 'core/judge.c', 'core/memory.c', 'core/number.c', 'core/options.c', 'core/parallel.c', 'core/status.c', 'core/trail.c',
+  'core/arena.c', 'core/judge.c', 'core/memory.c', 'core/number.c', 'core/options.c', 'core/parallel.c', 'core/status.c',
+  'core/system.c', 'core/trail.c', 'core/workspace.c',
   'constrain/active_set.c', 'constrain/bounded.c', 'constrain/doubt.c', 'constrain/finish.c', 'constrain/projected.c',
   'constrain/compression.c', 'constrain/dual.c', 'constrain/engines.c', 'constrain/feasible.c', 'constrain/interior.c',
   'constrain/newton.c', 'constrain/proposal.c', 'constrain/step.c', 'constrain/vertex.c',
@@ -9,7 +10,7 @@ untyped_sources = files(
   'compare/compare.c', 'compare/forecast.c', 'compare/summary.c', 'compare/trial.c',
   'io/fields.c', 'io/files.c', 'io/harwell_boeing.c', 'io/input.c', 'io/matrix_market.c', 'io/npy.c',
   'io/bytes.c', 'io/pieces.c', 'io/reader_pieces.c', 'io/cards.c', 'io/layout.c', 'io/octave.c', 'io/reader.c',
-  'io/output.c', 'io/sdpa.c', 'io/table.c', 'io/triplets.c',
+  'io/columns.c', 'io/labels.c', 'io/levels.c', 'io/names.c', 'io/output.c', 'io/sdpa.c', 'io/table.c', 'io/triplets.c',
   'multigrid/aggregate.c', 'multigrid/cycle.c', 'multigrid/hierarchy.c', 'multigrid/laplacian.c', 'multigrid/memory.c',
   'multigrid/patches.c', 'multigrid/smoother.c', 'multigrid/support.c',
   'problems/dense.c', 'problems/fredholm.c', 'problems/generate.c', 'problems/grid.c',
@@ -17,7 +18,7 @@ untyped_sources = files(
   'refine/decision.c', 'regularize/noise.c', 'regularize/rules.c', 'regularize/sampled.c', 'regularize/spectrum.c',
   'sdp/blocks.c', 'sdp/form.c', 'sdp/interior.c', 'sdp/newton.c', 'sdp/problem.c', 'sdp/schur.c',
   'sdp/sweep.c',
-  'solver/absent.c', 'solver/features.c', 'solver/matrix.c', 'solver/setters.c', 'solver/solver.c', 'solver/stream.c',
+  'solver/absent.c', 'solver/checksum.c', 'solver/features.c', 'solver/matrix.c', 'solver/setters.c', 'solver/solver.c', 'solver/stream.c',
 )
 
 # Compiled for real and for complex numbers.
@@ -61,7 +62,7 @@ typed_sources = files(
   'solver/batch.c', 'solver/external.c', 'solver/lstsq_single.c',
   'dense/drivers.c', 'dense/singular.c', 'solver/baseline.c', 'solver/singular.c',
   'solver/access.c', 'solver/automatic.c', 'solver/direct.c', 'solver/entries.c', 'solver/inspect.c', 'solver/job.c',
-  'solver/krylov.c', 'solver/lstsq.c', 'solver/plan.c', 'solver/setup.c', 'solver/solve.c', 'solver/tables.c',
+  'solver/krylov.c', 'solver/lstsq.c', 'solver/plan.c', 'solver/products.c', 'solver/setup.c', 'solver/solve.c', 'solver/tables.c',
 )
 
 # Compiled for both, and for each instruction set.
@@ -73,13 +74,17 @@ if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']}
 endif
 
-library_deps = [blas_and_lapack, cxsparse, zlib, openmp, math] + orderings
+library_deps = [blas_and_lapack, cxsparse, zlib, openmp, dependency('threads'), math] + orderings
 private_include = include_directories('.')
 # Contraction would spoil the exact sums of doubled precision; the kernels ask for each FMA by name.
 library_args = strict + ['-ffp-contract=off', '-fno-math-errno',
   '-DKRYLSQ_VERSION="@0@"'.format(meson.project_version())]
 library_args += ordering_args + blas_args + (get_option('avx512') ? [] : ['-DKRYLSQ_NO_AVX512'])
 library_args += cc.get_supported_arguments('-fcx-fortran-rules', '-Wno-psabi')
+# A thread's stack may have only 128 KB, so large arrays are a LOCAL_ARRAY of core/workspace.h.
+library_args += get_option('b_sanitize') == 'none' and get_option('optimization') != '0' ? cc.get_supported_arguments('-Wframe-larger-than=20480') : []
+# On Windows, GCC spills wide vectors to a stack that it has aligned to only 16 bytes.
+library_args += host_machine.system() == 'windows' ? cc.get_supported_arguments('-Wa,-muse-unaligned-vector-move') : []
 
 variants = {'untyped': [untyped_sources, []]}
 foreach type, type_args : {'real': [], 'complex': ['-DKRYLSQ_COMPLEX']}

@@ -1,6 +1,10 @@
 check = dependency('check', required: wants_tests)
 # The suites run side by side, so a thread that waits must not spin; except in test_guest, which is about that.
 test_env = environment({'OMP_WAIT_POLICY': 'passive'})
+# OpenMP's threads get the stack that they have under musl. Sanitizers widen every frame.
+if get_option('b_sanitize') == 'none'
+  test_env.set('OMP_STACKSIZE', '128K')
+endif
 localedef = find_program('localedef', required: false)
 test_depends = []
 if localedef.found() and import('fs').exists('/usr/share/i18n/locales/de_DE')
@@ -16,15 +20,19 @@ if check.found()
     sources: files('support/algebra.c', 'support/allocator.c', 'support/bridge.c', 'support/exact.c', 'support/main.c',
       'support/ranks.c', 'support/splitting.c'))
   judge_wraps = ['-Wl,--wrap=krylsq_i_judge,--wrap=krylsq_d_minimize_on_face,--wrap=krylsq_i_solve_active_set']
+  wraps = {'test_judge': judge_wraps, 'test_hosts': [
+    '-Wl,--wrap=openblas_get_parallel,--wrap=openblas_get_num_threads,--wrap=openblas_set_num_threads',
+    '-Wl,--wrap=SCOTCH_numSizeof,--wrap=SCOTCH_contextInit']}
   suites = {}
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
       'krylov/test_square', 'factor/test_direct', 'factor/test_truncation', 'regularize/test_regularize', 'solver/test_cases',
       'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes', 'auto/test_multigrid',
       'solver/test_lstsq', 'constrain/test_fits', 'constrain/test_cases_of_fits', 'constrain/test_ties', 'constrain/test_engines',
       'constrain/test_inequalities', 'constrain/test_penalties', 'refine/test_decision', 'core/test_judge', 'solver/test_faults', 'compare/test_compare',
-      'stream/test_stream', 'stream/test_ranks', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
+      'backend/test_products', 'stream/test_stream', 'stream/test_ranks', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
     suites += {name.split('/')[1]: [name, []]}
   endforeach
+  suites += {'test_hosts': ['solver/test_hosts', blas_args + ordering_args]}
   if openmp.found()
     suites += {'test_guest': ['solver/test_guest', []]}
   endif
@@ -35,8 +43,7 @@ if check.found()
   foreach name, suite : suites
     test(name, executable(name, suite[0] + '.c', c_args: suite[1], include_directories: test_includes,
         link_whole: support, link_with: static_krylsq, dependencies: [check, library_deps, dependency('threads')],
-        link_args: ['-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign'] + (
-          name.startswith('test_judge') ? judge_wraps : [])),
+        link_args: ['-Wl,--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=posix_memalign'] + wraps.get(name, [])),
       suite: 'library', env: name == 'test_guest' and not meson.is_cross_build() ? environment() : test_env,
       depends: test_depends, timeout: 900,
       priority: name in ['test_auto', 'test_faults'] ? 1 : 0)
@@ -80,6 +87,7 @@ if get_option('b_sanitize') == 'none' and not meson.is_cross_build()
 endif
 test('command_line', bash, args: [files('programs/command_line.sh'), program], suite: 'programs', timeout: 120)
 test('formats', bash, args: [files('programs/formats.sh'), program], suite: 'programs', timeout: 120)
+test('tables', bash, args: [files('programs/tables.sh'), program], suite: 'programs', timeout: 120)
 test('interface', bash, args: [files('programs/interface.sh'), shared_krylsq, static_krylsq, program], suite: 'programs')
 if has_fortran
   test('fortran', executable('test_module', 'programs/test_module.f90', dependencies: krylsq_fortran_dep,

@@ -2,7 +2,8 @@
 from ._compare import Comparison, Trial, compare
 from ._library import ConvergenceWarning, version
 from ._lstsq import lstsq
-from ._solver import Active, Multipliers, Result, Route, Solver, regularize, solve
+from ._result import Active, Multipliers, Result, Route
+from ._solver import Solver, regularize, solve
 from ._stream import Stream
 
 __all__ = ["Active", "Comparison", "ConvergenceWarning", "Multipliers", "Result", "Route", "Solver", "Stream", "Trial",

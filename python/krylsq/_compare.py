@@ -10,12 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._library import Array, ComparisonFields, TrialFields, check, lib, numeric, typed
-from ._solver import Solver, address, deferred_interrupt
+from ._signals import deferred_signals
+from ._solver import Solver, address
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One method. Its status is that of a solve, or "skipped" or "cut-off"; what is unknown is None or NaN."""
+    """One method of a comparison. What is unknown is None or NaN.
+
+    Attributes
+    ----------
+    name : The method as it was listed, such as "lsmr:diag".
+    status, reason : That of its solve, or "skipped" or "cut-off"; and why, unless it has converged.
+    seconds, runs : The median time with set-up, and how many runs that is the median of.
+    speed_up : The time of gelsd over this one.
+    distance : The distance of x from the reference, over the norm of the reference.
+    estimates : An iteration's estimate of its stopping measure at each step.
+    x, method, rank, iterations, residual_norm, solution_norm, error_estimate : As in `Result`.
+    """
     name: str
     status: str
     reason: str
@@ -35,7 +47,16 @@ class Trial:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """It prints as a table. Indexing it by a name or a number gives a Trial."""
+    """What `compare` returns. It prints as a table, and indexing it by a name or a number gives a `Trial`.
+
+    Attributes
+    ----------
+    results, table : The trials, and the text that is printed.
+    note : Why the ranks differ; empty if they agree.
+    reference : What the distances are from: "true x", "gelsd", "auto" or "none".
+    rank_tol, threads : The rank cut-off and the count of threads that all methods had.
+    singular_values : Those that gelsd has found, or None if it was skipped.
+    """
     results: list[Trial]
     table: str
     note: str
@@ -75,13 +96,18 @@ def compare(A: Any, b: ArrayLike, methods: str | Sequence[str] | None = None, *,
             time_limit: float | None = None, **settings: Any) -> Comparison:
     """Times auto, LAPACK's gelsd and gelsy, and the papers' methods that suit A, on this problem.
 
-    `methods` names others, each as "lsmr" or "lsmr:diag". Distances are from `true_x`, or else from gelsd's x.
-    `time_limit` is in seconds for each method: by default 10, and 30 for gelsd.
-    The settings are those of `Solver`.
+    Parameters
+    ----------
+    A, b, settings : As for `solve`. A method that cannot honour a setting is skipped, with the reason.
+    methods : Others to compare, each as "lsmr" or "lsmr:diag", in a list or separated by commas.
+    true_x : Distances are from this x, and otherwise from that of gelsd.
+    time_limit : Seconds for one run of each method; by default 10, and 30 for gelsd.
+
+    It returns a `Comparison`, and raises as `solve` does. Other threads should not use the BLAS meanwhile.
     """
     solver = Solver(A, **settings)
     truth = None if true_x is None else numeric(true_x, "true_x")
-    columns, is_vector = solver._columns(b, truth)
+    columns, is_vector = solver._columns(b, truth is not None and truth.dtype.kind == "c")
     shape = (solver._A.shape[1],) if is_vector else (solver._A.shape[1], columns.shape[1])
     if truth is not None and truth.shape != shape:
         raise ValueError(f"x has the shape {shape}, and true_x {truth.shape}")
@@ -91,7 +117,7 @@ def compare(A: Any, b: ArrayLike, methods: str | Sequence[str] | None = None, *,
     names = methods if methods is None or isinstance(methods, str) else ",".join(methods)
     handle = ctypes.POINTER(ComparisonFields)()
     try:
-        with deferred_interrupt(solver._A.errors):
+        with deferred_signals(solver._A.errors):
             status = typed("compare", columns.dtype.kind == "c")(
                 ctypes.byref(handle), solver._handle, columns.shape[1], columns.ctypes.data, address(truth),
                 None if names is None else names.encode(), time_limit or 0)

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import ctypes
+import importlib.util
 import os
 import textwrap
 import warnings
@@ -21,7 +22,7 @@ MONITOR = ctypes.CFUNCTYPE(c_int, c_void_p, c_void_p)
 
 
 class ConvergenceWarning(RuntimeWarning):
-    """The method ran and did not get there; x is the best that it found."""
+    """The method ran and did not get there. x is the best that it found, and the result's `status` says why."""
 
 
 class Report(ctypes.Structure):
@@ -65,7 +66,8 @@ class Option(ctypes.Structure):
 # The arguments of each function: a pointer, an int, a long or a double. Those with * have a complex twin.
 SIGNATURES = {
     "matrix_dense*": "pillpl", "matrix_csr*": "pllpppi", "matrix_csc*": "pllpppi",
-    "matrix_callback*": "pllppp", "matrix_free": "p", "matrix_changed": "p", "solver_new": "pp",
+    "matrix_callback*": "pllppp", "matrix_free": "p", "matrix_changed": "p", "matrix_checksum": "pp",
+    "solver_new": "pp",
     "solver_free": "p", "set_string": "ppp", "set_guess*": "pp", "set_monitor": "ppp", "set_weights": "pp",
     "set_sigma": "pp", "set_bounds": "ppp", "set_equalities*": "ppp", "set_penalty": "pp",
     "set_inequalities": "ppp", "set_undamped": "plp", "solver_multipliers": "pppp",
@@ -80,10 +82,19 @@ SIGNATURES = {
     "solve_stream*": "pllp"}
 
 
+def library_path() -> str:
+    """KRYLSQ_LIBRARY names a library other than the package's own. An editable install keeps that one in its build
+    folder, which only the import system knows."""
+    if "KRYLSQ_LIBRARY" in os.environ:
+        return os.environ["KRYLSQ_LIBRARY"]
+    own = importlib.util.find_spec(f"{__package__}.libkrylsq_core")
+    if own is None or own.origin is None:
+        raise ImportError("krylsq has no C library beside it; install the package with pip, or set KRYLSQ_LIBRARY")
+    return own.origin
+
+
 def load() -> ctypes.CDLL:
-    """KRYLSQ_LIBRARY names a library other than the package's own."""
-    own = os.path.join(os.path.dirname(__file__), "libkrylsq_core.so")
-    library = ctypes.CDLL(os.environ.get("KRYLSQ_LIBRARY", own), ctypes.RTLD_LOCAL)
+    library = ctypes.CDLL(library_path(), ctypes.RTLD_LOCAL)
     kinds = {"p": c_void_p, "i": c_int, "l": c_int64, "d": c_double}
     for name, letters in SIGNATURES.items():
         for twin in {name.replace("*", ""), name.replace("*", "_z")}:
@@ -120,16 +131,24 @@ def check(status: int, depth: int = 3) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=depth)
 
 
+def is_complex_number(value: Any) -> bool:
+    return isinstance(value, (complex, np.complexfloating)) or (hasattr(value, "imag") and bool(value.imag != 0))
+
+
 def numeric(values: object, name: str, may_miss_rows: bool = False) -> Array:
     """As doubles or complex doubles, with no copy of what is so already. A missing entry becomes NaN."""
     if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
         if not may_miss_rows:
             raise ValueError(f"{name} has masked entries; give their rows weight 0")
         return np.where(values.mask, np.nan, numeric(values.data, name))
-    array = np.asarray(values)
+    array = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
     if array.dtype.kind not in "biufcO":
         raise ValueError(f"{name} holds {array.dtype}, and not numbers")
-    array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+    is_complex = array.dtype.kind == "c" or (array.dtype.kind == "O" and any(map(is_complex_number, array.flat)))
+    try:
+        array = array.astype(np.complex128 if is_complex else np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} holds something that is not a number: {error}") from None
     return array if array.flags.aligned else array.copy()
 
 

@@ -2,6 +2,7 @@
 from __future__ import annotations
 
 import ctypes
+import warnings
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,24 @@ def address(a: Array) -> int:
         return a.ctypes.data
 
 
+def holds_vectors(a: Array, b: Array) -> bool:
+    """Whether b has a vector for each matrix of the stack a, and not matrices."""
+    def fits(core: int) -> bool:
+        """With so many dimensions to one problem's b."""
+        return b.shape[-core] == a.shape[-2] and all(
+            own == other or 1 in (own, other) for own, other in zip(a.shape[-3::-1], b.shape[-core - 1::-1]))
+
+    if b.ndim == 1 or b.ndim != a.ndim - 1 or not fits(1):
+        return b.ndim == 1
+    if fits(2):
+        warnings.warn(f"b of shape {b.shape} is read as a vector for each matrix; pass b[..., None] to say so, or "
+                      "b[None] if it holds matrices", stacklevel=4)
+    return True
+
+
 def solve_stack(a: Array, b: Array, cut: float, singular_values: bool) -> tuple[Array, Array, Array, Array | None]:
     m, n = a.shape[-2:]
-    is_vector = b.ndim == 1 or (b.ndim == a.ndim - 1 and b.shape[-1] == m)
+    is_vector = holds_vectors(a, b)
     b = b[..., None] if is_vector else b
     if b.shape[-2] != m:
         raise np.linalg.LinAlgError(f"a has {m} rows, and b has the shape {b.shape}")
@@ -48,11 +64,29 @@ def solve_stack(a: Array, b: Array, cut: float, singular_values: bool) -> tuple[
 
 def lstsq(a: ArrayLike, b: ArrayLike, rcond: float | None = None, *,
           singular_values: bool = False) -> tuple[Array, Array, Any, Any]:
-    """Returns x, the squared residuals, the rank, and the singular values if they are asked for; else None.
+    """The shortest x that minimises the norm of b - a x, in place of `numpy.linalg.lstsq`.
 
-    Without `rcond`, the rank does not depend on the units of rows or columns. As in NumPy, the residuals are
-    empty unless a is tall and of full rank. A stack of matrices, of shape (..., m, n), gives stacks, with the
-    residual of each tall problem whatever its rank.
+    Parameters
+    ----------
+    a : An array of shape (m, n), or a stack of shape (..., m, n). It is read as float64 or complex128, and is not
+        written to. A sparse matrix is made dense, which `solve` avoids.
+    b : An array of shape (m,) or (m, k). For a stack, shapes (..., m) and (..., m, k) broadcast against it. One that
+        can be read both ways holds vectors, and gives a warning.
+    rcond : Singular values below this share of the largest count as zero; a negative one means machine epsilon.
+        Without it, the rank is judged with rows and columns scaled to even size, so a tiny column is kept as data
+        where NumPy drops it. To get NumPy's rank, pass `np.finfo(float).eps * max(m, n)`.
+    singular_values : Whether to compute those of a, which takes longer.
+
+    Returns
+    -------
+    x : Of shape (n,) or (n, k).
+    residuals : The squared norm of each column of b - a x. As in NumPy it is empty unless a is tall and of full rank;
+        a stack has them for each tall problem, whatever its rank.
+    rank : An integer, or an array for a stack.
+    s : The singular values in descending order if they were asked for, and otherwise None.
+
+    It raises LinAlgError if the shapes do not agree or x overflows, ValueError for NaN or Inf, and MemoryError. An x
+    that its residual does not confirm is returned with a `ConvergenceWarning`. Threads may call it at the same time.
     """
     a = a if type(a) is np.ndarray and a.dtype == np.float64 and a.flags.aligned else numeric(a, "a")
     b = b if type(b) is np.ndarray and b.dtype == np.float64 else numeric(b, "b")

@@ -1,61 +1,46 @@
-"""Solvers and their results."""
+"""Solvers."""
 from __future__ import annotations
 
-import contextlib
+import copy
 import ctypes
-import signal
 import threading
 import weakref
-from typing import Any, Iterator, NamedTuple
+from typing import Any, Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._library import COLUMN_MAJOR, MONITOR, Array, check, lib, numeric, option_help, typed
 from ._matrix import Matrix
+from ._result import Active, Multipliers, Result, Route
+from ._signals import deferred_signals
 
+# The pickles of release e2476e6 look for a result and its routes here.
+__all__ = ["Active", "Multipliers", "Result", "Route", "Solver", "address", "regularize", "solve", "vector"]
 
-class Route(NamedTuple):
-    name: str
-    outcome: str
-    reason: str
-    seconds: float
+MATRICES = "equal_matrix", "inequal_matrix", "penalty_matrix"
+VECTORS = "weights", "sigma", "lower", "upper", "equal_rhs", "inequal_rhs"
 
+SETTINGS = """
+    Settings
+    --------
+    A : An array, a list, a SciPy sparse matrix, or an operator with `shape`, `matvec` and usually `rmatvec`.
+    weights, sigma : Minimise the sum of w r^2; or give known standard deviations, for w = 1 / sigma^2.
+        A row of weight 0 is absent, and may hold NaN.
+    lower, upper : Bounds on x, which may be infinite.
+    equal_matrix, equal_rhs : C and d of the equalities C x = d.
+    inequal_matrix, inequal_rhs : G and h of the inequalities G x >= h.
+    penalty_matrix : L, so that `damp` and the rules penalise the norm of L x.
+    undamped : The indices, or a mask, of unknowns that `damp` and the rules leave out.
+    singular_values : Says that those will be asked for, which can make them cheaper.
 
-class Multipliers(NamedTuple):
-    """The gradient of half of what is minimised is bounds + C^H equalities + G^T inequalities."""
-    bounds: Array
-    equalities: Array
-    inequalities: Array
+    One number stands for a whole vector, and a vector for a C, G or L of one row. The vectors are copied. The matrices
+    are not: do not write to one while it is in use, except to call `Solver.changed` afterwards.
 
-
-class Active(NamedTuple):
-    """Whether each unknown is at its lower bound or at its upper one, and each inequality holds as an equality."""
-    lower: Array
-    upper: Array
-    inequalities: Array
-
-
-@contextlib.contextmanager
-def deferred_interrupt(errors: list[BaseException]) -> Iterator[None]:
-    """What the handler of Ctrl-C raises cannot pass through C, so it waits in `errors`."""
-    before = signal.getsignal(signal.SIGINT)
-    if not callable(before) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = before
-
-    def defer(number: int, frame: Any) -> None:
-        try:
-            handler(number, frame)
-        except BaseException as error:
-            errors.append(error)
-
-    signal.signal(signal.SIGINT, defer)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
+    Bad input raises ValueError, an x that overflows LinAlgError, and a lack of memory MemoryError. A method that runs
+    and does not get there gives a `ConvergenceWarning` and its best x. An exception in an operator or in a signal's
+    handler stops an iteration at its next step, and comes out as itself.
+"""
 
 
 def vector(values: ArrayLike | None, length: int, name: str, is_complex: bool = False) -> Array | None:
@@ -63,11 +48,15 @@ def vector(values: ArrayLike | None, length: int, name: str, is_complex: bool = 
     if values is None:
         return None
     array = numeric(values, name)
-    if (array.ndim > 0 and array.shape not in ((length,), (length, 1))) or (
+    if (array.ndim > 0 and array.shape not in ((length,), (length, 1), (1, length))) or (
             array.dtype.kind == "c" and not is_complex):
         raise ValueError(f"{name} must be one or {length} {'' if is_complex else 'real '}numbers")
     kind = np.complex128 if is_complex else np.float64
     return np.ascontiguousarray(np.broadcast_to(array.ravel(), (length,)), kind)
+
+
+def own_copy(values: ArrayLike | None, name: str) -> Array | None:
+    return None if values is None else numeric(values, name).copy()
 
 
 def unknowns(chosen: ArrayLike, n: int, name: str) -> Array:
@@ -83,135 +72,14 @@ def address(array: Array | None) -> int | None:
     return None if array is None else array.ctypes.data
 
 
-class Result:
-    """x, and the report of its solve. The manual explains each field; what is unknown is None or NaN."""
-
-    def __init__(self, solver: Solver, x: Array, b: Array) -> None:
-        report = lib.krylsq_solver_report(solver._handle).contents
-        self.x = x
-        self.status: str = lib.krylsq_status_name(report.status).decode()
-        self.success: bool = report.status == 0
-        self.method: str = report.method.decode()
-        self.precond: str = report.precond.decode()
-        self.rule: str = report.rule.decode()
-        self.iterations: int = report.iterations
-        self.rank: int | None = report.rank if report.rank >= 0 else None
-        self.residual_norm: float = report.residual_norm
-        self.normal_residual_norm: float = report.normal_residual_norm
-        self.solution_norm: float = report.solution_norm
-        self.parameter: float = report.parameter
-        self.noise: float = report.noise
-        self.backward_error: float = report.backward_error
-        self.condition: float = report.condition
-        self.error_estimate: float = report.error_estimate
-        self.no_gap: bool | None = bool(report.no_gap)
-        self.residual_sd: float = report.residual_sd
-        freedom = report.degrees_of_freedom
-        self.degrees_of_freedom: int | None = freedom if freedom >= 0 else None
-        self.seconds: float = report.seconds_setup + report.seconds_solve
-        taken = (lib.krylsq_solver_route(solver._handle, k).contents for k in range(report.routes_tried))
-        self.route = [Route(r.name.decode(), r.outcome.decode(), r.reason.decode(), r.seconds) for r in taken]
-        self._solver: Solver | None = solver
-        self._b, self._version = b, solver._version
-        self._errors: Array | None = None
-        self._sigma: Array | None = None
-        self._has_errors = solver._has_errors and self.rule == "none"
-
-    def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_solver": None, "_b": None}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """A field that an earlier release did not store is unknown."""
-        self.no_gap = self._sigma = None
-        self.__dict__.update(state)
-
-    def __repr__(self) -> str:
-        return f"Result(status={self.status!r}, rank={self.rank}, residual_norm={self.residual_norm:.6g}, " \
-               f"error_estimate={self.error_estimate:.1e}, x={self.x!r})"
-
-    def _own_solver(self) -> Solver:
-        if self._solver is None or self._solver._version != self._version:
-            raise ValueError("ask for errors and multipliers before the result is pickled, "
-                             "or its solver's problem changes; and likewise for singular values")
-        return self._solver
-
-    @contextlib.contextmanager
-    def _solved(self, column: int) -> Iterator[Solver]:
-        """The solver, as it is after a solve for that column of b."""
-        solver = self._own_solver()
-        with solver._lock:
-            if solver._last_b is not self._b or self._b.shape[1] > 1:
-                solver._run(self._b[:, column:column + 1])
-            yield solver
-
-    @property
-    def std_errors(self) -> Array | None:
-        """Shaped like x, and NaN where the data do not determine it. Computed when first asked for.
-
-        None for a fit with bounds, inequalities or a rule.
-        """
-        if self._errors is None and self._has_errors:
-            errors = np.empty((len(self.x), 1 if self.x.ndim == 1 else self.x.shape[1]), order="F")
-            for column in range(errors.shape[1]):
-                with self._solved(column) as solver:
-                    solver._call(lib.krylsq_solver_std_errors, errors[:, column].ctypes.data)
-                    if errors.shape[1] == 1:  # with a penalty, it is found only now
-                        self.residual_sd = lib.krylsq_solver_report(solver._handle).contents.residual_sd
-            self._errors = errors.reshape(self.x.shape, order="F")
-        return self._errors
-
-    @property
-    def singular_values(self) -> Array | None:
-        """Those of `Solver.singular_values`, computed when first asked for. None if it was pickled before that."""
-        if self._sigma is None and self._solver is not None:
-            self._sigma = self._own_solver().singular_values()
-        return self._sigma
-
-    def covariance(self, indices: ArrayLike | None = None, column: int = 0) -> Array:
-        """Of the unknowns in `indices`, or of all, for one column of b."""
-        index = np.ascontiguousarray(np.arange(len(self.x))[slice(None) if indices is None else
-                                                            np.asarray(indices)], np.int64)
-        block = np.empty((index.size, index.size), self.x.dtype, "F")
-        with self._solved(column) as solver:
-            solver._call(typed("solver_covariance", block.dtype.kind == "c"), index.size, index.ctypes.data,
-                         block.ctypes.data, index.size)
-        return block
-
-    def _of_each_column(self, function: Any, kind: Any, lengths: list[int]) -> list[Array]:
-        """Arrays that the function fills, with a column for each of b."""
-        count = 1 if self.x.ndim == 1 else self.x.shape[1]
-        arrays = [np.zeros((length, count), kind, "F") for length in lengths]
-        for column in range(count):
-            with self._solved(column) as solver:
-                solver._call(function, *(array[:, column].ctypes.data for array in arrays))
-        return [array[:, 0] if self.x.ndim == 1 else array for array in arrays]
-
-    @property
-    def multipliers(self) -> Multipliers:
-        """Of the constraints, with a column for each of b. It raises ValueError unless the solve succeeded."""
-        equalities, inequalities = self._solver._rows if self._solver else (0, 0)
-        if self.x.dtype.kind != "c":
-            return Multipliers(*self._of_each_column(lib.krylsq_solver_multipliers, np.float64,
-                                                     [len(self.x), equalities, inequalities]))
-        found, = self._of_each_column(lib.krylsq_solver_multipliers_z, np.complex128, [equalities])
-        return Multipliers(np.zeros(self.x.shape), found, np.zeros((0,) + self.x.shape[1:]))
-
-    @property
-    def active(self) -> Active:
-        """Likewise, for a real fit."""
-        sides, rows = self._of_each_column(lib.krylsq_solver_active, np.int32,
-                                           [len(self.x), self._solver._rows[1] if self._solver else 0])
-        return Active(sides < 0, sides > 0, rows != 0)
-
-
 class Solver:
     """Solves with one A for many b, and keeps its factor between them.
 
-    A is an array, a list, a SciPy sparse matrix or a LinearOperator. It is borrowed where its type and layout
-    allow; call `changed` after writing to it. `weights` or `sigma` weigh the rows, `lower` and `upper` bound x,
-    `equal_matrix` and `equal_rhs` ask for C x = d, and `inequal_matrix` and `inequal_rhs` for G x >= h.
-    `penalty_matrix` is what `damp` and the rules penalise, and `undamped` lists unknowns that they leave out.
-    `singular_values` says that those will be asked for, which can make them cheaper.
+    >>> solver = krylsq.Solver([[1, 0], [1, 1], [1, 2]])
+    >>> solver.solve([1, 3, 5]).x.round(12)
+    array([1., 2.])
+
+    Threads that share a solver take turns; `copy.copy` gives another for the same problem, with a factor of its own.
     """
 
     def __init__(self, A: Any, *, weights: ArrayLike | None = None, sigma: ArrayLike | None = None,
@@ -219,47 +87,73 @@ class Solver:
                  equal_rhs: ArrayLike | None = None, penalty_matrix: Any = None, inequal_matrix: Any = None,
                  inequal_rhs: ArrayLike | None = None, undamped: ArrayLike | None = None,
                  singular_values: bool = False, **options: str | float | None) -> None:
-        self._handle = ctypes.c_void_p()
-        self._A: Matrix = self._open(A, weights is not None or sigma is not None)
         self._lock = threading.RLock()
         self._version = 0
+        self._source = A
+        self._options: dict[str, Any] = options
+        if singular_values:
+            self._options["expect_singular_values"] = "yes"
+        vectors = zip(VECTORS, (weights, sigma, lower, upper, equal_rhs, inequal_rhs))
+        self._data: dict[str, Any] = {name: own_copy(values, name) for name, values in vectors}
+        self._data.update(zip(MATRICES, (equal_matrix, inequal_matrix, penalty_matrix)),
+                          undamped=None if undamped is None else np.array(undamped))
+        self._release: Callable[[], object] = lambda: None
+        self._build()
+
+    def _build(self) -> None:
+        """Makes the library's solver, from the matrices as they are now."""
+        data = self._data
+        self._is_usable = False
+        self._release()
+        self._handle = ctypes.c_void_p()
+        self._A: Matrix = self._open(self._source, data["weights"] is not None or data["sigma"] is not None)
         self._last_b: Array | None = None
+        self._fingerprints: list[int | Array] | None = None  # of the matrices, at the first solve
         self._matrices = [self._A]
-        weakref.finalize(self, lambda handle, _: lib.krylsq_solver_free(handle), self._handle, self._matrices)
+        self._release = weakref.finalize(self, lambda handle, _: lib.krylsq_solver_free(handle), self._handle,
+                                         self._matrices)
         errors = self._A.errors
         self._monitor = MONITOR(lambda context, progress: len(errors))
         self._call(lib.krylsq_set_monitor, self._monitor, None)
-        if singular_values:
-            options["expect_singular_values"] = "yes"
-        for name, value in options.items():
+        for name, value in self._options.items():
             self._call(lib.krylsq_set_string, name.replace("_", "-").encode(),
                        None if value is None else str(value).encode())
-        self.set_weights(weights, sigma)
-        bounds = [vector(lower, self._A.shape[1], "lower"), vector(upper, self._A.shape[1], "upper")]
+        self._weigh(data["weights"], data["sigma"])
+        self._constrain()
+        self._is_usable = True
+
+    def _constrain(self) -> None:
+        data, n = self._data, self._A.shape[1]
+        bounds = [vector(data[name], n, name) for name in ("lower", "upper")]
         self._call(lib.krylsq_set_bounds, *map(address, bounds))
-        self._is_complex = self._A.is_complex or np.iscomplexobj(0 if equal_rhs is None else equal_rhs)
+        self._is_complex = self._A.is_complex or np.iscomplexobj(data["equal_rhs"])
         self._rows = [0, 0]  # of C and of G
-        if (equal_matrix is None) != (equal_rhs is None):
-            raise ValueError("equal_matrix and equal_rhs need each other")
-        if equal_matrix is not None:
-            C = self._keep(equal_matrix, "equal_matrix")
-            d = vector(equal_rhs, C.shape[0], "equal_rhs", self._is_complex)
-            self._call(typed("set_equalities", self._is_complex), C.handle, address(d))
-            self._rows[0] = C.shape[0]
-        if (inequal_matrix is None) != (inequal_rhs is None):
-            raise ValueError("inequal_matrix and inequal_rhs need each other")
-        if inequal_matrix is not None:
-            G = self._keep(inequal_matrix, "inequal_matrix")
-            h = vector(inequal_rhs, G.shape[0], "inequal_rhs")
-            self._call(lib.krylsq_set_inequalities, G.handle, address(h))
-            self._rows[1] = G.shape[0]
+        for k, kind in enumerate(("equal", "inequal")):
+            if (data[kind + "_matrix"] is None) != (data[kind + "_rhs"] is None):
+                raise ValueError(f"{kind}_matrix and {kind}_rhs need each other")
+            if data[kind + "_matrix"] is not None:
+                matrix = self._keep(kind + "_matrix")
+                is_complex = self._is_complex and kind == "equal"
+                side = vector(data[kind + "_rhs"], matrix.shape[0], kind + "_rhs", is_complex)
+                self._call(typed(f"set_{kind}ities", is_complex), matrix.handle, address(side))
+                self._rows[k] = matrix.shape[0]
         self._has_errors = self._rows[1] == 0 and not any(
             bound is not None and np.isfinite(bound).any() for bound in bounds)
-        if undamped is not None:
-            index = unknowns(undamped, self._A.shape[1], "undamped")
+        if data["undamped"] is not None:
+            index = unknowns(data["undamped"], n, "undamped")
             self._call(lib.krylsq_set_undamped, index.size, index.ctypes.data)
-        if penalty_matrix is not None:
-            self._call(lib.krylsq_set_penalty, self._keep(penalty_matrix, "penalty_matrix").handle)
+        if data["penalty_matrix"] is not None:
+            self._call(lib.krylsq_set_penalty, self._keep("penalty_matrix").handle)
+
+    def __copy__(self) -> Solver:
+        return type(self)(self._source, **{**self._data, **self._options})
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Solver:
+        source, data = copy.deepcopy((self._source, self._data), memo)
+        return type(self)(source, **{**data, **self._options})
+
+    def __getstate__(self) -> None:
+        raise TypeError("a Solver cannot be pickled; pickle its matrix, or a Result")
 
     def _open(self, A: Any, may_miss_rows: bool) -> Any:
         """Makes the library's solver, and returns what that borrows."""
@@ -267,15 +161,28 @@ class Solver:
         check(lib.krylsq_solver_new(ctypes.byref(self._handle), matrix.handle))
         return matrix
 
-    def _keep(self, source: Any, name: str) -> Matrix:
-        self._matrices.append(Matrix(source, name))
+    def _keep(self, name: str) -> Matrix:
+        self._matrices.append(Matrix(self._data[name], name, may_be_row=True))
         self._is_complex |= self._matrices[-1].is_complex
         return self._matrices[-1]
 
     def _call(self, function: Any, *arguments: object) -> None:
-        status = function(self._handle, *arguments)
+        check(function(self._handle, *arguments))
+
+    def _compute(self, function: Any, *arguments: object) -> None:
+        """A call in which the monitor or an operator may run."""
+        self._check_usable()
+        with deferred_signals(self._A.errors):
+            status = function(self._handle, *arguments)
         self._raise_pending()
         check(status)
+
+    def _check_usable(self) -> None:
+        if not self._is_usable:
+            raise ValueError("the last call of changed() failed; mend the matrix, and call it again")
+
+    def _has_same_matrices(self) -> bool:
+        return all(matrix.has_fingerprint(before) for matrix, before in zip(self._matrices, self._fingerprints or []))
 
     def _raise_pending(self) -> None:
         errors = self._A.errors[:]
@@ -293,63 +200,83 @@ class Solver:
         x = np.zeros((n, b.shape[1]), b.dtype, "F")
         self._last_b = None
         self._call(typed("set_guess", is_complex), address(guess))
-        with deferred_interrupt(self._A.errors):
+        with deferred_signals(self._A.errors):
             status = self._solve_columns(b, x)
         self._raise_pending()
         check(min(status, 0))
         self._last_b = b
         return status, x
 
-    def _columns(self, b: ArrayLike, x0: ArrayLike | None) -> tuple[Array, bool]:
+    def _columns(self, b: ArrayLike, is_complex: bool) -> tuple[Array, bool]:
         """b as packed columns of the problem's type, and whether it was a vector."""
         given = numeric(b, "b", self._has_weights)
         if given.ndim not in (1, 2) or len(given) != self._A.shape[0]:
             raise ValueError(f"A has the shape {self._A.shape}, and b {given.shape}")
-        is_complex = self._is_complex or given.dtype.kind == "c" or np.iscomplexobj(0 if x0 is None else x0)
+        is_complex |= self._is_complex or given.dtype.kind == "c"
         columns = np.array(given[:, None] if given.ndim == 1 else given,
                            np.complex128 if is_complex else np.float64, order="F")
         return columns, given.ndim == 1
 
     def _solve(self, b: ArrayLike, x0: ArrayLike | None) -> Result:
-        columns, is_vector = self._columns(b, x0)
+        guess = None if x0 is None else numeric(x0, "x0")
         with self._lock:
-            status, x = self._run(columns, x0)
+            self._check_usable()
+            columns, is_vector = self._columns(b, guess is not None and guess.dtype.kind == "c")
+            status, x = self._run(columns, guess)
             check(status, 4)
+            if self._fingerprints is None:
+                self._fingerprints = [matrix.fingerprint() for matrix in self._matrices]
             return Result(self, x[:, 0] if is_vector else x, columns)
 
     def solve(self, b: ArrayLike, x0: ArrayLike | None = None) -> Result:
-        """b has one column or several. x0 is a guess."""
+        """The `Result` for b, which has one column or several. x0 is a guess for every column. Both are copied."""
         return self._solve(b, x0)
 
     def singular_values(self) -> Array:
-        """Of A, descending; with weights, of A with each row times the root of its weight."""
+        """Those of A, descending; with weights, of A with each row times the root of its weight. They need no solve."""
         return self._singular_values(min(self._A.shape))
 
     def _singular_values(self, count: int) -> Array:
         sigma = np.empty(count)
         with self._lock:
-            self._call(lib.krylsq_solver_singular_values, sigma.ctypes.data)
+            self._compute(lib.krylsq_solver_singular_values, sigma.ctypes.data)
         return sigma
 
-    def set_weights(self, weights: ArrayLike | None = None, sigma: ArrayLike | None = None) -> None:
-        """New weights keep the ordering of a sparse A."""
+    def _weigh(self, weights: Array | None, sigma: Array | None) -> None:
         if weights is not None and sigma is not None:
             raise ValueError("weights and sigma do not combine")
         values = vector(weights if sigma is None else sigma, self._A.shape[0], "weights or sigma")
+        self._call(lib.krylsq_set_weights if sigma is None else lib.krylsq_set_sigma, address(values))
+        self._has_weights = values is not None
+        self._data.update(weights=weights, sigma=sigma)
+
+    def set_weights(self, weights: ArrayLike | None = None, sigma: ArrayLike | None = None) -> None:
+        """Replaces the weights or sigma; with neither, removes them. The ordering of a sparse A is kept."""
         with self._lock:
-            self._call(lib.krylsq_set_weights if sigma is None else lib.krylsq_set_sigma, address(values))
-            self._has_weights = values is not None
+            self._check_usable()
+            self._weigh(own_copy(weights, "weights"), own_copy(sigma, "sigma"))
             self._version += 1
 
     def changed(self) -> None:
-        """Says that the borrowed values of A have been written to."""
+        """Reads A, C, G and L again from the objects that you gave, after you have written to them in any way.
+
+        New values in the same sparse pattern keep its ordering. If it raises, as for a NaN, the solver refuses to work
+        until a later call succeeds.
+        """
         with self._lock:
             self._version += 1
-            check(lib.krylsq_matrix_changed(self._A.handle))
+            self._fingerprints = None
+            was_usable, self._is_usable = self._is_usable, False
+            if not (was_usable and all(matrix.refresh() for matrix in self._matrices)):
+                self._build()
+            self._is_usable = True
 
 
 def solve(A: Any, b: ArrayLike, x0: ArrayLike | None = None, **settings: Any) -> Result:
-    """The shortest x that minimises the norm of b - A x. The settings are those of `Solver`."""
+    """The `Result` with the shortest x that minimises the norm of b - A x.
+
+    b has one column or several, and may be sparse. x0 is a guess. Threads may call this at the same time.
+    """
     return Solver(A, **settings)._solve(b, x0)
 
 
@@ -361,4 +288,4 @@ def regularize(A: Any, b: ArrayLike, x0: ArrayLike | None = None, **settings: An
 
 
 for documented in Solver, solve, regularize:
-    documented.__doc__ = f"{documented.__doc__}\n\n{option_help()}"
+    documented.__doc__ = f"{(documented.__doc__ or '').rstrip()}\n{SETTINGS}\n{option_help()}"

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from ._library import Array, check, lib, numeric, typed
 from ._matrix import Matrix
-from ._solver import Result, Solver, address, vector
+from ._result import Result
+from ._solver import Solver, address, vector
 
 EXTRA_COLUMNS = 4  # of a state, after those of A and b
 
@@ -36,6 +37,13 @@ class Handle:
     def is_complex(self) -> bool:
         return bool(self.info.is_complex)
 
+    def fingerprint(self) -> int:
+        """A solver has its own copy, which nothing changes."""
+        return 0
+
+    def has_fingerprint(self, before: object) -> bool:
+        return True
+
 
 class StreamSolver(Solver):
     """Its b is a row with the numbers of the stream's right-hand sides."""
@@ -46,8 +54,8 @@ class StreamSolver(Solver):
         check(lib.krylsq_solver_for_stream(ctypes.byref(self._handle), A.handle))
         return A
 
-    def _columns(self, b: ArrayLike, x0: ArrayLike | None) -> tuple[Array, bool]:
-        is_complex = self._is_complex or np.iscomplexobj(0 if x0 is None else x0)
+    def _columns(self, b: ArrayLike, is_complex: bool) -> tuple[Array, bool]:
+        is_complex |= self._is_complex
         return np.array(b, np.complex128 if is_complex else np.float64, ndmin=2), np.ndim(b) == 0
 
     def _solve_columns(self, b: Array, x: Array) -> int:
@@ -67,7 +75,8 @@ class Stream:
     >>> stream.solve().x.round(12)
     array([1., 2.])
 
-    A call that raises leaves the stream as it was. A stream can be pickled. `threads` limits those that add rows.
+    A call that raises leaves the stream as it was. A stream can be copied and pickled, and threads that share one take
+    turns. `threads` limits those that sum up its rows.
     """
 
     def __init__(self, n: int, *, threads: int | None = None) -> None:
@@ -103,14 +112,14 @@ class Stream:
     def add(self, A: Any, b: ArrayLike, weights: ArrayLike | None = None, *, sigma: ArrayLike | None = None) -> None:
         """Adds the rows of an array or a sparse matrix A, and those of b, which has one column or several.
 
-        A may also be a single row. `weights` and `sigma` are as for `solve`. Nothing stays borrowed.
+        A may also be a single row. `weights` and `sigma` are as for `solve`, and all pieces have sigma or none has.
+        The arrays are read during the call only. It raises ValueError for NaN, Inf or a shape that does not fit.
         """
         is_weighted = weights is not None or sigma is not None
         given = numeric(b, "b", is_weighted)
-        if not hasattr(A, "tocsr") and not hasattr(A, "matvec") and np.ndim(A) == 1:
-            A = numeric(A, "A", is_weighted)[None, :]
+        if np.ndim(A) == 1:
             given = given.reshape((1,) if given.size == 1 and given.ndim < 2 else (1, -1))
-        rows = Matrix(A, may_miss_rows=is_weighted)
+        rows = Matrix(A, may_miss_rows=is_weighted, may_be_row=True)
         m = rows.shape[0]
         if given.ndim not in (1, 2) or len(given) != m or given.shape[1:] == (0,):
             raise ValueError(f"A has the shape {rows.shape}, and b {given.shape}")
@@ -137,7 +146,7 @@ class Stream:
             self._take(columns, typed("stream_add_state", packed.dtype.kind == "c"), len(packed), packed.ctypes.data)
 
     def add_state(self, state: ArrayLike) -> None:
-        """Adds the rows of the stream whose `state` this is."""
+        """Adds the rows of the stream whose `state` this is. It raises ValueError for any other array."""
         given = numeric(state, "state")
         count = given.shape[1] - self.n - EXTRA_COLUMNS if given.ndim == 2 else 0
         if count < 1:
@@ -162,7 +171,7 @@ class Stream:
         self._add_state(stored["state"], stored["columns"])
 
     def solve(self, x0: ArrayLike | None = None, **settings: Any) -> Result:
-        """For the rows so far. The settings are those of `Solver`, but for weights and sigma.
+        """The `Result` for the rows so far. x0 and the settings are those of `solve`, but for weights and sigma.
 
         The result keeps a copy of the triangle, so its standard errors are still there after more rows have come.
         """

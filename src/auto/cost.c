@@ -115,7 +115,7 @@ double forecast_of_factor(facts *f, subject what)
 
 double digits_wanted(const facts *f)
 {
-    return -log10(fmax(option_real(f->options, OPT_TOL, 0), EPS));
+    return -log10(fmax(option_real(f->options, OPT_TOL, 0), epsilon_of(f->A)));
 }
 
 /* The rows of T repeat edges, and few graphs have over 16 at a node. Without an exact graph a step needs T.

@@ -33,7 +33,8 @@ int is_hermitian(linop *A, uint64_t seed, bool *hermitian)
     apply_block(A, false, some_columns(v, 0, 2), some_columns(v, 2, 2));
     const scalar one_way = dot(s, column_of(v, 1), column_of(v, 2)),
                  other_way = dot(s, column_of(v, 3), column_of(v, 0));
-    *hermitian = magnitude(one_way - other_way) <= 100 * ASYMMETRY * norm(s, column_of(v, 2));
+    *hermitian =
+        magnitude(one_way - other_way) <= fmax(100 * ASYMMETRY, A->precision) * norm(s, column_of(v, 2));
     arena_free(&scratch);
     /* The product would miss an asymmetry among entries far smaller than the largest. */
     return *hermitian && A->is_sparse && A->entries <= 1 << 20 ? is_hermitian_by_entries(A, hermitian)
@@ -100,6 +101,7 @@ int find_facts(arena *pool, facts *f)
     linop *A = f->A;
     team *t = A->domain.team;
     f->pool = pool;
+    f->cut = f->cut_is_given ? f->cut : fmax(f->cut, CUT_OVER_PRECISION * A->precision);
     f->is_stored = (A->can & CAN_ENTRIES) != 0;
     f->is_dense = f->is_stored && !A->is_sparse;
     f->is_square = !team_any(t, rows_of(A) != columns_of(A));

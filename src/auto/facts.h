@@ -78,10 +78,13 @@ static inline subject square_subject(const facts *f)
     return f->symmetric_scale ? OF_HERMITIAN : OF_SQUARE;
 }
 
+/* Inexact products hide the singular values below so many times their precision. */
+enum { CUT_OVER_PRECISION = 4 };
+
 /* A cut-off far above rounding drops singular values that an iteration would resolve. */
 static inline bool truncates(const facts *f)
 {
-    return f->cut > 1e3 * EPS * (double)f->T->range.dimension;
+    return f->cut > fmax(1e3 * EPS * (double)f->T->range.dimension, f->T->precision * CUT_OVER_PRECISION);
 }
 
 #endif

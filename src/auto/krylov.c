@@ -76,7 +76,7 @@ static double assess(rounds *self, bool at_zero)
     const double residual = summed_norm(&A->range, weighted_norm(R, s->scaling.row)),
                  size = s->norm * summed_norm(&A->domain, equilibrated_norm(X, s->scaling.column)),
                  of_b = summed_norm(&A->range, weighted_norm(B, s->scaling.row)), tol = self->task->tol;
-    double share = fmax(tol * of_b, EPS * (size + of_b)) / residual;
+    double share = fmax(tol * of_b, epsilon_of(A) * (size + of_b)) / residual;
     self->backward = residual == 0 ? 0 : residual / fmax(size, of_b);
     if (route->row_scale) {
         const double by_rows = weighted_norm(R, route->row_scale), own = weighted_norm(B, route->row_scale),
@@ -108,7 +108,7 @@ static int run_rounds(rounds *self)
     for (int round = 0, strikes = 0; round < MOST_ROUNDS; round++) {
         const double share = assess(self, round == 0 && !t->guess);
         strikes += !(self->backward < 0.5 * before);
-        if (share * (t->tol > 0 ? 1 : NEAR_ENOUGH) >= 1 ||
+        if (share * (t->tol > 0 || s->S->precision > 0 ? 1 : NEAR_ENOUGH) >= 1 ||
             strikes > (self->backward > rounding_level(s->S) && s->scaling.row))
             break;
         if (!meter_allows_step(t->meter))
@@ -116,8 +116,8 @@ static int run_rounds(rounds *self)
         before = self->backward;
         pace_begin(&s->pace, -log10(share) + (s->is_probed ? 0 : 10));
         /* ‖x‖, and with it the level of rounding, is known only after the first round. */
-        const double tol =
-            round == 0 && t->tol == 0 ? MOST_REDUCTION : fmax(MOST_REDUCTION, round == 0 ? share : share / 2);
+        const double least = fmax(MOST_REDUCTION, NEAR_ENOUGH * s->S->precision),
+                     tol = round == 0 && t->tol == 0 ? least : fmax(least, round == 0 ? share : share / 2);
         const int status =
             iterate_on(s, t->work, self->r, self->y, tol,
                        min64(s->most_steps, t->meter->limit - t->meter->steps), watch_round, self);
@@ -147,7 +147,7 @@ static double lost_from_b(const rounds *self, double sigma_min)
     const block P = as_column(self->y, space->length), image = as_column(self->r, P.rows);
     null_part_in_A(s, self->b, P.at);
     accurate_residual(s->facts->A, NULL, P.at, image.at, self->consistent);
-    return EPS * summed_norm(space, weighted_norm(P, s->scaling.row)) +
+    return epsilon_of(s->S) * summed_norm(space, weighted_norm(P, s->scaling.row)) +
            summed_norm(space, weighted_norm(image, s->scaling.row)) * PROBE_MARGIN / sigma_min;
 }
 
@@ -170,7 +170,7 @@ static void describe(const rounds *self, answer *out)
     if (s->sigma_min_of_A > 0)
         out->condition = route->norm / fmin(s->sigma_min_of_A, sigma_min / (rows.min * columns.min));
     out->condition = fmax(1, out->condition);
-    out->error_estimate = fmax(self->backward, EPS) * s->norm / sigma_min;
+    out->error_estimate = fmax(self->backward, epsilon_of(s->S)) * s->norm / sigma_min;
     if (has_null_vectors(s) && size > 0)
         out->error_estimate = fmax(out->error_estimate, lost_from_b(self, sigma_min) / (sigma_min * size));
     /* That holds after scaling, and may all lie in the entry of the shortest column. */

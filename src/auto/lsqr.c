@@ -28,7 +28,7 @@ typedef struct iteration {
     const scalar *b;
     scalar *x, *r, *best;
     lsqr state;
-    double cut, tol;
+    double eps, cut, tol;
     double x_norm;    /* before this round */
     double goal;      /* for the caller's tolerance, as a share of the next; 0 without one */
     double reference; /* the first estimate of the measure */
@@ -50,8 +50,8 @@ static double measure_of(const iteration *it)
 static bool at_rounding(const iteration *it)
 {
     const lsqr *s = &it->state;
-    return s->normal <= 2 * EPS * s->size * s->residual ||
-           s->residual <= 0.5 * EPS * s->size * fmax(it->x_norm, s->solution);
+    return s->normal <= 2 * it->eps * s->size * s->residual ||
+           s->residual <= 0.5 * it->eps * s->size * fmax(it->x_norm, s->solution);
 }
 
 /* Singular values below the cut-off leave a gradient that LSQR would go on to remove, by a huge x. So once
@@ -118,11 +118,11 @@ static bool run_rounds(iteration *it)
         it->goal = it->tol > 0 ? 0.5 * target / reached * measure_of(it) / it->reference : 0;
         if (!run_round(it))
             return false;
-        const double claimed = s->residual, rounding = 32 * EPS * s->size * it->x_norm;
+        const double claimed = s->residual, rounding = 32 * it->eps * s->size * it->x_norm;
         const bool stopped_early = measure_of(it) <= it->goal * it->reference && !at_rounding(it);
         restart(it, false);
-        if (!stopped_early && s->residual <= (1 + 1e-8) * claimed + rounding &&
-            s->normal <= s->size * (rounding + fmax(32 * EPS, it->cut) * s->residual))
+        if (!stopped_early && s->residual <= (1 + fmax(1e-8, 32 * it->eps)) * claimed + rounding &&
+            s->normal <= s->size * (rounding + fmax(32 * it->eps, it->cut) * s->residual))
             return true;
     }
     return false;
@@ -152,7 +152,7 @@ static int probe_rank(attempt *a, const iteration *it)
                           : f->is_stored ? uniform_scale(it->task->work, &f->sizes)
                                          : NULL;
     const int64_t steps = self->pace.facts ? 20 + 2 * it->steps : 1000 + 4 * it->steps + 2 * columns_of(f->T);
-    const double cut = fmax(f->cut, 32 * EPS);
+    const double cut = fmax(f->cut, 32 * it->eps);
     diagonal_scaling by_rows = {0};
     TRY(arena_status(it->task->work));
     if (is_badly_scaled(f, true) && !f->cut_is_given)
@@ -163,7 +163,7 @@ static int probe_rank(attempt *a, const iteration *it)
                          self->K ? apply_precond : NULL,
                          self->K,
                          scale,
-                         (is_badly_scaled(f, true) ? 32 * EPS : cut) * (scale ? 1 : self->norm),
+                         (is_badly_scaled(f, true) ? 32 * it->eps : cut) * (scale ? 1 : self->norm),
                          it->tol > 0 ? 4 * steps : steps,
                          f->seed,
                          .row_scale = by_rows.row};
@@ -223,7 +223,7 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
     const double size = norm(&f->A->domain, it->x), condition = fmax(1, check.norm / sigma_min),
                  scaled_size =
                      is_scaled ? equilibrated_norm(as_column(it->x, columns_of(f->A)), f->sizes.scale) : size;
-    c->noise = fmax(c->backward, EPS) * (check.norm * scaled_size + condition * c->residual);
+    c->noise = fmax(c->backward, it->eps) * (check.norm * scaled_size + condition * c->residual);
     a->inverse_norm = 1 / fmin(self->sigma_min, self->norm);
     out->error_estimate = error_estimate(c, a->inverse_norm, size);
     if (status != KRYLSQ_OK)
@@ -232,7 +232,7 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
         judge(&(evidence){.loss = c->residual / (LOSS_MARGIN * norm(&f->A->range, it->b))}) != ACCEPTED)
         return DECLINE("its x has no sure digit, and fits worse than 0");
     if (self->pace.facts && it->tol == 0 &&
-        out->error_estimate > (is_badly_scaled(f, true) ? ROW_CARE_ERROR : sqrt(EPS)))
+        out->error_estimate > (is_badly_scaled(f, true) ? ROW_CARE_ERROR : sqrt(it->eps)))
         return DECLINE("a factor can do better than its error of %.0e", out->error_estimate);
     return KRYLSQ_OK;
 }
@@ -251,6 +251,7 @@ static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, a
                     take_vector(t->work, &A->range),
                     take_vector(t->work, &A->domain),
                     lsqr_new(t->work, A, A == f->T ? NULL : self->K, A == f->T ? self->K : NULL),
+                    epsilon_of(A),
                     f->cut,
                     t->tol > 0 && (f->looks_badly_scaled || is_badly_scaled(f, true)) ? 0 : t->tol,
                     .steps = 0};
@@ -258,7 +259,7 @@ static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, a
     it.x_norm = self->K && A == f->T ? 0 : norm(&A->domain, x);
     self->pace.steps = 0;
     self->pace.spent = 0;
-    pace_begin(&self->pace, -log10(fmax(it.tol, 64 * EPS)) + (self->is_probed ? 0 : 6));
+    pace_begin(&self->pace, -log10(fmax(it.tol, 64 * it.eps)) + (self->is_probed ? 0 : 6));
     if (!run_rounds(&it)) {
         if (!meter_allows_step(t->meter))
             return meter_status(t->meter);

@@ -93,7 +93,7 @@ int try_constant(square_system *s, arena *work)
     for (int64_t i = 0; i < space->length; i++)
         z[i] = 1 / scale_at(s->scaling.column, i);
     apply(s->S, z, image);
-    if (norm(space, image) <= 8 * EPS * s->norm * norm(space, z))
+    if (norm(space, image) <= 8 * epsilon_of(s->S) * s->norm * norm(space, z))
         add_null_vector(s, z);
     arena_release(work, mark);
     return KRYLSQ_OK;
@@ -158,7 +158,7 @@ static int descend_by_solves(void *context, scalar *z, rank_verdict *verdict)
     search *self = context;
     square_system *s = self->system;
     const space *space = &s->S->domain;
-    const double cut = fmax(s->facts->cut, 16 * EPS) * s->norm;
+    const double cut = fmax(s->facts->cut, 16 * epsilon_of(s->S)) * s->norm;
     double before = INFINITY;
     self->sigma_min = INFINITY;
     for (int stage = 0; stage < MOST_STAGES; stage++) {
@@ -168,13 +168,14 @@ static int descend_by_solves(void *context, scalar *z, rank_verdict *verdict)
         const double left = self->image_norm = norm(space, self->image);
         self->sigma_min = length > 0 ? fmin(self->sigma_min, left / length) : self->sigma_min;
         *verdict = verdict_of_descent(length, left, cut);
-        if (*verdict == RANK_FULL || left <= 8 * EPS * s->norm * length || !(left < 0.1 * before))
+        if (*verdict == RANK_FULL || left <= 8 * epsilon_of(s->S) * s->norm * length ||
+            !(left < 0.1 * before))
             return KRYLSQ_OK;
         before = left;
         pace_begin(&s->pace, 9);
-        const int status =
-            iterate_on(s, self->work, self->image, self->y, fmax(1e-11, 2 * EPS * s->norm * length / left),
-                       self->limit, watch_search, self);
+        const int status = iterate_on(s, self->work, self->image, self->y,
+                                      fmax(1e-11, 2 * epsilon_of(s->S) * s->norm * length / left),
+                                      self->limit, watch_search, self);
         if (status < 0 || self->has_vanished || s->pace.is_too_slow) {
             *verdict = self->has_vanished ? RANK_FULL : RANK_UNDECIDED;
             return status < 0 ? status : KRYLSQ_OK;

@@ -61,6 +61,7 @@ struct linop {
     bool is_definite;    /* known to be Hermitian positive definite */
     bool is_own_adjoint; /* entry for entry, so that its rows serve as its columns */
     int64_t entries;     /* touched by one product */
+    double precision;    /* the machine epsilon of products that are less exact than doubles; else 0 */
     space domain, range;
     arena *pool;
     linop *viewed; /* what a view is of; else NULL */
@@ -93,6 +94,11 @@ static inline int64_t rows_of(const linop *A)
 static inline int64_t columns_of(const linop *A)
 {
     return A->domain.length;
+}
+
+static inline double epsilon_of(const linop *A)
+{
+    return fmax(EPS, A->precision);
 }
 
 static inline bool is_wide(const linop *A)

@@ -130,6 +130,7 @@ int stack_products(arena *pool, linop *top, selection columns, const csr *bottom
                      "matrix", apply_stack, apply_stack_adjoint, s);
     TRY(arena_status(pool));
     *s = made;
+    stack->base.precision = top->precision;
     *out = &stack->base;
     return KRYLSQ_OK;
 }

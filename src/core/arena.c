@@ -1,26 +1,16 @@
 #include "core/arena.h"
 
 #include <stdlib.h>
-#include <sys/mman.h>
 
-enum { CACHE_LINE = 64, HUGE_PAGE = 2 << 20 };
+#include "core/system.h"
+
+enum { CACHE_LINE = 64 };
 
 struct arena_slot {
     arena_slot *next;
     size_t capacity;
     size_t offset; /* of the buffer, from this header */
 };
-
-void prefer_huge_pages(void *memory, size_t bytes)
-{
-#ifdef MADV_HUGEPAGE
-    const size_t skipped = -(uintptr_t)memory % HUGE_PAGE;
-    if (bytes >= skipped + HUGE_PAGE)
-        madvise((char *)memory + skipped, bytes - skipped, MADV_HUGEPAGE);
-#else
-    (void)memory, (void)bytes;
-#endif
-}
 
 static arena_slot *new_slot(size_t bytes, bool is_matrix, const arena_slot *previous)
 {
@@ -31,12 +21,11 @@ static arena_slot *new_slot(size_t bytes, bool is_matrix, const arena_slot *prev
     const size_t offset = huge && previous ? previous->offset % 4096 + 9 * (size_t)CACHE_LINE : CACHE_LINE;
     const size_t tail = (offset + bytes) % HUGE_PAGE,
                  whole = offset + bytes + (is_matrix && tail >= worth_a_page ? HUGE_PAGE - tail : 0);
-    void *memory = NULL;
-    if (posix_memalign(&memory, huge ? HUGE_PAGE : CACHE_LINE, whole) != 0)
+    arena_slot *slot = allocate_aligned(huge ? HUGE_PAGE : CACHE_LINE, whole);
+    if (!slot)
         return NULL;
     if (huge)
-        prefer_huge_pages(memory, whole);
-    arena_slot *slot = memory;
+        prefer_huge_pages(slot, whole);
     *slot = (arena_slot){.capacity = whole - offset, .offset = offset};
     return slot;
 }
@@ -56,7 +45,7 @@ static void *take(arena *pool, int64_t count, size_t size, bool is_matrix)
             return NULL;
         }
         slot->next = *link ? (*link)->next : NULL;
-        free(*link);
+        free_aligned(*link);
         *link = slot;
     }
     pool->mark = *link;
@@ -93,7 +82,7 @@ void arena_release(arena *pool, arena_slot *mark)
     arena_rewind(pool, mark);
     while (slot) {
         arena_slot *next = slot->next;
-        free(slot);
+        free_aligned(slot);
         slot = next;
     }
 }

@@ -42,8 +42,6 @@ static inline int arena_finish(arena *pool, int status)
     return status;
 }
 
-/* Spares a large buffer most of its page faults, where the system can. */
-void prefer_huge_pages(void *memory, size_t bytes) INTERNAL(prefer_huge_pages);
 /* The least memory limit of a process's control groups and their parents, in either version; Inf if none. */
 double limit_of_groups(const char *membership, const char *root) INTERNAL(limit_of_groups);
 /* Half of the least of the machine's memory, that limit and RLIMIT_AS. */

@@ -1,17 +1,14 @@
 /* How much memory a solve may take. */
-#include <stdio.h>
-#include <sys/resource.h>
-#include <unistd.h>
-
 #include "core/arena.h"
 #include "core/number.h"
+#include "core/system.h"
 
 static double number_in_file(const char *folder, const char *group, const char *name)
 {
     char text[600];
     int64_t value = 0;
     snprintf(text, sizeof text, "%s%s/%s", folder, group, name);
-    FILE *file = fopen(text, "re");
+    FILE *file = open_to_read(text);
     const bool found = file && fgets(text, sizeof text, file) && parse_integer(text, &value) && value > 0;
     if (file)
         fclose(file);
@@ -22,7 +19,7 @@ double limit_of_groups(const char *membership, const char *root)
 {
     char line[400], old_root[100];
     double least = INFINITY;
-    FILE *list = fopen(membership, "re");
+    FILE *list = open_to_read(membership);
     snprintf(old_root, sizeof old_root, "%s/memory", root);
     while (list && fgets(line, sizeof line, list)) {
         char *old = strstr(line, ":memory:"), *group = old                            ? old + 8
@@ -45,21 +42,16 @@ static double memory_of_machine(void)
     double bytes = known;
     if (bytes > 0)
         return bytes;
-    bytes = 0x1p33;
-#ifdef _SC_PHYS_PAGES
-    const long pages = sysconf(_SC_PHYS_PAGES), page = sysconf(_SC_PAGESIZE);
-    bytes = pages > 0 && page > 0 ? (double)pages * (double)page : bytes;
-#endif
-    bytes = fmin(bytes, limit_of_groups("/proc/self/cgroup", "/sys/fs/cgroup"));
+    const double if_unknown = 0x1p33, physical = physical_memory();
+    bytes =
+        fmin(isinf(physical) ? if_unknown : physical, limit_of_groups("/proc/self/cgroup", "/sys/fs/cgroup"));
     known = bytes;
     return bytes;
 }
 
 double default_memory_limit(void)
 {
-    struct rlimit limit;
-    const bool is_limited = getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
-    return 0.5 * fmin(memory_of_machine(), is_limited ? (double)limit.rlim_cur : INFINITY);
+    return 0.5 * fmin(memory_of_machine(), address_space_limit());
 }
 
 double krylsq_memory_limit(void)

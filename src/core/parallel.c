@@ -1,11 +1,9 @@
 #include "core/parallel.h"
 
-#include <time.h>
+#include <stdatomic.h>
 
 #ifdef _OPENMP
 #include <omp.h>
-#include <pthread.h>
-#include <stdatomic.h>
 #endif
 
 /* Waking a team costs about as much as streaming this many numbers. */
@@ -24,16 +22,61 @@ int use_threads(int threads)
 
 #ifdef KRYLSQ_HAS_OPENBLAS
 int openblas_get_parallel(void), openblas_get_num_threads(void);
-#endif
+void openblas_set_num_threads(int threads);
+
+static bool blas_uses_pthreads(void)
+{
+    enum { BY_PTHREADS = 1 };
+    return openblas_get_parallel() == BY_PTHREADS;
+}
 
 bool blas_has_own_threads(void)
 {
-#ifdef KRYLSQ_HAS_OPENBLAS
-    enum { BY_PTHREADS = 1 };
-    return openblas_get_parallel() == BY_PTHREADS && openblas_get_num_threads() > 1;
+    return blas_uses_pthreads() && openblas_get_num_threads() > 1;
+}
+
+/* That build has one count for the whole process. It is the least that any call under way has asked for, and
+ * the last call to end restores the host's. `threads` is 0 at the end of a call. */
+static void hold_blas(int threads)
+{
+    static atomic_flag is_locked = ATOMIC_FLAG_INIT;
+    static int holders, of_host;
+    if (!blas_uses_pthreads())
+        return;
+    while (atomic_flag_test_and_set(&is_locked))
+        yield_core();
+    const int now = openblas_get_num_threads();
+    of_host = holders == 0 ? now : of_host;
+    holders += threads > 0 ? 1 : -1;
+    const int wanted = holders == 0 ? of_host : threads > 0 && threads < now ? threads : now;
+    if (wanted != now)
+        openblas_set_num_threads(wanted);
+    atomic_flag_clear(&is_locked);
+}
 #else
+bool blas_has_own_threads(void)
+{
     return false;
+}
+
+static void hold_blas(int threads)
+{
+    (void)threads;
+}
 #endif
+
+thread_setting begin_threads(int threads)
+{
+    if (threads > 0)
+        hold_blas(threads);
+    return (thread_setting){use_threads(threads), threads > 0};
+}
+
+void end_threads(thread_setting setting)
+{
+    use_threads(setting.before);
+    if (setting.holds_blas)
+        hold_blas(0);
 }
 
 #ifdef _OPENMP
@@ -46,25 +89,9 @@ static _Thread_local struct {
 } pause_of_team;
 
 /* libgomp's threads do not survive fork, and a child would wait for them for ever. */
-static atomic_bool is_forked_child;
-
-static void note_fork(void)
-{
-    is_forked_child = true;
-}
-
-static void watch_for_fork(void)
-{
-    pthread_atfork(NULL, NULL, note_fork);
-}
-
 static bool has_team(void)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    if (thread_count() == 1)
-        return false;
-    pthread_once(&once, watch_for_fork);
-    return !is_forked_child;
+    return thread_count() > 1 && !has_lost_threads();
 }
 
 /* Our parts give the same bits on one thread. Those of BLAS need not, so they never pause. */
@@ -196,11 +223,4 @@ void run_parts(int parts, part_fn work, void *job)
 bool run_parts_together(int parts, part_fn work, void *job)
 {
     return may_wake_team() && run_team(parts, work, job, true);
-}
-
-double wall_seconds(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }

@@ -3,7 +3,7 @@
 #ifndef KRYLSQ_CORE_PARALLEL_H
 #define KRYLSQ_CORE_PARALLEL_H
 
-#include "core/base.h"
+#include "core/system.h"
 
 enum { MAX_PARTS = 64 };
 
@@ -16,6 +16,15 @@ typedef void (*part_fn)(void *job, int part, int parts);
 int thread_count(void) INTERNAL(thread_count);
 /* Sets the size of our teams on the calling thread; 0 is the host's. Returns the setting before. */
 int use_threads(int threads) INTERNAL(use_threads);
+
+typedef struct thread_setting {
+    int before;
+    bool holds_blas;
+} thread_setting;
+
+/* The same for a public call with the option `threads`, which also limits a BLAS with threads of its own. */
+thread_setting begin_threads(int threads) INTERNAL(begin_threads);
+void end_threads(thread_setting setting) INTERNAL(end_threads);
 /* True for OpenBLAS's pthread build, whose workers and OpenMP's would spin against each other. */
 bool blas_has_own_threads(void) INTERNAL(blas_has_own_threads);
 /* Around each call of BLAS or LAPACK, which then sees the host's own thread count, or 1. */
@@ -29,8 +38,6 @@ int parts_for(int64_t entries) INTERNAL(parts_for);
 void run_parts(int parts, part_fn work, void *job) INTERNAL(run_parts);
 /* For parts that wait on each other: runs them all at once, or none and returns false. */
 bool run_parts_together(int parts, part_fn work, void *job) INTERNAL(run_parts_together);
-
-double wall_seconds(void) INTERNAL(wall_seconds);
 
 /* A part's share of [0, n), cut at cache lines. */
 static inline range share_of(int64_t n, int part, int parts)

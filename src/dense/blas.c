@@ -1,8 +1,7 @@
 #include "dense/blas.h"
 
-#include <strings.h>
-
 #include "core/isa.h"
+#include "core/number.h"
 #include "dense/multiply.h"
 #include "dense/vendor.h"
 
@@ -29,10 +28,10 @@ char *openblas_get_corename(void); /* NOLINT(readability-redundant-declaration) 
 
 static bool blas_is_narrow(void)
 {
-    static const char *const narrow[] = {"Haswell", "Zen", "Sandybridge", "Nehalem", "Prescott"};
+    static const char *const narrow[] = {"haswell", "zen", "sandybridge", "nehalem", "prescott"};
     const char *core = openblas_get_corename();
     for (int k = 0; k < COUNT_OF(narrow); k++)
-        if ((*core | ' ') == (*narrow[k] | ' ') && strcasecmp(core, narrow[k]) == 0)
+        if (after_word(core, narrow[k]))
             return true;
     return false;
 }

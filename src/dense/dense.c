@@ -1,6 +1,7 @@
 #include "dense/dense.h"
 
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "dense/blas.h"
 #include "dense/factors.h"
 #include "dense/kernels.h"
@@ -186,7 +187,7 @@ static void dense_squares(linop *A, bool adjoint, const double *weight, double *
 static void thin_gram_part(void *context, int part, int parts)
 {
     enum { PANEL = 16384 / DOUBLES_PER_SCALAR };
-    _Alignas(64) scalar room[PANEL];
+    LOCAL_ARRAY(scalar, room, PANEL);
     const product_job *job = context;
     const block G = some_columns(job->partial, part * job->partial.rows, job->partial.rows);
     const range mine = share_of(job->adjoint ? job->M.columns : job->M.rows, part, parts);

@@ -2,6 +2,7 @@
  * inlined, so that sums stay in registers. */
 #include "dense/kernels.h"
 
+#include "core/workspace.h"
 #include "dense/kernels_gram.h"
 #include "dense/kernels_reflect.h"
 #include "dense/kernels_twofold.h"
@@ -163,7 +164,7 @@ INLINE void add_squares_of_group(int group, block M, int64_t j, const double *we
 
 static void row_squares(block M, const double *weight, double *squares)
 {
-    _Alignas(64) scalar sums[SEGMENT];
+    LOCAL_ARRAY(scalar, sums, SEGMENT);
     for (int64_t first = 0; first < M.rows; first += SEGMENT) {
         const int64_t count = min64(SEGMENT, M.rows - first);
         zero_scalars(count, sums);

@@ -4,6 +4,7 @@
 #define KRYLSQ_DENSE_KERNELS_GRAM_H
 
 #include "core/lanes.h"
+#include "core/workspace.h"
 
 INLINE void add_outer_product(int across, bool is_head, const scalar *left[4], const scalar *right[4],
                               int64_t row, int64_t count, lanes sum[4][4])
@@ -98,7 +99,7 @@ INLINE void eliminate_column(block W, int64_t j, double inverse_pivot)
 /* Only a division lies between one step and the next, which is what decides the time of a tiny matrix. */
 static bool invert_factor(block G, double least_share)
 {
-    _Alignas(64) scalar room[MOST_INVERTED * MOST_INVERTED];
+    LOCAL_ARRAY(scalar, room, MOST_INVERTED * MOST_INVERTED);
     double unit[MOST_INVERTED];
     const int64_t n = G.columns;
     const block W = {room, n, n, (n + WIDTH - 1) / WIDTH * WIDTH};

@@ -1,9 +1,10 @@
-/* A block of op(A) is packed into the second-level cache, on the stack; op(B) is read in place, one number
+/* A block of op(A) is packed into the second-level cache; op(B) is read in place, one number
  * at a time; and a tile of C stays in 24 registers. */
 #include "dense/multiply.h"
 
 #include "core/lanes.h"
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "dense/kernels.h"
 
 enum {
@@ -140,7 +141,7 @@ static int64_t row_boundary(const matrix_product *p, int part, int parts)
 static void multiply_part(void *context, int part, int parts)
 {
     const matrix_product *p = context;
-    _Alignas(64) double packed[PACKED];
+    LOCAL_ARRAY(double, packed, PACKED);
     const int64_t inner = p->transposed_a ? p->A.rows : p->A.columns;
     const bool by_columns = p->part == FILL_ALL && p->C.columns > 4 * p->C.rows;
     const range rows = by_columns ? (range){0, p->C.rows}

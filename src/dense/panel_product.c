@@ -4,6 +4,7 @@
 #include "dense/panel_product.h"
 
 #include "core/lanes.h"
+#include "core/workspace.h"
 #include "dense/kernels.h"
 
 /* With STRIP_COLUMNS, as many sums as leave registers for the factors. */
@@ -96,7 +97,7 @@ INLINE void add_strip(int across, const scalar *packed, block B, block C)
 
 static void add_piece(block P, bool adjoint, block B, block C)
 {
-    _Alignas(64) scalar packed[PANEL_WIDTH * PANEL_HEIGHT * DOUBLES_PER_SCALAR];
+    LOCAL_ARRAY(scalar, packed, PANEL_WIDTH * PANEL_HEIGHT * DOUBLES_PER_SCALAR);
     for (int64_t i = 0; i < C.rows; i += SLAB)
         pack_slab(P, adjoint, i, min64(SLAB, C.rows - i), packed + i * B.rows * DOUBLES_PER_SCALAR);
     for (int64_t j = 0; j < C.columns; j += STRIP_COLUMNS) {

@@ -7,6 +7,7 @@
  * moving them is slow where cores share no cache. */
 #include "core/parallel.h"
 #include "core/random.h"
+#include "core/workspace.h"
 #include "dense/dense.h"
 #include "dense/householder.h"
 #include "dense/kernels.h"
@@ -166,7 +167,8 @@ static void reduce_next_panel(panel_qr *f)
 /* A pivot that is all rounding takes nothing out of the sketch. */
 static void find_weights(const panel_qr *f)
 {
-    scalar room[PANEL_WIDTH * PANEL_WIDTH], turned[PANEL_WIDTH * SKETCH_ROWS];
+    LOCAL_ARRAY(scalar, room, PANEL_WIDTH * PANEL_WIDTH);
+    LOCAL_ARRAY(scalar, turned, PANEL_WIDTH * SKETCH_ROWS);
     const block S = packed_block(room, f->count, f->count), X = packed_block(turned, f->count, SKETCH_ROWS);
     const double size = fmax(DBL_MIN / EPS, magnitude(*entry(f->W, f->k, f->k)));
     for (int64_t j = 0; j < f->count; j++) {
@@ -297,7 +299,7 @@ static int take_panels(panel_qr *f, double relative, trapezoid_qr *out)
 int trapezoid_qr_factor(arena *pool, linop *M, pivoting how, trapezoid_qr *out)
 {
     const int64_t p = rows_of(M), q = columns_of(M), steps = min64(p, q);
-    scalar weights[SKETCH_ROWS * PANEL_WIDTH];
+    LOCAL_ARRAY(scalar, weights, SKETCH_ROWS * PANEL_WIDTH);
     arena scratch = {0};
     const block W = take_aligned_block(pool, p, q);
     panel_qr f = {.M = M,

@@ -2,6 +2,7 @@
 #include "dense/reflectors.h"
 
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "dense/kernels.h"
 
 /* Fewer columns do not pay for the packing. */
@@ -66,8 +67,10 @@ static void add_adjoint_product(block V, block C, block S)
 
 void start_panel(panel_reflector H, bool adjoint, split_rows C, block pending)
 {
-    _Alignas(64) scalar sums[PANEL_WIDTH * GROUP_COLUMNS], weights[PANEL_WIDTH * GROUP_COLUMNS],
-        room[PANEL_WIDTH * PANEL_WIDTH], negated[PANEL_WIDTH * PANEL_WIDTH];
+    LOCAL_ARRAY(scalar, sums, PANEL_WIDTH * GROUP_COLUMNS);
+    LOCAL_ARRAY(scalar, weights, PANEL_WIDTH * GROUP_COLUMNS);
+    LOCAL_ARRAY(scalar, room, PANEL_WIDTH * PANEL_WIDTH);
+    LOCAL_ARRAY(scalar, negated, PANEL_WIDTH * PANEL_WIDTH);
     const dense_kernel_table *kernels = dense_kernels();
     const int64_t k = H.T.columns, groups = (C.top.columns + GROUP_COLUMNS - 1) / GROUP_COLUMNS;
     if (groups == 0)

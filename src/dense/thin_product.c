@@ -1,6 +1,7 @@
 #include "dense/thin_product.h"
 
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "dense/block.h"
 #include "dense/kernels.h"
 #include "dense/panel_product.h"
@@ -40,7 +41,7 @@ static void add_adjoint(double alpha, block S, block Y)
 static void dots_part(void *context, int part, int parts)
 {
     enum { AT_A_TIME = 256, HEIGHT = 2 * TILE_ROWS };
-    scalar room[AT_A_TIME * MOST_THIN];
+    LOCAL_ARRAY(scalar, room, AT_A_TIME * MOST_THIN);
     const thin_job *job = context;
     const bool is_turned = job->X.columns > job->M.columns;
     const block wide = is_turned ? job->X : job->M, thin = is_turned ? job->M : job->X;
@@ -62,12 +63,12 @@ static void dots_part(void *context, int part, int parts)
 /* With more columns, X is worth packing, and M is still read where it lies: Yᴴ += alpha Xᴴ M. */
 static void panels_part(void *context, int part, int parts)
 {
-    _Alignas(64) scalar room[MOST_PACKED * GROUP_COLUMNS];
+    LOCAL_ARRAY(scalar, room, MOST_PACKED * GROUP_COLUMNS);
     const thin_job *job = context;
     const range mine = share_of_strips(job->M.columns, part, parts);
     for (int64_t j = mine.begin; j < mine.end; j += GROUP_COLUMNS) {
         const block S = {room, job->X.columns, min64(GROUP_COLUMNS, mine.end - j), MOST_PACKED};
-        memset(room, 0, sizeof room);
+        zero_scalars(MOST_PACKED * S.columns, room);
         for (int64_t i = 0; i < job->M.rows; i += PANEL_HEIGHT)
             for (int64_t c = 0; c < S.rows; c += PANEL_WIDTH) {
                 const block P = sub_block(job->X, i, c, min64(PANEL_HEIGHT, job->M.rows - i),

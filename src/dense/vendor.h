@@ -7,6 +7,8 @@
 #define KRYLSQ_DENSE_VENDOR_H
 
 #ifdef KRYLSQ_HAS_MKL
+#include "core/scalar.h"
+#define MKL_Complex16 krylsq_complex /* in place of MKL's own structure */
 #include <mkl.h>
 #else
 #include <cblas.h>

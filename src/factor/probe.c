@@ -78,8 +78,8 @@ static bool may_be_null_remainder(double length, double image, double first)
     return length <= VANISHED && length > fmax(square(VANISHED), first / 2) && image <= nearly_null * length;
 }
 
-/* A factor's large steps leave rounding in the image that v has not. Returns whether that was so much that
- * the directions are no longer conjugate, and must start afresh. */
+/* A factor's large steps, or inexact products, leave rounding in the image that v has not. Returns whether
+ * that was so much that the directions are no longer conjugate, and must start afresh. */
 static bool renew_image(const descent *d)
 {
     const double most_drift = 0.1;
@@ -143,7 +143,7 @@ static rank_verdict descend_to_null(descent *d)
         const double alpha = real_dot(&T->range, d->q, d->image) / real_dot(&T->range, d->q, d->q);
         axpy(&T->domain, -alpha, d->p, d->v);
         axpy(&T->range, -alpha, d->q, d->image);
-        if (d->probe->precondition && step % 4 == 3 && renew_image(d))
+        if ((d->probe->precondition || T->precision > 0) && step % 4 == 3 && renew_image(d))
             gamma = 0;
     }
 }

@@ -1,4 +1,5 @@
 /* Solutions from a decomposition. */
+#include "core/workspace.h"
 #include "dense/dense.h"
 #include "dense/kernels.h"
 #include "factor/decomposition.h"
@@ -41,7 +42,7 @@ static void apply_q(const orthonormal *W, bool adjoint, block X)
 static void drop(const orthonormal *W, block C)
 {
     enum { AT_A_TIME = 64 };
-    scalar room[AT_A_TIME * AT_A_TIME];
+    LOCAL_ARRAY(scalar, room, AT_A_TIME * AT_A_TIME);
     for (int64_t j = 0; j < C.columns; j += AT_A_TIME)
         for (int64_t k = 0; k < W->dropped.columns; k += AT_A_TIME) {
             const block own = some_columns(C, j, min64(AT_A_TIME, C.columns - j)),

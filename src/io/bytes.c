@@ -2,10 +2,10 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <zlib.h>
 
 #include "core/arena.h"
+#include "core/system.h"
 
 enum { PACKED_BYTES = 1 << 16, MOST_AT_ONCE = 1 << 30 };
 
@@ -65,11 +65,12 @@ int window_fill(byte_window *w, int64_t wanted)
     w->start = 0;
     while (w->size < wanted && !w->is_at_end) {
         if (w->size == w->capacity) {
-            const int64_t capacity = min64(wanted, 2 * w->capacity + PACKED_BYTES);
+            const int64_t capacity = min64(wanted, max64(2 * w->capacity + PACKED_BYTES, w->file_size + 1));
             char *grown = realloc(w->bytes, (size_t)capacity + 1);
             if (!grown)
                 return OUT_OF_MEMORY();
             w->bytes = grown, w->capacity = capacity;
+            prefer_huge_pages(grown, (size_t)capacity);
         }
         TRY((w->gzip ? unpack_more : read_more)(w,
                                                 min64(min64(wanted, w->capacity) - w->size, MOST_AT_ONCE)));
@@ -94,15 +95,14 @@ static int start_unpacking(byte_window *w)
 
 int window_open(const char *path, byte_window *w)
 {
-    struct stat about;
-    const bool is_input = strcmp(path, "-") == 0, exists = !is_input && stat(path, &about) == 0;
-    *w = (byte_window){is_input ? "standard input" : path,
-                       .file_size = exists && S_ISREG(about.st_mode) ? about.st_size : -1};
-    if (exists && (S_ISCHR(about.st_mode) || S_ISBLK(about.st_mode)))
-        return FAIL(KRYLSQ_ERROR_FILE, "%.280s is a device, not a file", path);
-    w->file = is_input ? stdin : fopen(path, "rbe");
+    const file_facts file = path ? examine_file(path) : (file_facts){.kind = PIPE};
+    *w = (byte_window){path ? path : "standard input",
+                       .file_size = file.kind == REGULAR_FILE ? file.size : -1};
+    if (file.kind == CHARACTER_DEVICE || file.kind == BLOCK_DEVICE)
+        return FAIL(KRYLSQ_ERROR_FILE, "%.280s is a device, not a file", w->path);
+    w->file = path ? open_to_read(path) : binary_input();
     if (!w->file)
-        return FAIL(KRYLSQ_ERROR_FILE, "cannot open %.280s: %s", path, strerror(errno));
+        return FAIL(KRYLSQ_ERROR_FILE, "cannot open %.280s: %s", w->path, strerror(errno));
     TRY(window_fill(w, 2));
     return w->size == 2 && memcmp(w->bytes, "\x1f\x8b", 2) == 0 ? start_unpacking(w) : KRYLSQ_OK;
 }
@@ -120,12 +120,42 @@ void window_close(byte_window *w)
 
 int window_read_at(byte_window *w, int64_t offset, int64_t count, char *to)
 {
-    return fseeko(w->file, offset, SEEK_SET) == 0 && fread(to, 1, (size_t)count, w->file) == (size_t)count
-               ? KRYLSQ_OK
-               : cannot_read(w);
+    return seek_to(w->file, offset) && fread(to, 1, (size_t)count, w->file) == (size_t)count ? KRYLSQ_OK
+                                                                                             : cannot_read(w);
+}
+
+/* The last four bytes are the unpacked size, modulo 2³². In a file that is cut short they are anything. */
+static int check_trailer(byte_window *w, double limit)
+{
+    enum { BEST_RATIO = 1040 }; /* of deflate */
+    char trailer[4] = {0};
+    const int64_t position = file_position(w->file);
+    double declared = 0;
+    TRY(window_read_at(w, w->file_size - COUNT_OF(trailer), COUNT_OF(trailer), trailer));
+    TRY(seek_to(w->file, position) ? KRYLSQ_OK : cannot_read(w));
+    for (int k = COUNT_OF(trailer) - 1; k >= 0; k--)
+        declared = 256 * declared + (unsigned char)trailer[k];
+    return declared > limit && declared <= BEST_RATIO * (double)w->file_size
+               ? FAIL(KRYLSQ_ERROR_FILE,
+                      "%.280s is cut short, or declares %.0f bytes, more than the limit of %.0f", w->path,
+                      declared, limit)
+               : KRYLSQ_OK;
+}
+
+int window_take_all(byte_window *w, char **bytes, int64_t *size)
+{
+    const double limit = default_memory_limit();
+    TRY(w->gzip && w->file_size > 4 ? check_trailer(w, limit) : KRYLSQ_OK);
+    TRY((double)w->file_size <= limit ? window_fill(w, (int64_t)limit) : KRYLSQ_OK);
+    if (!w->is_at_end)
+        return FAIL(KRYLSQ_ERROR_FILE, "%.280s is larger than the memory that a file may take, %.0f bytes",
+                    w->path, limit);
+    *bytes = w->bytes, *size = w->size;
+    w->bytes = NULL;
+    return KRYLSQ_OK;
 }
 
 double window_share_read(const byte_window *w)
 {
-    return w->file_size > 0 && w->file ? (double)ftello(w->file) / (double)w->file_size : NAN;
+    return w->file_size > 0 && w->file ? (double)file_position(w->file) / (double)w->file_size : NAN;
 }

@@ -15,6 +15,23 @@ bool is_comment(const char *at)
            (at[0] == '/' && at[1] == '/');
 }
 
+bool hide_marks(const char *at)
+{
+    bool has_mark = false;
+    for (char *mark = (char *)at; !ends_line(*(mark += strcspn(mark, COMMENT_MARKS "\n"))); mark++)
+        if (is_comment(mark)) {
+            *mark = (char)(1 + strcspn(COMMENT_MARKS, (const char[]){*mark, 0}));
+            has_mark = true;
+        }
+    return has_mark;
+}
+
+void show_marks(const char *at)
+{
+    for (char *mark = (char *)at; !ends_line(*mark); mark++)
+        *mark = shown_mark(*mark);
+}
+
 /* Past a quoted or parenthesized text, if it is closed on this line; otherwise NULL. */
 static const char *after_enclosed(const char *at)
 {
@@ -160,13 +177,42 @@ int parse_field(field f, char point, double value[2])
     return end && end + 1 == limit && (*end == 'j' || *end == 'i') ? 2 : 0;
 }
 
+static bool is_one_of(field f, const char *const *words)
+{
+    for (; *words; words++)
+        if (after_word(f.at, *words) == f.at + f.length)
+            return true;
+    return false;
+}
+
+static const char *const NOT_AVAILABLE[] = {"na", "n/a", "nan", "null", "#n/a", NULL};
+
+bool is_missing_level(field f)
+{
+    return f.length == 0 || (f.at[f.length] != '"' && is_one_of(f, NOT_AVAILABLE));
+}
+
+bool is_missing_number(field f)
+{
+    return f.length == 0 || is_one_of(f, NOT_AVAILABLE) ||
+           is_one_of(f, (const char *const[]){"none", "-", "?", ".", "-nan", NULL});
+}
+
+bool has_name(field own, const char *name, int64_t length, bool in_any_case)
+{
+    bool is_same = length > 0 && own.length == length;
+    for (int64_t k = 0; is_same && k < length; k++) {
+        const char letter = shown_mark(own.at[k]);
+        is_same = in_any_case ? lower_case(letter) == lower_case(name[k]) : letter == name[k];
+    }
+    return is_same;
+}
+
 bool looks_numeric(field f)
 {
-    static const char *const missing[] = {"na",  "n/a", "null", "none", "-",       "?",
-                                          "nan", "inf", "-inf", "+inf", "infinity"};
-    for (int k = 0; k < COUNT_OF(missing); k++)
-        if (after_word(f.at, missing[k]) == f.at + f.length)
-            return true;
+    if (f.length > 0 && (is_missing_number(f) ||
+                         is_one_of(f, (const char *const[]){"inf", "-inf", "+inf", "infinity", NULL})))
+        return true;
     size_t prefix = 0;
     while (f.at[prefix] &&
            (strchr("+-.,$?*~<>=", f.at[prefix]) || (unsigned char)f.at[prefix] > '~')) /* such as € */

@@ -27,5 +27,13 @@ bool looks_numeric(field f) INTERNAL(looks_numeric);
 /* Turns the line ends within quoted cells into blanks, so that each row is one line. */
 int join_quoted_lines(arena *pool, input *in) INTERNAL(join_quoted_lines);
 bool is_comment(const char *at) INTERNAL(is_comment);
+/* Both write to the rest of the line. The first returns whether there was a mark. */
+bool hide_marks(const char *at) INTERNAL(hide_marks);
+void show_marks(const char *at) INTERNAL(show_marks);
+/* Whether it is empty, or a word that stands for a missing number. */
+bool is_missing_number(field f) INTERNAL(is_missing_number);
+/* Among words fewer do, and none in quotes: "NA" may be Namibia. */
+bool is_missing_level(field f) INTERNAL(is_missing_level);
+bool has_name(field own, const char *name, int64_t length, bool in_any_case) INTERNAL(has_name);
 
 #endif

@@ -1,6 +1,5 @@
 /* Reading by content, and writing by extension. */
 #include <stdlib.h>
-#include <sys/stat.h>
 
 #include "io/formats.h"
 
@@ -8,6 +7,22 @@ static bool is_packed(const input *in)
 {
     return after_word(in->bytes, "pk\3\4") ||
            (after_word(in->bytes, "matlab ") && strstr(in->bytes, "MAT-file"));
+}
+
+/* It starts with five integers, in either byte order: a type of four decimal digits, the rows, the columns,
+ * whether it is complex, and the length of the name that follows, with its NUL. */
+static bool is_matlab_4(const input *in)
+{
+    enum { WORDS = 5, HEADER = 4 * WORDS, LAST_TYPE = 4052, LONGEST_NAME = 256 };
+    for (int is_big_endian = 0; in->size > HEADER && is_big_endian < 2; is_big_endian++) {
+        int64_t word[WORDS] = {0};
+        for (int k = 0; k < HEADER; k++)
+            word[k / 4] = 256 * word[k / 4] + (unsigned char)in->bytes[is_big_endian ? k : k ^ 3];
+        if (word[0] <= LAST_TYPE && word[3] <= 1 && word[4] > 1 && word[4] <= LONGEST_NAME &&
+            (int64_t)strlen(in->bytes + HEADER) + 1 == word[4])
+            return true;
+    }
+    return false;
 }
 
 static bool has_own_format(const input *in)
@@ -31,13 +46,20 @@ bool is_plain_table(const input *in, const krylsq_reader *how)
 static int read_any(arena *scratch, input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b)
 {
     if (is_packed(in))
+        return FAIL(
+            KRYLSQ_ERROR_FORMAT,
+            "%.280s is a zip or MATLAB file; the krylsq program converts .npz and .mat, but not gzipped or "
+            "from a pipe, so unpack it to a file first",
+            in->path);
+    if (is_matlab_4(in))
         return FAIL(KRYLSQ_ERROR_FORMAT,
-                    "%.280s is a zip or MATLAB file; the krylsq program converts .npz and .mat", in->path);
+                    "%.280s is a MATLAB file of version 4, which is not read; save it as version 7",
+                    in->path);
     if (!is_npy(in))
         TRY(input_decode(in));
     if (how->variable && !is_octave(in))
         return FAIL(KRYLSQ_ERROR_FORMAT, "%.280s has no named variables", in->path);
-    if ((how->response || how->columns) && has_own_format(in))
+    if (chooses_columns(how) && has_own_format(in))
         return FAIL(KRYLSQ_ERROR_FORMAT, "%.280s is not a plain table, so its columns cannot be chosen",
                     in->path);
     if (is_npy(in))
@@ -67,7 +89,9 @@ static int read_file(const char *path, int64_t length, krylsq_matrix **A, krylsq
     krylsq_reader how = plain_reader();
     how.rows = length;
     how.as_columns = length != UNSAID;
-    return arena_finish(&how.results, krylsq_reader_read(&how, A, b, path));
+    const int status = krylsq_reader_read(&how, A, b, path);
+    arena_free(&how.of_weights);
+    return arena_finish(&how.results, status);
 }
 
 int krylsq_matrix_read(krylsq_matrix **A, krylsq_matrix **b, const char *path)
@@ -133,14 +157,14 @@ static int format_of(const char *path, char *format)
                  {".tsv", '\t'},          {".txt", ' '},          {".dat", ' '}};
     REQUIRE(path);
     const int64_t whole = (int64_t)strlen(path), plain = before_suffix(path, whole, ".gz");
-    struct stat about;
     for (int k = 0; k < COUNT_OF(known); k++)
         if (before_suffix(path, plain < 0 ? whole : plain, known[k].suffix) >= 0) {
             *format = known[k].format;
             return KRYLSQ_OK;
         }
     *format = ' ';
-    if (stat(path, &about) == 0 && (S_ISCHR(about.st_mode) || S_ISFIFO(about.st_mode)))
+    const file_kind kind = examine_file(path).kind;
+    if (kind == CHARACTER_DEVICE || kind == PIPE)
         return KRYLSQ_OK;
     return FAIL(KRYLSQ_ERROR_FILE,
                 "%.280s has no extension that names a format: .mtx, .npy, .csv, .tsv, .txt or .dat, and .gz "
@@ -152,9 +176,8 @@ int krylsq_check_output(const char *path)
 {
     char format = 0;
     output out;
-    struct stat about;
     TRY(format_of(path, &format));
-    if (stat(path, &about) == 0 && S_ISFIFO(about.st_mode)) /* opening it would end its reader */
+    if (examine_file(path).kind == PIPE) /* opening it would end its reader */
         return KRYLSQ_OK;
     TRY(output_open(&out, path));
     return output_close(&out, false);

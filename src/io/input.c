@@ -1,11 +1,8 @@
 #include "io/input.h"
 
-#include <errno.h>
 #include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <sys/stat.h>
-#include <zlib.h>
+
+#include "io/bytes.h"
 
 int64_t line_in_file(const cursor *c)
 {
@@ -28,117 +25,20 @@ void set_message_at(const cursor *c, const char *format, ...)
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     for (char *at = text; *at; at++) /* it may quote the file */
-        if (*at < ' ' || *at > '~')
-            *at = '?';
+        *at = (char)(shown_mark(*at) < ' ' || *at > '~' ? '?' : shown_mark(*at));
     set_message("%.280s, line %" PRId64 ": %s", c->in->path, line_in_file(c), text);
-}
-
-/* Makes room for `capacity` bytes and a NUL. */
-static int reserve(input *in, int64_t capacity)
-{
-    if ((double)capacity > default_memory_limit())
-        return FAIL(KRYLSQ_ERROR_FILE, "%.280s is larger than the memory that a file may take, %.0f bytes",
-                    in->path, default_memory_limit());
-    char *grown = realloc(in->bytes, (size_t)capacity + 1);
-    if (!grown)
-        return OUT_OF_MEMORY();
-    in->bytes = grown;
-    prefer_huge_pages(grown, (size_t)capacity);
-    return KRYLSQ_OK;
-}
-
-static int read_all(FILE *file, int64_t capacity, input *in)
-{
-    for (;; capacity *= 2) {
-        TRY(reserve(in, capacity));
-        in->size += (int64_t)fread(in->bytes + in->size, 1, (size_t)(capacity - in->size), file);
-        in->bytes[in->size] = '\0';
-        if (ferror(file))
-            return FAIL(KRYLSQ_ERROR_FILE, "cannot read %.280s: %s", in->path, strerror(errno));
-        if (in->size < capacity)
-            return KRYLSQ_OK;
-    }
-}
-
-/* Doubles, but tries the limit itself before it goes past. */
-static int64_t larger_than(int64_t capacity, int64_t packed_size)
-{
-    return max64(capacity + 1, min64(2 * capacity + packed_size + 4096, (int64_t)default_memory_limit()));
-}
-
-static bool is_gzip(const char *bytes, int64_t size)
-{
-    return size >= 2 && memcmp(bytes, "\x1f\x8b", 2) == 0;
-}
-
-/* Each member must reach its trailer; gzread can miss a file that ends where its buffer does. */
-static int inflate_all(z_stream *stream, input packed, input *in)
-{
-    enum { PIECE = 1 << 30 };
-    for (int64_t capacity = 0, used = 0;;) {
-        if (in->size == capacity)
-            TRY(reserve(in, capacity = larger_than(capacity, packed.size)));
-        stream->next_in = (Bytef *)packed.bytes + used;
-        stream->avail_in = (uInt)min64(packed.size - used, PIECE);
-        stream->next_out = (Bytef *)in->bytes + in->size;
-        stream->avail_out = (uInt)min64(capacity - in->size, PIECE);
-        const int code = inflate(stream, Z_NO_FLUSH);
-        used = (char *)stream->next_in - packed.bytes;
-        in->size = (char *)stream->next_out - in->bytes;
-        in->bytes[in->size] = '\0';
-        if (code == Z_STREAM_END && (used == packed.size || packed.bytes[used] != '\x1f'))
-            return KRYLSQ_OK;
-        if (code == Z_MEM_ERROR)
-            return OUT_OF_MEMORY();
-        if (code == Z_STREAM_END ? inflateReset(stream) != Z_OK : code != Z_OK)
-            return FAIL(KRYLSQ_ERROR_FILE, "cannot read %.280s: its gzip data is damaged or cut short",
-                        in->path);
-    }
-}
-
-/* The last four bytes are the unpacked size, modulo 2³². In a file that is cut short they are anything. */
-static int check_trailer(const input *in)
-{
-    enum { BEST_RATIO = 1040 }; /* of deflate */
-    double declared = 0;
-    for (int k = 1; k <= 4 && k <= in->size; k++)
-        declared = 256 * declared + (unsigned char)in->bytes[in->size - k];
-    return declared > default_memory_limit() && declared <= BEST_RATIO * (double)in->size
-               ? FAIL(KRYLSQ_ERROR_FILE,
-                      "%.280s is cut short, or declares %.0f bytes, more than the limit of %.0f", in->path,
-                      declared, default_memory_limit())
-               : KRYLSQ_OK;
-}
-
-static int unpack(input *in)
-{
-    enum { GZIP_ONLY = 16 + MAX_WBITS };
-    TRY(check_trailer(in));
-    const input packed = *in;
-    z_stream stream = {0};
-    in->bytes = NULL;
-    in->size = 0;
-    const int status =
-        inflateInit2(&stream, GZIP_ONLY) == Z_OK ? inflate_all(&stream, packed, in) : OUT_OF_MEMORY();
-    inflateEnd(&stream);
-    free(packed.bytes);
-    return status;
 }
 
 int input_load(const char *path, input *in)
 {
-    struct stat about;
+    byte_window w;
     *in = (input){.path = path};
     REQUIRE(path);
-    const bool exists = stat(path, &about) == 0;
-    if (exists && (S_ISCHR(about.st_mode) || S_ISBLK(about.st_mode)))
-        return FAIL(KRYLSQ_ERROR_FILE, "%.280s is a device, not a file", path);
-    FILE *file = fopen(path, "rbe");
-    if (!file)
-        return FAIL(KRYLSQ_ERROR_FILE, "cannot open %.280s: %s", path, strerror(errno));
-    const int status = read_all(file, (exists ? about.st_size : 0) + 4096, in);
-    fclose(file);
-    return status == KRYLSQ_OK && is_gzip(in->bytes, in->size) ? unpack(in) : status;
+    int status = window_open(path, &w);
+    if (status == KRYLSQ_OK)
+        status = window_take_all(&w, &in->bytes, &in->size);
+    window_close(&w);
+    return status;
 }
 
 /* Bytes to a character, and their order: by the mark, or else by where the zeros of ASCII fall. */

@@ -42,6 +42,15 @@ static inline bool ends_line(char c)
     return c == '\n' || c == '\0';
 }
 
+/* A mark that would start a comment, but is part of a cell, is hidden as the control character of its place
+ * in this list, from 1. */
+#define COMMENT_MARKS "#%!/"
+
+static inline char shown_mark(char c)
+{
+    return (char)(c >= 1 && c < (int)sizeof COMMENT_MARKS ? COMMENT_MARKS[c - 1] : c);
+}
+
 static inline const char *after_blanks(const char *at)
 {
     while (is_blank(*at))

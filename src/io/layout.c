@@ -41,9 +41,11 @@ int64_t count_fields(const char *line, char separator)
 
 static void take_header(layout *t)
 {
+    t->above = t->header;
     t->header = t->data;
     t->header_rows++;
     next_line(&t->data);
+    t->body = t->data;
     next_row(&t->data);
 }
 
@@ -110,8 +112,7 @@ static int find_separator(layout *t, bool as_columns)
     return t->separator == ',' ? settle_lone_commas(t, as_columns) : KRYLSQ_OK;
 }
 
-/* The commonest of the separators outside quotes, for a line whose text may hold blanks. */
-static char separator_of_names(const char *line)
+char separator_of_names(const char *line)
 {
     static const char candidates[] = ",;\t|";
     int64_t counts[4] = {0};
@@ -244,11 +245,20 @@ static void find_named_columns(layout *t)
     }
 }
 
+/* Under a full row of names, an empty first cell is a missing unit. */
+static bool is_below_names(cursor line, cursor above, char separator)
+{
+    const census names = above.at ? survey(above.at, separator) : (census){0};
+    return names.words > 1 && names.words == names.fields && names.fields >= count_fields(line.at, separator);
+}
+
 /* Titles may come before it. */
 static void find_indexed_header(layout *t)
 {
     for (layout ahead = *t; *ahead.data.at; take_header(&ahead)) {
-        if (starts_with_index(ahead.data, separator_of_names(ahead.data.at), false)) {
+        const char separator = separator_of_names(ahead.data.at);
+        if (starts_with_index(ahead.data, separator, false) &&
+            !is_below_names(ahead.data, ahead.header, separator)) {
             take_header(&ahead);
             *t = ahead;
             return;
@@ -269,19 +279,22 @@ static bool may_lack_header(const layout *t, const krylsq_reader *how)
 
 static int find_header(layout *t, krylsq_reader *how)
 {
-    const bool is_named = how->response || how->columns;
+    const bool is_named = chooses_columns(how);
     next_row(&t->data);
     const int64_t given =
         how->as_columns && how->header > 0 && may_lack_header(t, how) ? UNSAID : how->header;
     for (int64_t k = 0; k < given && *t->data.at; k++)
         take_header(t);
+    if (is_named && how->header != 0 && find_line_of_names(how, t) && t->is_header_commented)
+        return KRYLSQ_OK;
     if (given == UNSAID && is_named)
         find_named_columns(t);
     else if (given == UNSAID)
         find_indexed_header(t);
     if (t->header.at && *t->data.at) {
         const char separator = separator_of_names(t->header.at);
-        t->names_index = starts_with_index(t->header, separator, true);
+        t->names_index =
+            starts_with_index(t->header, separator, true) && !is_below_names(t->header, t->above, separator);
         t->separator =
             (char)(is_named || t->names_index || (t->has_index && separator != ' ') ? separator : 0);
     }
@@ -296,10 +309,13 @@ static int find_header(layout *t, krylsq_reader *how)
 
 int find_layout(const input *in, krylsq_reader *how, layout *t)
 {
-    *t = (layout){.data = start_of(in), .has_index = how->index_column == 1};
+    *t = (layout){.data = start_of(in), .body = start_of(in), .has_index = how->index_column == 1};
+    if (how->comments == UNSAID)
+        protect_first_rows(in);
     TRY(find_header(t, how));
+    t->names_separator = (char)(t->is_header_commented ? t->names_separator : t->separator);
     const int64_t columns = count_fields(t->data.at, t->separator);
-    const census names = t->header.at ? survey(t->header.at, t->separator) : (census){0};
+    const census names = t->header.at ? survey(t->header.at, t->names_separator) : (census){0};
     t->has_index = how->index_column == UNSAID ? t->names_index
                                                : how->index_column == 1 && (columns > 1 || !how->as_columns);
     if (!t->header.at)
@@ -308,12 +324,13 @@ int find_layout(const input *in, krylsq_reader *how, layout *t)
         (!reaches_cell(t->header.at, t->separator, names.fields) ||
          reaches_cell(t->data.at, t->separator, columns)))
         TRY(look_for_row_names(t));
-    if (how->header == UNSAID && !t->has_index && !how->response && !how->columns &&
-        names.fields == columns && names.numeric > 0 && how->index_column == UNSAID &&
+    if (how->header == UNSAID && !t->has_index && !chooses_columns(how) && names.fields == columns &&
+        names.numeric > 0 && how->index_column == UNSAID &&
         count_numbered(t->header.at, t->separator, 0) == 0 && (t->separator != ' ' || names.words <= 1))
-        return BAD_LINE(
-            &t->header,
-            "this line is neither a row of numbers nor a row of names; if it is names, say --header");
+        return BAD_LINE(&t->header,
+                        "this line is neither a row of numbers nor a row of names; if it is names or units, "
+                        "say --header %" PRId64,
+                        t->header_rows);
     t->names_index = t->has_index && names.fields >= columns;
     return KRYLSQ_OK;
 }

@@ -106,18 +106,37 @@ static int read_sparse(arena *scratch, cursor *c, variable v, krylsq_matrix **A)
     return triplets_finish(&t, A);
 }
 
+/* Octave counts an entry that passes the limit by no more than rounding, and gives it the limit's value. */
+static double count_range(double base, double limit, double step)
+{
+    const double rounding = 3 * EPS;
+    if (step > 0 ? limit < base : limit > base)
+        return 0;
+    const double steps = (limit - base + step) / step,
+                 count = floor(steps + rounding * fmax(1, floor(steps + 1)));
+    for (int more = 0; more < 3; more++) { /* the count itself first, then one fewer, then one more */
+        const double tried = count + (more == 1 ? -1 : more == 2), last = base + (tried - 1) * step;
+        if (fabs(last - limit) < rounding * fmax(fabs(last), fabs(limit)))
+            return tried;
+    }
+    return count;
+}
+
 static int read_range(arena *scratch, cursor *c, krylsq_matrix **A)
 {
-    double ends[3][2]; /* the base, the limit and the step */
+    enum { LONGEST = 1 << 24 };
+    double given[3][2];
     for (int k = 0; k < 3; k++)
-        TRY(read_value(c, ends[k]));
-    const double count = floor((ends[1][0] - ends[0][0]) / ends[2][0] * (1 + 4 * EPS)) + 1;
-    if (!(count >= 0 && count <= 1 << 24))
-        return BAD_LINE(c, "the range is too long, or runs the wrong way");
+        TRY(read_value(c, given[k]));
+    const double base = given[0][0], limit = given[1][0], step = given[2][0],
+                 count =
+                     step == 0 ? limit : count_range(base, limit, step); /* as Octave writes a constant one */
+    if (!(count >= 0 && count <= LONGEST && count == floor(count)))
+        return BAD_LINE(c, "the range is too long, or is not finite");
     double *a = TAKE(scratch, double, (int64_t)count);
     TRY(arena_status(scratch));
     for (int64_t k = 0; k < (int64_t)count; k++)
-        a[k] = ends[0][0] + (double)k * ends[2][0];
+        a[k] = step == 0 ? base : (step > 0 ? fmin : fmax)(base + (double)k * step, limit);
     return matrix_from_dense(A, KRYLSQ_ROW_MAJOR, 1, (int64_t)count, false, a, scratch);
 }
 

@@ -1,11 +1,6 @@
 #include "io/output.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "core/number.h"
 
@@ -17,18 +12,17 @@ int64_t before_suffix(const char *path, int64_t length, const char *suffix)
 
 static int open_descriptor(output *out)
 {
-    struct stat about;
-    const bool exists = stat(out->path, &about) == 0;
-    if (exists && !S_ISREG(about.st_mode))
-        return open(out->path, O_WRONLY | O_CLOEXEC);
-    if (exists && access(out->path, W_OK) != 0)
+    const file_facts file = examine_file(out->path);
+    if (file.kind != NO_FILE && file.kind != REGULAR_FILE)
+        return open_to_write(out->path);
+    if (file.kind != NO_FILE && !may_write(out->path))
         return -1;
-    if (!exists || !realpath(out->path, out->target)) /* a link keeps pointing to the file */
+    if (file.kind == NO_FILE ||
+        !resolve_links(out->path, out->target)) /* a link keeps pointing to the file */
         snprintf(out->target, sizeof out->target, "%s", out->path);
     for (int attempt = 0;; attempt++) {
         snprintf(out->temporary, sizeof out->temporary, "%s.%d.part", out->target, attempt);
-        const int descriptor = open(out->temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
-                                    exists ? about.st_mode & 0777 : 0666);
+        const int descriptor = create_file(out->temporary, file.permissions);
         if (descriptor >= 0 || errno != EEXIST)
             return descriptor;
     }
@@ -37,14 +31,14 @@ static int open_descriptor(output *out)
 int output_open(output *out, const char *path)
 {
     REQUIRE(path);
-    if (!*path || strlen(path) >= PATH_MAX)
+    if (!*path || strlen(path) >= LONGEST_PATH)
         return FAIL(KRYLSQ_ERROR_FILE, "the name of the output file is empty or too long");
     *out = (output){.path = path};
     out->descriptor = open_descriptor(out);
     if (out->descriptor < 0)
         return FAIL(KRYLSQ_ERROR_FILE, "cannot write %.280s: %s", path, strerror(errno));
-    /* zlib closes its own copy; ours stays for fsync. T is its mode for no compression. */
-    const int copy = dup(out->descriptor);
+    /* zlib closes its own copy; ours stays for the flush. T is its mode for no compression. */
+    const int copy = copy_descriptor(out->descriptor);
     out->file = copy < 0
                     ? NULL
                     : gzdopen(copy, before_suffix(path, (int64_t)strlen(path), ".gz") >= 0 ? "wb" : "wbT");
@@ -54,7 +48,7 @@ int output_open(output *out, const char *path)
     }
     out->error = copy < 0 ? errno : ENOMEM;
     if (copy >= 0)
-        close(copy);
+        close_descriptor(copy);
     return output_close(out, true);
 }
 
@@ -68,12 +62,12 @@ int output_close(output *out, bool wanted)
 {
     const bool in_place = out->temporary[0] == '\0';
     note_failure(out, out->file && gzclose(out->file) != Z_OK);
-    note_failure(out, wanted && !in_place && fsync(out->descriptor) != 0);
-    note_failure(out, close(out->descriptor) != 0);
+    note_failure(out, wanted && !in_place && !flush_to_disk(out->descriptor));
+    note_failure(out, !close_descriptor(out->descriptor));
     if (!in_place && wanted && out->error == 0)
-        note_failure(out, rename(out->temporary, out->target) != 0);
+        note_failure(out, !replace_file(out->temporary, out->target));
     if (!in_place && (!wanted || out->error != 0))
-        unlink(out->temporary);
+        remove(out->temporary);
     return out->error == 0
                ? KRYLSQ_OK
                : FAIL(KRYLSQ_ERROR_FILE, "cannot write %.280s: %s", out->path, strerror(out->error));

@@ -2,14 +2,14 @@
 #ifndef KRYLSQ_IO_OUTPUT_H
 #define KRYLSQ_IO_OUTPUT_H
 
-#include <limits.h>
 #include <zlib.h>
 
 #include "core/status.h"
+#include "core/system.h"
 
 typedef struct output {
     const char *path;
-    char target[PATH_MAX], temporary[PATH_MAX + 32]; /* no temporary for a device or a pipe */
+    char target[LONGEST_PATH], temporary[LONGEST_PATH + 32]; /* no temporary for a device or a pipe */
     int descriptor;
     gzFile file;
     int error; /* the first errno */

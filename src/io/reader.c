@@ -19,6 +19,7 @@ void krylsq_reader_free(krylsq_reader *reader)
         return;
     reader_close(reader);
     arena_free(&reader->settings);
+    arena_free(&reader->of_weights);
     arena_free(&reader->results);
     free(reader);
 }
@@ -45,6 +46,8 @@ int krylsq_reader_set(krylsq_reader *reader, const char *name, const char *value
     const char **text = strcmp(name, "variable") == 0   ? &reader->variable
                         : strcmp(name, "response") == 0 ? &reader->response
                         : strcmp(name, "columns") == 0  ? &reader->columns
+                        : strcmp(name, "weights") == 0  ? &reader->weights
+                        : strcmp(name, "factors") == 0  ? &reader->factors
                                                         : NULL;
     if (text) {
         *text = keep_text(&reader->settings, value, (int64_t)strlen(value));
@@ -56,6 +59,19 @@ int krylsq_reader_set(krylsq_reader *reader, const char *name, const char *value
         return reader->as_triplets || reader->as_table || strcmp(value, "auto") == 0
                    ? KRYLSQ_OK
                    : FAIL(KRYLSQ_ERROR_OPTION, "format takes auto, table or triplets, not '%.80s'", value);
+    }
+    if (strcmp(name, "missing") == 0) {
+        reader->missing = strcmp(value, "drop") == 0  ? DROPS_MISSING
+                          : strcmp(value, "nan") == 0 ? MISSING_AS_NAN
+                                                      : REFUSES_MISSING;
+        return reader->missing != REFUSES_MISSING || strcmp(value, "refuse") == 0
+                   ? KRYLSQ_OK
+                   : FAIL(KRYLSQ_ERROR_OPTION, "missing takes refuse, drop or nan, not '%.80s'", value);
+    }
+    if (strcmp(name, "comments") == 0) {
+        TRY(parse_count(name, value, 1, &count));
+        reader->comments = (int)count;
+        return KRYLSQ_OK;
     }
     if (strcmp(name, "missing-rows") == 0) {
         TRY(parse_count(name, value, 1, &count));
@@ -150,7 +166,7 @@ int krylsq_reader_check_rows(const krylsq_reader *of_A, const krylsq_reader *of_
             return FAIL(KRYLSQ_ERROR_FORMAT,
                         "%.200s, line %" PRId64
                         ": the values of this row are missing, and those of its row in %.200s "
-                        "are not; remove the row from both",
+                        "are not; remove the row from both" DROP_HINT,
                         one->path, g->line, other->path);
     }
     if (of_A->numbered_line > 0 && (lengths_differ ? of_A->contents.rows == of_b->contents.rows + 1

@@ -31,7 +31,7 @@ static int open_file(krylsq_reader *reader, double memory)
     byte_window *w = &f->window;
     f->memory = memory;
     reader->has_lost_gaps = false;
-    TRY(window_open(reader->path, w));
+    TRY(window_open(strcmp(reader->path, "-") == 0 ? NULL : reader->path, w));
     TRY(window_fill(w, LONGEST_HEADER));
     const input head = {.path = w->path, .bytes = w->bytes, .size = w->size};
     f->is_npy = is_npy(&head);
@@ -66,8 +66,8 @@ static int hand_out(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b)
     if (reader->may_miss_rows || reader->as_columns || !isnan((*A)->largest))
         return KRYLSQ_OK;
     const int status =
-        FAIL(KRYLSQ_ERROR_NOT_FINITE, "%.280s: A(%" PRId64 ",%" PRId64 ") is NaN or Inf (counting from 1)",
-             f->window.path, before + (*A)->bad_row + 1, (*A)->bad_column + 1);
+        FAIL(KRYLSQ_ERROR_NOT_FINITE, "%.280s: A(%" PRId64 ",%" PRId64 ") is NaN or Inf (counting from 1)%s",
+             f->window.path, before + (*A)->bad_row + 1, (*A)->bad_column + 1, f->is_npy ? "" : DROP_HINT);
     return matrix_finish(b, matrix_finish(A, status));
 }
 
@@ -75,19 +75,9 @@ static int read_whole(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **
 {
     byte_window *w = &reader->pieces->window;
     input in = {.path = w->path};
-    int status = KRYLSQ_OK;
     reader->contents = (krylsq_contents){0};
     reader->gap_count = reader->numbered_line = 0;
-    if (w->file_size >= 0) {
-        window_close(w);
-        status = input_load(reader->path, &in);
-    } else if ((status = window_fill(w, (int64_t)default_memory_limit())) == KRYLSQ_OK && !w->is_at_end) {
-        status = FAIL(KRYLSQ_ERROR_FILE, "%.280s is larger than the memory that a file may take, %.0f bytes",
-                      w->path, default_memory_limit());
-    } else {
-        in.bytes = w->bytes, in.size = w->size;
-        w->bytes = NULL;
-    }
+    int status = window_take_all(w, &in.bytes, &in.size);
     reader_close(reader);
     status = status == KRYLSQ_OK ? read_matrix(&in, reader, A, b) : status;
     if (status == KRYLSQ_OK)
@@ -113,7 +103,7 @@ static int start_npy(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix **b
     const bool fits =
         bytes + COPIES * count * sizeof(double) <= f->memory && !(is_input && bytes > MOST_INPUT_HELD);
     if (fits || !suits_stream(f, rows, (double)h->shape[1], (double)h->parts) ||
-        (h->by_columns && !can_seek) || reader->response || reader->columns)
+        (h->by_columns && !can_seek) || chooses_columns(reader))
         return DECLINED;
     if (can_seek)
         TRY(check_npy_length(f->window.path, h, f->window.file_size));
@@ -135,8 +125,8 @@ static int start_table(krylsq_reader *reader, krylsq_matrix **A, krylsq_matrix *
         return DECLINED;
     TRY(read_piece(reader, A, b));
     const krylsq_info first = (*A)->info;
-    const double rows_a_byte = (double)first.rows / f->text_bytes, columns = (double)first.columns,
-                 parts = 1 + first.is_complex;
+    const double rows_a_byte = (double)(first.rows + reader->contents.dropped_rows) / f->text_bytes,
+                 columns = (double)first.columns, parts = 1 + first.is_complex;
     int status = is_known ? KRYLSQ_OK
                           : window_fill(w, (int64_t)fmin(f->memory / 2, (TALL * columns + 1) / rows_a_byte));
     const double bytes = is_known       ? (double)w->file_size

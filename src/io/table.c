@@ -1,20 +1,10 @@
 /* The numbers of a plain table, or of some of its columns. The decimal mark is found from the data. */
+#include "io/table.h"
+
 #include <stdio.h>
 
-#include "io/formats.h"
-
-typedef struct table {
-    layout at;
-    krylsq_reader *how;
-    char point;
-    int64_t rows, fields, columns; /* fields: of a row, with the index */
-    int64_t *target;               /* each field's column, with the response last; or -1 */
-    field *names;                  /* of each field */
-    bool is_selected;
-    bool is_later_piece;
-    table_so_far *seen;
-    int parts;
-} table;
+/* Stands first in a line of separators that is kept as a row. */
+enum { EMPTY_ROW = 5 };
 
 /* 1,234 could be a thousand and more. */
 static bool may_group_thousands(field f, const char *comma)
@@ -22,75 +12,6 @@ static bool may_group_thousands(field f, const char *comma)
     const char *first = f.at + (*f.at == '-' || *f.at == '+');
     return comma - first >= 1 && comma - first <= 3 && *first != '0' && f.at + f.length - comma == 4 &&
            strspn(comma + 1, "0123456789") >= 3;
-}
-
-static void read_names(table *t)
-{
-    const char *line = t->at.header.at;
-    const int64_t cells = t->fields - (t->at.has_index && !t->at.names_index),
-                  names = line ? count_fields(line, t->at.separator) : 0;
-    const bool fits =
-        line && (names == cells || (names < cells && reaches_cell(line, t->at.separator, cells - 1)));
-    for (int64_t k = t->at.has_index && !t->at.names_index; fits && k < t->fields; k++)
-        next_field(&line, t->at.separator, &t->names[k]);
-}
-
-static bool is_named(field own, const char *name, int64_t length, bool in_any_case)
-{
-    bool is_same = length > 0 && own.length == length;
-    for (int64_t k = 0; is_same && k < length; k++)
-        is_same = in_any_case ? lower_case(own.at[k]) == lower_case(name[k]) : own.at[k] == name[k];
-    return is_same;
-}
-
-/* By name, in another case if none is exact; or else by number from 1, without the index. */
-static int find_column(const table *t, const char *name, int64_t length, int64_t *found)
-{
-    char known[240] = "";
-    int64_t number = 0, matches = 0;
-    for (int in_any_case = 0; in_any_case < 2 && matches == 0; in_any_case++)
-        for (int64_t k = t->at.has_index; k < t->fields; k++)
-            if (is_named(t->names[k], name, length, in_any_case))
-                *found = k, matches++;
-    for (int64_t k = t->at.has_index; k < t->fields; k++) {
-        const size_t used = strlen(known);
-        if (t->names[k].length > 0)
-            snprintf(known + used, sizeof known - used, "%s%.*s", used ? ", " : "", t->names[k].length,
-                     t->names[k].at);
-    }
-    if (matches == 0 && parse_integer(name, &number) == name + length && number >= 1 &&
-        number <= t->fields - t->at.has_index)
-        *found = number - 1 + t->at.has_index, matches = 1;
-    if (matches != 1 || t->target[*found] >= 0)
-        return FAIL(KRYLSQ_ERROR_FORMAT, "%.200s: the column '%.*s' %s; there are %" PRId64 " columns%s%s",
-                    t->at.data.in->path, (int)min64(length, 60), name,
-                    matches == 0  ? "is not there"
-                    : matches > 1 ? "is there twice"
-                                  : "is chosen twice",
-                    t->fields - t->at.has_index, *known ? ": " : "", known);
-    return KRYLSQ_OK;
-}
-
-static int choose_columns(table *t)
-{
-    const char *response = t->how->response;
-    int64_t of_response = -1, found = 0;
-    memset(t->target, -1, (size_t)t->fields * sizeof *t->target);
-    if (response) {
-        TRY(find_column(t, response, (int64_t)strlen(response), &of_response));
-        t->target[of_response] = 0;
-    }
-    for (const char *list = t->how->columns; list; list = *list ? after_blanks(list + 1) : NULL) {
-        const int64_t length = (int64_t)strcspn(list, ",");
-        TRY(find_column(t, list, length, &found));
-        t->target[found] = t->columns++;
-        list += length;
-    }
-    for (int64_t k = t->at.has_index; !t->how->columns && k < t->fields; k++)
-        t->target[k] = k == of_response ? 0 : t->columns++;
-    if (response)
-        t->target[of_response] = t->columns;
-    return KRYLSQ_OK;
 }
 
 /* Most lines hold nothing but digits, signs, points, exponents and single separators. Returns the fields of
@@ -112,14 +33,16 @@ static int64_t count_plain_fields(const char *line, char separator)
 static int64_t examine_row(table *t, cursor c)
 {
     table_so_far *m = t->seen;
-    int64_t count = m->point_line ? count_plain_fields(c.at, t->at.separator) : -1;
+    int64_t count = *c.at == EMPTY_ROW ? t->fields
+                    : m->point_line    ? count_plain_fields(c.at, t->at.separator)
+                                       : -1;
     field f;
     if (count >= 0)
         return count;
     count = 0;
     for (const char *at = c.at; next_field(&at, t->at.separator, &f); count++) {
         const char *comma = memchr(f.at, ',', (size_t)f.length);
-        if (count >= t->fields || t->target[count] < 0)
+        if (!holds_numbers(t, count))
             continue;
         if (f.length > 0 && ((f.parenthesized && comma) || strchr("ij", f.at[f.length - 1])))
             t->parts = 2;
@@ -127,26 +50,46 @@ static int64_t examine_row(table *t, cursor c)
             m->comma_line = m->comma_line ? m->comma_line : line_in_file(&c);
             m->surely_decimal |= !may_group_thousands(f, comma);
         }
-        if (!m->point_line && memchr(f.at, '.', (size_t)f.length))
+        if (!m->point_line && f.length > 1 && memchr(f.at, '.', (size_t)f.length))
             m->point_line = line_in_file(&c);
     }
     return count;
+}
+
+static bool has_word(const table *t, const char *line)
+{
+    field f;
+    for (int64_t k = 0; next_field(&line, t->at.separator, &f); k++)
+        if (holds_numbers(t, k) && f.length > 0 && !looks_numeric(f) && truth_of(f) < 0)
+            return true;
+    return false;
+}
+
+/* Adds to an error in the first row under a header, which may hold units. */
+static int hint_at_units(const table *t, const cursor *c, int status)
+{
+    return status != KRYLSQ_ERROR_FORMAT || c->line != t->at.data.line || !t->at.header.at ||
+                   !has_word(t, t->at.data.at)
+               ? status
+               : FAIL(status,
+                      "%.420s; if this line is a second header, such as one of units, say --header %" PRId64,
+                      krylsq_last_error(), t->at.header_rows + !t->at.is_header_commented);
 }
 
 /* The shape, the decimal mark, and whether any entry is complex. */
 static int measure(table *t)
 {
     const table_so_far *m = t->seen;
-    int64_t needed = t->fields;
-    while (t->is_selected && needed > 0 && t->target[needed - 1] < 0)
-        needed--;
+    const int64_t needed = needed_fields(t);
     for (cursor c = t->at.data; next_row(&c); next_line(&c), t->rows++) {
         const int64_t count = examine_row(t, c);
-        if (count < needed && reaches_cell(c.at, t->at.separator, count))
+        const bool ends_empty = count < needed && reaches_cell(c.at, t->at.separator, needed - 1);
+        if (count < needed && !ends_empty && reaches_cell(c.at, t->at.separator, count))
             return BAD_LINE(&c, "column %" PRId64 " is empty", count + 1);
-        if (count < needed || count > t->fields)
-            return BAD_LINE(&c, "this row has %" PRId64 " entries, and the first has %" PRId64, count,
-                            t->fields);
+        if ((count < needed && !ends_empty) || count > t->fields)
+            return hint_at_units(t, &c,
+                                 BAD_LINE(&c, "this row has %" PRId64 " entries, and the first has %" PRId64,
+                                          count, t->fields));
     }
     if (m->comma_line && m->point_line)
         return FAIL(KRYLSQ_ERROR_FORMAT,
@@ -163,24 +106,44 @@ static int measure(table *t)
     return KRYLSQ_OK;
 }
 
-static int read_cell(const table *t, const cursor *c, field f, int64_t column, double value[2])
+static int refuse_missing(const table *t, const cursor *c, field f, int64_t column)
 {
-    if (f.length == 0)
-        return BAD_LINE(c, "column %" PRId64 " is empty%s", column,
-                        column == 1 && c->line == t->at.data.line && !t->at.header.at && !t->is_later_piece
-                            ? "; if the line is a header above an index column, say --header"
-                            : "");
-    const int parts = parse_field(f, t->point, value);
+    if (f.length > 0)
+        return BAD_LINE(c, "'%.*s' in column %" PRId64 " is not a number that fits a double" DROP_HINT,
+                        (int)min64(f.length, 40), f.at, column);
+    return BAD_LINE(c, "column %" PRId64 " is empty%s" DROP_HINT, column,
+                    column == 1 && c->line == t->at.data.line && !t->at.header.at && !t->is_later_piece
+                        ? "; if the line is a header above an index column, say --header"
+                        : "");
+}
+
+/* For field k. A missing value becomes NaN. One that is written so is left for a solve to refuse, if all
+ * columns are read or if its row may have the weight 0. */
+static int read_cell(table *t, const cursor *c, field f, int64_t k, double value[2])
+{
+    const bool is_text = is_factor(t, k), keeps_nan = !is_text && (!t->is_selected || t->how->may_miss_rows);
+    const int parts = is_text ? 0 : parse_field(f, t->point, value);
+    if (is_text ? is_missing_level(f) : is_missing_number(f)) {
+        value[0] = NAN, value[1] = 0;
+        return t->how->missing != REFUSES_MISSING || (parts > 0 && keeps_nan)
+                   ? KRYLSQ_OK
+                   : refuse_missing(t, c, f, k + 1);
+    }
+    if (is_text)
+        return find_level(t, t->target[k], f, value);
     if (parts == 1 && f.parenthesized)
         return BAD_LINE(c, "the brackets in column %" PRId64 " may mean a negative number; write its sign",
-                        column);
-    if (parts == 0 || (t->is_selected && !isfinite(value[0] + value[1])))
-        return BAD_LINE(c, "'%.*s' in column %" PRId64 " is not a number that fits a double%s",
-                        (int)min64(f.length, 40), f.at, column,
-                        looks_numeric(f) || t->how->columns ? ""
-                        : column == 1 && !t->is_selected    ? "; for row labels, say --index-column"
-                                                            : "; choose the numeric columns with --columns");
-    return KRYLSQ_OK;
+                        k + 1);
+    if (parts > 0 && (keeps_nan || isfinite(value[0] + value[1])))
+        return KRYLSQ_OK;
+    return BAD_LINE(c, "'%.*s' in column %" PRId64 " is not a number that fits a double%s",
+                    (int)min64(f.length, 40), f.at, k + 1,
+                    t->target[k] >= t->columns ? ""
+                    : t->how->columns  ? "; for a dummy for each value of this column, name it in --factors"
+                    : looks_numeric(f) ? ""
+                    : k == 0 && !t->is_selected
+                        ? "; for row labels, say --index-column"
+                        : "; choose the columns with --columns, where one of text becomes dummies");
 }
 
 static bool is_total(field label, cursor c)
@@ -192,80 +155,94 @@ static bool is_total(field label, cursor c)
     return !next_row(&c);
 }
 
-/* The response goes to b, and the others to a. */
-static int read_row(const table *t, cursor *c, double *a, double *b)
+/* Where the rows go. */
+typedef struct destination {
+    double *a, *response, *weights;
+} destination;
+
+static int read_row(table *t, cursor *c, destination to, int64_t i, bool *is_complete)
 {
     const char separator = t->at.separator;
+    *is_complete = true;
+    c->at += *c->at == EMPTY_ROW ? strcspn(c->at, "\n") : 0;
     for (int64_t k = 0; k < t->fields; k++) {
+        const int64_t target = t->target[k];
         double value[2] = {0, 0};
-        const char *end = t->target[k] >= 0 ? parse_real(c->at, t->point, value) : NULL;
+        const char *end = holds_numbers(t, k) ? parse_real(c->at, t->point, value) : NULL;
         field f = {c->at, 0, false};
         if (end && (*end == separator || *end == '\n') && isfinite(value[0])) {
             c->at = end + (*end == separator);
         } else {
             next_field(&c->at, separator, &f);
-            if (t->target[k] < 0 && is_total(f, *c))
+            if (!holds_numbers(t, k) && is_total(f, *c))
                 t->seen->total_line = line_in_file(c);
             if (t->seen->total_line && !t->how->so_far)
                 return BAD_LINE(c, LABELLED_TOTAL);
-            if (t->target[k] < 0)
+            if (target < 0)
                 continue;
-            TRY(read_cell(t, c, f, k + 1, value));
+            TRY(read_cell(t, c, f, k, value));
+            *is_complete &= !isnan(value[0]);
         }
-        double *to = t->target[k] < t->columns ? a + t->target[k] * t->parts : b;
-        to[t->parts - 1] = value[1];
-        to[0] = value[0];
+        if (target > t->columns && value[1] != 0)
+            return BAD_LINE(c, "the weight or sigma in column %" PRId64 " is not real", k + 1);
+        double *place = target < t->columns    ? to.a + (i * t->columns + target) * t->parts
+                        : target == t->columns ? to.response + i * t->parts
+                                               : to.weights + i;
+        place[target > t->columns ? 0 : t->parts - 1] = value[1];
+        place[0] = value[0];
     }
     return KRYLSQ_OK;
 }
 
-/* Counts the lines without values, and lists them once there is room. */
-static void find_gaps(const table *t)
+/* For a line in which no field has a value. */
+static bool has_separators(const table *t, const char *line)
+{
+    return !ends_line(line[strspn(line, t->at.separator == '\t' ? " " : " \t")]);
+}
+
+/* Another file has a row for each of these too. */
+static void keep_empty_rows(table *t)
+{
+    for (cursor c = t->at.body; *c.at; next_line(&c))
+        if (ends_line(*after_separators(c.at)) && has_separators(t, c.at))
+            *(char *)c.at = EMPTY_ROW;
+    t->at.data = t->at.body;
+    next_row(&t->at.data);
+}
+
+/* Counts the lines without values, and lists them once there is room. Returns the rows that are commented
+ * out. */
+static int64_t find_gaps(const table *t, int64_t rows)
 {
     krylsq_reader *how = t->how;
-    cursor c = t->at.header.at ? t->at.header : start_of(t->at.data.in);
-    int64_t row = 0;
+    int64_t row = 0, commented = 0;
     how->gap_count = how->contents.empty_rows = 0;
-    for (; *c.at; c.at += strcspn(c.at, "\n"), next_line(&c)) {
-        const char *at = c.at + strspn(c.at, " \t,;|\"");
-        const bool has_separators = c.at + strspn(c.at, t->at.separator == '\t' ? " " : " \t") < at;
-        row += !ends_line(*at) && !is_comment(at) && c.at >= t->at.data.at;
-        if (ends_line(*at) && how->gaps)
-            how->gaps[how->gap_count] = (gap){row, line_in_file(&c), has_separators};
-        how->gap_count += ends_line(*at);
-        how->contents.empty_rows += ends_line(*at) && has_separators && row < t->rows;
+    for (cursor c = t->at.body; *c.at; c.at += strcspn(c.at, "\n"), next_line(&c)) {
+        const char *at = after_separators(c.at);
+        const bool is_gap = ends_line(*at);
+        row += !is_gap && !is_comment(at);
+        commented += is_comment(at) && is_commented_row(t, at);
+        if (is_gap && how->gaps)
+            how->gaps[how->gap_count] = (gap){row, line_in_file(&c), has_separators(t, c.at)};
+        how->gap_count += is_gap;
+        how->contents.empty_rows += is_gap && has_separators(t, c.at) && row < rows;
     }
+    return commented;
 }
 
-/* A name loses the second of two quotes. */
-static char *keep_name(arena *pool, field name)
-{
-    char *kept = keep_text(pool, name.at ? name.at : "", name.length);
-    for (char *at = kept; at && (at = strstr(at, "\"\"")); at++)
-        memmove(at, at + 1, strlen(at));
-    return kept;
-}
-
-static int describe(const table *t)
+/* `rows` includes those that were dropped. */
+static int describe(arena *pool, const table *t, int64_t rows)
 {
     krylsq_reader *how = t->how;
-    const char **names = t->names[min64(t->at.has_index, t->fields - 1)].at
-                             ? TAKE(&how->results, const char *, t->columns + 1)
-                             : NULL;
-    for (int64_t k = 0; names && k < t->fields; k++)
-        if (t->target[k] >= 0)
-            names[t->target[k]] = keep_name(&how->results, t->names[k]);
-    how->contents = (krylsq_contents){t->rows, t->at.header_rows, t->at.has_index, .names = names};
-    return arena_status(&how->results);
-}
-
-static int list_gaps(arena *pool, const table *t)
-{
-    krylsq_reader *how = t->how;
+    if (!t->is_later_piece) {
+        how->contents = (krylsq_contents){t->rows, t->at.header_rows, t->at.has_index, .is_table = true};
+        TRY(keep_names(t));
+    }
     how->gaps = NULL;
-    find_gaps(t);
+    how->contents.commented_rows = t->seen->commented_rows += find_gaps(t, rows);
+    how->contents.dropped_rows = t->seen->dropped_rows += rows - t->rows;
     if (how->gap_count > 0 && (how->gaps = TAKE(pool, gap, how->gap_count)))
-        find_gaps(t);
+        find_gaps(t, rows);
     return arena_status(pool);
 }
 
@@ -299,61 +276,100 @@ static int assemble_triplets(arena *scratch, const table *t, const double *a, kr
     return triplets_finish(&list, A);
 }
 
-static int read_rows(arena *scratch, arena *of_b, const table *t, krylsq_matrix **A, krylsq_matrix **b)
+static int read_rows(arena *scratch, arena *of_b, table *t, krylsq_matrix **A, krylsq_matrix **b)
 {
-    double *a = TAKE(scratch, double, t->rows * t->columns * t->parts),
-           *response = TAKE(of_b, double, t->rows * t->parts);
-    TRY(arena_status(scratch));
-    TRY(arena_status(of_b));
-    cursor c = t->at.data;
-    for (int64_t i = 0; next_row(&c); next_line(&c), i++)
-        TRY(read_row(t, &c, a + i * t->columns * t->parts, response + i * t->parts));
-    TRY(t->is_later_piece ? KRYLSQ_OK : describe(t));
-    TRY(list_gaps(t->how->so_far ? scratch : &t->how->results, t));
-    if (t->how->as_triplets)
-        return assemble_triplets(scratch, t, a, A);
-    TRY(matrix_from_dense(A, KRYLSQ_ROW_MAJOR, t->rows, t->columns, t->parts == 2, a, scratch));
-    return b && t->how->response
-               ? matrix_from_dense(b, KRYLSQ_COLUMN_MAJOR, t->rows, 1, t->parts == 2, response, of_b)
+    krylsq_reader *how = t->how;
+    const int64_t rows = t->rows;
+    arena_rewind(&how->of_weights, NULL);
+    const destination to = {TAKE(scratch, double, rows * t->columns * t->parts),
+                            TAKE(of_b, double, rows * t->parts),
+                            TAKE(&how->of_weights, double, how->weights ? rows : 0)};
+    if (!to.a || !to.response || !to.weights)
+        return OUT_OF_MEMORY();
+    t->rows = 0;
+    for (cursor c = t->at.data; next_row(&c); next_line(&c)) {
+        bool is_complete = true;
+        TRY(hint_at_units(t, &c, read_row(t, &c, to, t->rows, &is_complete)));
+        t->rows += is_complete || how->missing != DROPS_MISSING;
+    }
+    if (t->rows == 0 && rows > 0 && !how->so_far)
+        return FAIL(KRYLSQ_ERROR_FORMAT, "%.280s: each of its %" PRId64 " rows has a missing value",
+                    t->at.data.in->path, rows);
+    TRY(describe(how->so_far ? scratch : &how->results, t, rows));
+    how->contents.weights = how->weights ? to.weights : NULL;
+    if (how->as_triplets)
+        return assemble_triplets(scratch, t, to.a, A);
+    TRY(t->is_factor
+            ? expand_factors(scratch, t, to.a, A)
+            : matrix_from_dense(A, KRYLSQ_ROW_MAJOR, t->rows, t->columns, t->parts == 2, to.a, scratch));
+    return b && how->response
+               ? matrix_from_dense(b, KRYLSQ_COLUMN_MAJOR, t->rows, 1, t->parts == 2, to.response, of_b)
                : KRYLSQ_OK;
+}
+
+/* The first row may end in empty cells; but a wider line above it may also be a title. */
+static int64_t count_table_fields(const table *t)
+{
+    enum { ROWS_LOOKED_AT = 100 };
+    const layout *at = &t->at;
+    const int64_t names = at->header.at ? count_fields(at->header.at, at->names_separator) : 0;
+    int64_t fields = max64(1, count_fields(at->data.at, at->separator));
+    if (names > fields &&
+        (t->is_selected || at->names_index || reaches_cell(at->data.at, at->separator, names - 1)))
+        return names;
+    const bool ends_empty = reaches_cell(at->data.at, at->separator, fields);
+    cursor c = at->data;
+    for (int k = 0; ends_empty && k < ROWS_LOOKED_AT && next_row(&c); k++, next_line(&c)) {
+        const int64_t count = count_fields(c.at, at->separator);
+        fields = count > fields && reaches_cell(at->data.at, at->separator, count - 1) ? count : fields;
+    }
+    return fields;
 }
 
 static int lay_out(arena *scratch, const input *in, table *t)
 {
     TRY(find_layout(in, t->how, &t->at));
-    t->fields = max64(1, count_fields(t->at.data.at, t->at.separator));
-    const int64_t names = t->at.header.at ? count_fields(t->at.header.at, t->at.separator) : 0;
-    /* The first row may end in empty cells; but a wider line above it may also be a title. */
-    if (names > t->fields &&
-        (t->is_selected || t->at.names_index || reaches_cell(t->at.data.at, t->at.separator, names - 1)))
-        t->fields = names;
+    t->fields = count_table_fields(t);
     t->target = TAKE(t->how->so_far ? &t->seen->pool : scratch, int64_t, t->fields);
     t->names = ZEROS(scratch, field, t->fields);
     if (!t->target || !t->names)
         return OUT_OF_MEMORY();
-    read_names(t);
-    TRY(choose_columns(t));
+    TRY(choose_columns(scratch, t));
     *t->seen = (table_so_far){t->seen->pool, t->fields,       t->columns,
                               t->target,     t->at.separator, .has_index = t->at.has_index};
-    return KRYLSQ_OK;
+    return t->is_factor && t->how->so_far ? DECLINED : KRYLSQ_OK; /* only all rows tell the levels */
 }
 
 int read_table(arena *scratch, const input *in, krylsq_reader *how, krylsq_matrix **A, krylsq_matrix **b)
 {
     table_so_far own = {0}, *seen = how->so_far ? how->so_far : &own;
-    table t = {{.data = start_of(in), .separator = seen->separator, .has_index = seen->has_index},
+    table t = {{.data = start_of(in),
+                .body = start_of(in),
+                .separator = seen->separator,
+                .has_index = seen->has_index},
                how,
                .fields = seen->fields,
                .columns = seen->columns,
                .target = seen->target,
-               .is_selected = how->response || how->columns,
+               .is_selected = chooses_columns(how),
                .is_later_piece = seen->fields > 0,
                .seen = seen,
                .parts = 1};
     arena of_b = {0};
+    if (how->as_triplets && (how->missing != REFUSES_MISSING || how->factors || how->weights))
+        return FAIL(
+            KRYLSQ_ERROR_OPTION,
+            "the lines of triplets are not rows of A, so they have no weights, factors or missing values");
+    for (cursor c = start_of(in); how->comments == 0 && *c.at; next_line(&c))
+        hide_marks(c.at);
     TRY(t.is_later_piece ? KRYLSQ_OK : lay_out(scratch, in, &t));
+    protect_labels(&t);
+    if (how->missing == MISSING_AS_NAN)
+        keep_empty_rows(&t);
     TRY(measure(&t));
-    return arena_finish(&of_b, read_rows(scratch, &of_b, &t, A, b));
+    const int status = read_rows(scratch, &of_b, &t, A, b);
+    arena_free(&t.levels.pool);
+    return arena_finish(&of_b, status);
 }
 
 void write_table(output *out, const contents *M, char separator)

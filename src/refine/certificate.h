@@ -44,7 +44,8 @@ static inline double rounding_for(int64_t sides)
 
 static inline double rounding_level(const linop *A)
 {
-    return rounding_for(A->range.dimension + A->domain.dimension);
+    enum { OVER_PRECISION = 64 }; /* which is measured, and so includes the growth with the size */
+    return fmax(rounding_for(A->range.dimension + A->domain.dimension), OVER_PRECISION * A->precision);
 }
 
 /* The estimate of ‖x - x*‖ / ‖x*‖ for an x of this length. `inverse_norm` takes the noise to the units of x.

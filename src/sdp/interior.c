@@ -353,7 +353,7 @@ int krylsq_sdp_solve(krylsq_sdp *sdp, double *X, double *y, double *Z)
 {
     REQUIRE(sdp);
     const double began = wall_seconds();
-    const int threads = use_threads((int)option_integer(&sdp->options, OPT_THREADS, 0));
+    const thread_setting threads = begin_threads((int)option_integer(&sdp->options, OPT_THREADS, 0));
     krylsq_sdp_report *report = &sdp->report;
     arena pool = {0};
     interior ip = {.sdp = sdp, .tol = option_real(&sdp->options, OPT_TOL, 1e-7)};
@@ -372,7 +372,7 @@ int krylsq_sdp_solve(krylsq_sdp *sdp, double *X, double *y, double *Z)
         report->dual_infeasibility = ip.best_measured.dual_infeasibility;
     }
     newton_free(&ip.newton);
-    use_threads(threads);
+    end_threads(threads);
     report->seconds_solve = wall_seconds() - began;
     return arena_finish(&pool, report->status);
 }

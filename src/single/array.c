@@ -1,6 +1,7 @@
 #include "single/array.h"
 
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "dense/kernels.h"
 #include "factor/scaling.h"
 
@@ -51,7 +52,7 @@ typedef struct rows_job {
 static void measure_part(void *context, int part, int parts)
 {
     enum { ENTRIES = 4096 / DOUBLES_PER_SCALAR, HIGHEST = 256 };
-    _Alignas(64) scalar room[ENTRIES];
+    LOCAL_ARRAY(scalar, room, ENTRIES);
     double sums[HIGHEST], more[HIGHEST];
     rows_job *job = context;
     const range mine = share_of(job->M.rows, part, parts);

@@ -1,5 +1,6 @@
 #include "single/fit.h"
 
+#include "core/workspace.h"
 #include "dense/dense.h"
 #include "dense/kernels.h"
 #include "dense/singular.h"
@@ -94,7 +95,7 @@ static int fit(fitting *f, int64_t *rank)
 
 int single_fit(const single_call *call, int64_t *rank)
 {
-    _Alignas(64) scalar room[STACK_ENTRIES];
+    LOCAL_ARRAY(scalar, room, STACK_ENTRIES);
     fitting f = {call, .room = room, .room_left = STACK_ENTRIES};
     *rank = -1;
     return arena_finish(&f.pool, fit(&f, rank));

@@ -1,6 +1,7 @@
 #include "single/kernels.h"
 
 #include "core/lanes.h"
+#include "core/workspace.h"
 #include "dense/kernels.h"
 
 typedef float narrow_lanes __attribute__((vector_size(4 * LANE_DOUBLES)));
@@ -36,7 +37,7 @@ static void widen_columns(const single *from, int64_t stride, block to)
 static void widen_rows(const single *from, int64_t stride, block to)
 {
     enum { ENTRIES = 2048 / DOUBLES_PER_SCALAR, WIDEST = 128 };
-    _Alignas(64) scalar room[ENTRIES];
+    LOCAL_ARRAY(scalar, room, ENTRIES);
     const int64_t width = min64(to.columns, WIDEST), height = ENTRIES / max64(width, 1) / 8 * 8;
     for (int64_t i = 0; i < to.rows; i += height)
         for (int64_t j = 0; j < to.columns; j += width) {

@@ -1,6 +1,7 @@
 #include "small/batch.h"
 
 #include "core/lanes.h"
+#include "core/workspace.h"
 #include "refine/certificate.h"
 
 /* Real quantities fill both halves of a complex lane. (AᴴA)⁻¹ = S diag(weight) Sᴴ, with S[j] a column. */
@@ -115,35 +116,35 @@ static bool is_certified(const lstsq_call *call, const lane_problem *p, const la
 
 static unsigned fit_lanes(const lstsq_call *call, int64_t stride_a, int64_t stride_b)
 {
-    lane_problem p;
+    LOCAL_ARRAY(lane_problem, p, 1);
     lane_result result;
-    lanes dx[LANE_ORDER], *r = p.entries + call->m * call->n;
+    lanes dx[LANE_ORDER], *r = p->entries + call->m * call->n;
     unsigned solved = 0;
-    p.m = call->m;
-    p.n = call->n;
-    gather_lanes(call, stride_a, stride_b, &p);
-    result.b = squares_of(p.m, r);
-    result.inverse = factor_lanes(&p);
-    solve_lanes(&p, p.n, r, result.x);
-    for (int64_t j = 0; call->candidate && j < p.n; j++)
+    p->m = call->m;
+    p->n = call->n;
+    gather_lanes(call, stride_a, stride_b, p);
+    result.b = squares_of(p->m, r);
+    result.inverse = factor_lanes(p);
+    solve_lanes(p, p->n, r, result.x);
+    for (int64_t j = 0; call->candidate && j < p->n; j++)
         result.x[j] =
             alternating(real_part(call->candidate[j]),
                         IS_COMPLEX ? imaginary_part(call->candidate[j]) : real_part(call->candidate[j]));
-    for (int64_t j = 0; j < p.n; j++)
-        add_multiple(p.m, -result.x[j], p.entries + j * p.m, r);
-    result.residual = squares_of(p.m, r);
-    result.fit = solve_lanes(&p, p.n, r, dx);
-    for (int64_t j = 0; j < p.n; j++)
+    for (int64_t j = 0; j < p->n; j++)
+        add_multiple(p->m, -result.x[j], p->entries + j * p->m, r);
+    result.residual = squares_of(p->m, r);
+    result.fit = solve_lanes(p, p->n, r, dx);
+    for (int64_t j = 0; j < p->n; j++)
         result.x[j] += dx[j];
     for (int64_t lane = 0; lane < WIDTH; lane++) {
         const int64_t k = lane * DOUBLES_PER_SCALAR;
-        if (!is_certified(call, &p, &result, k))
+        if (!is_certified(call, p, &result, k))
             continue;
-        for (int64_t i = 0; i < p.m; i++)
+        for (int64_t i = 0; i < p->m; i++)
             b_entry(call, i, 0)[lane * stride_b] =
-                i < p.n    ? make_scalar(result.x[i][k], result.x[i][k + IS_COMPLEX])
-                : i == p.n ? sqrt(result.residual[k])
-                           : 0;
+                i < p->n    ? make_scalar(result.x[i][k], result.x[i][k + IS_COMPLEX])
+                : i == p->n ? sqrt(result.residual[k])
+                            : 0;
         solved |= 1U << lane;
     }
     return solved;

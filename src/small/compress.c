@@ -1,6 +1,7 @@
 #include "small/compress.h"
 
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "dense/block.h"
 #include "dense/reflectors.h"
 #include "factor/scaling.h"
@@ -43,7 +44,7 @@ static block triangle_of(const panels *T, int part)
 static void fold_part(void *context, int part, int parts)
 {
     enum { ENTRIES = 4096 / DOUBLES_PER_SCALAR }; /* which stay in the first-level cache */
-    _Alignas(64) scalar room[ENTRIES];
+    LOCAL_ARRAY(scalar, room, ENTRIES);
     fold_job *job = context;
     const panels *T = job->T;
     const int64_t n = T->columns, height = min64(PANEL_ROWS - 8, ENTRIES / n / 8 * 8);

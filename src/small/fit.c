@@ -2,6 +2,7 @@
 #include "small/fit.h"
 
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "dense/singular.h"
 #include "refine/certificate.h"
 #include "small/orthogonal.h"
@@ -89,7 +90,9 @@ static bool fit_tall(small_problem *p, block gradients, block X)
 static void step_wide(const small_problem *p, const scalar *y, bool doubled, scalar *x, scalar *r,
                       double norms[2])
 {
-    _Alignas(64) scalar dx[PANEL_ROWS], dx_low[PANEL_ROWS], low[SMALL_ORDER];
+    LOCAL_ARRAY(scalar, dx, PANEL_ROWS);
+    LOCAL_ARRAY(scalar, dx_low, PANEL_ROWS);
+    _Alignas(64) scalar low[SMALL_ORDER];
     const dense_kernel_table *k = p->T.kernels;
     double sums[2] = {0, 0};
     for (int64_t j = 0; j < p->T.columns; j++) {
@@ -202,7 +205,8 @@ void store_residuals(const lstsq_call *call, const double *norms)
 
 static int64_t fit_panels(small_problem *p)
 {
-    _Alignas(64) scalar gram[SMALL_ORDER * SMALL_ORDER], gradients[(SMALL_ORDER + 1) * SMALL_COUNT];
+    LOCAL_ARRAY(scalar, gram, SMALL_ORDER * SMALL_ORDER);
+    LOCAL_ARRAY(scalar, gradients, (SMALL_ORDER + 1) * SMALL_COUNT);
     const lstsq_call *call = p->T.call;
     const int64_t n = p->T.columns;
     const bool is_few = call->count <= SMALL_COUNT;
@@ -228,7 +232,8 @@ static int64_t fit_panels(small_problem *p)
 
 int64_t small_fit(const lstsq_call *call)
 {
-    _Alignas(64) scalar room[PANEL_ENTRIES], solutions[PANEL_ROWS];
+    LOCAL_ARRAY(scalar, room, PANEL_ENTRIES);
+    LOCAL_ARRAY(scalar, solutions, PANEL_ROWS);
     double residuals[SMALL_ORDER];
     const bool is_wide = call->m < call->n;
     const int64_t m = max64(call->m, call->n), n = min64(call->m, call->n);

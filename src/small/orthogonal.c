@@ -1,5 +1,6 @@
 #include "small/orthogonal.h"
 
+#include "core/workspace.h"
 #include "factor/scaling.h"
 #include "refine/certificate.h"
 #include "small/truncation.h"
@@ -49,7 +50,9 @@ static void find_misfits(const orthogonal_fit *f, const scalar *b, const scalar 
  * least squares solutions I", 1967). Their corrections take turns, so the last two must both be small. */
 static bool refine_column(const orthogonal_fit *f, const scalar *b, scalar *x, double *residual)
 {
-    _Alignas(64) scalar s[PANEL_ROWS], d[PANEL_ROWS], h[SMALL_ORDER], dx[SMALL_ORDER];
+    LOCAL_ARRAY(scalar, s, PANEL_ROWS);
+    LOCAL_ARRAY(scalar, d, PANEL_ROWS);
+    _Alignas(64) scalar h[SMALL_ORDER], dx[SMALL_ORDER];
     const dense_kernel_table *k = f->T->kernels;
     const int64_t m = f->whole.rows, n = f->whole.columns;
     const scalar *candidate = f->T->call->candidate;
@@ -107,7 +110,8 @@ static void from_coordinates(const orthogonal_fit *f, const small_truncation *t,
 static bool solve_truncated(const orthogonal_fit *f, const small_truncation *t, const scalar *b, scalar *x,
                             double *residual)
 {
-    _Alignas(64) scalar r[PANEL_ROWS], dx[PANEL_ROWS];
+    LOCAL_ARRAY(scalar, r, PANEL_ROWS);
+    LOCAL_ARRAY(scalar, dx, PANEL_ROWS);
     const dense_kernel_table *k = f->T->kernels;
     const lstsq_call *call = f->T->call;
     copy_scalars(call->m, b, r);
@@ -154,14 +158,15 @@ static int64_t settle_rank(orthogonal_fit *f, small_truncation *t)
 
 int64_t fit_with_q(const panels *T, const small_inverse *F, block X, double *residuals)
 {
-    _Alignas(64) scalar room[PANEL_ENTRIES], b[PANEL_ROWS];
+    LOCAL_ARRAY(scalar, room, PANEL_ENTRIES);
+    LOCAL_ARRAY(scalar, b, PANEL_ROWS);
     const lstsq_call *call = T->call;
     if (!F->QR.R.at || call->count > MOST_COLUMNS)
         return -1;
     orthogonal_fit f = {
         T, F, T->whole, {.V = F->QR.R, .tau = (scalar *)F->QR.tau}, rounding_for(call->m + call->n)};
-    small_truncation t;
-    const int64_t rank = settle_rank(&f, &t);
+    LOCAL_ARRAY(small_truncation, t, 1);
+    const int64_t rank = settle_rank(&f, t);
     if (rank < 0 || (rank == T->columns && T->is_adjoint))
         return -1;
     if (T->whole.at == T->room) { /* where Q now is */
@@ -173,7 +178,7 @@ int64_t fit_with_q(const panels *T, const small_inverse *F, block X, double *res
             b[i] = *b_entry(call, i, c);
         if (!is_plain_column(call, c, square(length_of(&f, call->m, b))) ||
             !(rank == T->columns ? refine_column(&f, b, column_of(X, c), residuals + c)
-                                 : solve_truncated(&f, &t, b, column_of(X, c), residuals + c)))
+                                 : solve_truncated(&f, t, b, column_of(X, c), residuals + c)))
             return -1;
     }
     return rank;

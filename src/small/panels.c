@@ -2,6 +2,7 @@
 
 #include "core/parallel.h"
 #include "core/twofold.h"
+#include "core/workspace.h"
 
 void copy_panel(const panels *T, int64_t first, block to)
 {
@@ -36,7 +37,9 @@ typedef struct pass {
 /* `low` gathers the rounding of the gradients. */
 static void add_gradient(const pass *p, block M, int64_t first, int64_t c, scalar *g, scalar *low)
 {
-    _Alignas(64) scalar r[PANEL_ROWS], r_low[PANEL_ROWS], minus_x[SMALL_ORDER];
+    LOCAL_ARRAY(scalar, r, PANEL_ROWS);
+    LOCAL_ARRAY(scalar, r_low, PANEL_ROWS);
+    _Alignas(64) scalar minus_x[SMALL_ORDER];
     const dense_kernel_table *k = p->T->kernels;
     const lstsq_call *call = p->T->call;
     if (call->by_rows && call->ldb > 1)
@@ -91,7 +94,7 @@ static void sum_rows(const pass *p, range mine, scalar *room, moments sums, scal
 
 static void sum_part(void *context, int part, int parts)
 {
-    _Alignas(64) scalar room[PANEL_ENTRIES];
+    LOCAL_ARRAY(scalar, room, PANEL_ENTRIES);
     const pass *p = context;
     moments own = p->sums;
     own.G.at = share_at(p, part);

@@ -3,6 +3,7 @@
  * triplets. */
 #include "small/truncation.h"
 
+#include "core/workspace.h"
 #include "dense/householder.h"
 #include "dense/tall_qr.h"
 #include "factor/estimate.h"
@@ -138,7 +139,7 @@ static bool find_dropped(const panels *T, block R, double cut, double size, smal
 
 bool truncate_small(const panels *T, const pivoted_panel *QR, int64_t rows, double cut, small_truncation *out)
 {
-    _Alignas(64) scalar room[SMALL_ORDER * SMALL_ORDER];
+    LOCAL_ARRAY(scalar, room, SMALL_ORDER * SMALL_ORDER);
     const block S_adjoint = packed_block(out->room[0], T->columns, rows), R = packed_block(room, rows, rows);
     double squares[SMALL_ORDER + 1];
     for (int64_t j = 0; j < T->columns; j++) {

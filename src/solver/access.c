@@ -37,7 +37,8 @@ static int form_factor(krylsq_solver *solver, int factor, scalar *out, int64_t l
 int PUBLIC(krylsq_solver_factor)(krylsq_solver *solver, int factor, scalar *out, int64_t ld)
 {
     TRY(solver_check_idle(solver));
-    const int threads = engine_enter(solver), status = form_factor(solver, factor, out, ld);
+    const thread_setting threads = engine_enter(solver);
+    const int status = form_factor(solver, factor, out, ld);
     engine_leave(solver, threads);
     return status;
 }
@@ -65,7 +66,8 @@ static int precondition(krylsq_solver *solver, int product, const scalar *v, sca
 int PUBLIC(krylsq_solver_precondition)(krylsq_solver *solver, int product, const scalar *v, scalar *z)
 {
     TRY(solver_check_idle(solver));
-    const int threads = engine_enter(solver), status = precondition(solver, product, v, z);
+    const thread_setting threads = engine_enter(solver);
+    const int status = precondition(solver, product, v, z);
     engine_leave(solver, threads);
     return status;
 }

@@ -4,18 +4,21 @@
 #include <stdio.h>
 
 #include "core/parallel.h"
+#include "core/workspace.h"
 #include "solver/lstsq.h"
+
+/* The first problem of a part that did not succeed. */
+typedef struct failure {
+    int64_t problem;
+    int status;
+    char reason[MESSAGE_LENGTH / 2];
+} failure;
 
 typedef struct batch_job {
     const precision *kind;
     const lstsq_arguments *first;
     lstsq_batch batch;
-    /* The first problem of each part that did not succeed. */
-    struct {
-        int64_t problem;
-        int status;
-        char reason[MESSAGE_LENGTH / 2];
-    } failures[MAX_PARTS];
+    failure *failures;
 } batch_job;
 
 static lstsq_arguments problem_at(const batch_job *job, int64_t k)
@@ -58,7 +61,8 @@ static void solve_part(void *context, int part, int parts)
 
 int solve_batch(const precision *kind, const lstsq_arguments *first, lstsq_batch batch)
 {
-    batch_job job = {kind, first, .batch = batch};
+    LOCAL_ARRAY(failure, failures, MAX_PARTS);
+    batch_job job = {kind, first, batch, failures};
     if (batch.count == 0)
         return KRYLSQ_OK;
     TRY(check_arguments(first));
@@ -76,8 +80,8 @@ int solve_batch(const precision *kind, const lstsq_arguments *first, lstsq_batch
     const int parts = (int)min64(batch.count, parts_for((int64_t)fmin(work, 1e15)));
     run_parts(parts, solve_part, &job);
     for (int part = 0; part < parts; part++)
-        if (job.failures[part].status != KRYLSQ_OK)
-            return FAIL(job.failures[part].status, "problem %" PRId64 " (counting from 1): %s",
-                        job.failures[part].problem + 1, job.failures[part].reason);
+        if (failures[part].status != KRYLSQ_OK)
+            return FAIL(failures[part].status, "problem %" PRId64 " (counting from 1): %s",
+                        failures[part].problem + 1, failures[part].reason);
     return KRYLSQ_OK;
 }

@@ -91,7 +91,8 @@ static int find_covariance(krylsq_solver *solver, const int64_t *chosen, block C
 
 int std_errors_of(krylsq_solver *solver, double *errors)
 {
-    const int threads = engine_enter(solver), status = find_std_errors(solver, errors);
+    const thread_setting threads = engine_enter(solver);
+    const int status = find_std_errors(solver, errors);
     engine_leave(solver, threads);
     return status;
 }
@@ -111,8 +112,8 @@ int PUBLIC(krylsq_solver_covariance)(krylsq_solver *solver, int64_t count, const
                         "entry %" PRId64 " of the indices (counting from 1) names no unknown", k + 1);
     TRY(is_in_pieces(solver) ? prepare_inner(solver) : KRYLSQ_OK);
     krylsq_solver *own = solver->inner ? solver->inner : solver;
-    const int threads = engine_enter(own),
-              status = find_covariance(own, index, (block){out, count, count, ld});
+    const thread_setting threads = engine_enter(own);
+    const int status = find_covariance(own, index, (block){out, count, count, ld});
     engine_leave(own, threads);
     return solver->inner ? adopt_deviation(solver, status) : status;
 }

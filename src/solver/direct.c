@@ -62,7 +62,8 @@ static int solve_by_hybrid(job *j)
     engine *e = j->e;
     run own = job_run(j);
     own.A = e->original;
-    own.tol = option_real(e->options, OPT_TOL, e->plan.rule == RULE_NONE ? DEFAULT_TOL : HYBRID_TOLERANCE);
+    own.tol = option_real(e->options, OPT_TOL,
+                          e->plan.rule == RULE_NONE ? default_tol(e->original) : HYBRID_TOLERANCE);
     e->solver->report.method = methods[METHOD_HYBRID].name;
     TRY(solve_hybrid(&own, job_rule(j), option_seed(e->options), &e->solver->path, &j->chosen,
                      e->solver->leading));

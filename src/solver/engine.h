@@ -6,6 +6,7 @@
 #define KRYLSQ_SOLVER_ENGINE_H
 
 #include "auto/strategy.h"
+#include "core/parallel.h"
 #include "regularize/filtered.h"
 #include "solver/tables.h"
 
@@ -20,7 +21,8 @@ typedef struct engine {
     bool is_ready, is_trivial;
     int exponent; /* A here is the caller's times 2 to this */
     double damp;
-    double *roots; /* of the weights, times 2 to `weight_exponent`; may be NULL */
+    double typical_gain; /* of a matrix-free A, before its weights: ‖A x‖ for a random unit x */
+    double *roots;       /* of the weights, times 2 to `weight_exponent`; may be NULL */
     int weight_exponent;
     linop *unweighted, *original, *damped;
 
@@ -57,8 +59,8 @@ static inline int safe_exponent(double size)
 /* Brings the solver's engine up to date with its settings. */
 int engine_setup(krylsq_solver *solver, engine **result) TYPED(engine_setup);
 /* Marks the solver busy and sets its threads; returns what `engine_leave` restores. */
-int engine_enter(krylsq_solver *solver) TYPED(engine_enter);
-void engine_leave(krylsq_solver *solver, int threads) TYPED(engine_leave);
+thread_setting engine_enter(krylsq_solver *solver) TYPED(engine_enter);
+void engine_leave(krylsq_solver *solver, thread_setting threads) TYPED(engine_leave);
 
 extern const engine_table engines TYPED(engines);
 int std_errors_of(krylsq_solver *solver, double *errors) TYPED(std_errors_of);

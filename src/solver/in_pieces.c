@@ -109,7 +109,7 @@ static int bring_up_to_date(krylsq_solver *solver)
 }
 
 /* After an error the next call starts afresh. */
-static int leave(krylsq_solver *solver, int threads, int status)
+static int leave(krylsq_solver *solver, thread_setting threads, int status)
 {
     if (status < 0)
         solver_drop_engine(solver);
@@ -229,7 +229,7 @@ static int solve_columns(krylsq_solver *solver, int64_t first, const request *r)
 static int solve_in_pieces(krylsq_solver *solver, int64_t first, const request *r)
 {
     const double start = wall_seconds();
-    const int threads = engine_enter(solver);
+    const thread_setting threads = engine_enter(solver);
     solver_clear_results(solver);
     solver->expected_columns = r->count;
     solver->inner = NULL;
@@ -290,7 +290,7 @@ static int find_inner(krylsq_solver *solver)
     TRY(check_features(solver_features(solver) | WANTS_COVARIANCE));
     if (!is_current(solver) || isnan(solver->report.residual_norm) || solver->expected_columns == 0)
         return FAIL(KRYLSQ_ERROR_ARGUMENT, "standard errors and covariance need a solve first");
-    const int threads = engine_enter(solver);
+    const thread_setting threads = engine_enter(solver);
     return leave(solver, threads, open_inner(solver));
 }
 
@@ -312,7 +312,7 @@ static int values_of_summary(arena *scratch, krylsq_solver *solver, double *valu
 static int singular_values(krylsq_solver *solver, double *values)
 {
     arena scratch = {0};
-    const int threads = engine_enter(solver);
+    const thread_setting threads = engine_enter(solver);
     return leave(solver, threads, arena_finish(&scratch, values_of_summary(&scratch, solver, values)));
 }
 

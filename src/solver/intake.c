@@ -133,21 +133,22 @@ static int open_and_add(arena *scratch, problem *weighting, krylsq_stream *strea
     return stream->pass->each(stream->pass->job, &rows);
 }
 
-/* Inside a solve, the solver's count stays unless the stream has its own. Returns the count before. */
-static int use_threads_of(const krylsq_stream *stream)
+/* Inside a solve, the solver's count stays unless the stream has its own. */
+static thread_setting use_threads_of(const krylsq_stream *stream)
 {
-    const int before = use_threads(stream->threads);
-    use_threads(stream->threads > 0 ? stream->threads : before);
-    return before;
+    const thread_setting threads = begin_threads(stream->threads);
+    if (stream->threads == 0)
+        use_threads(threads.before);
+    return threads;
 }
 
 static int add(krylsq_stream *stream, const arrival *rows)
 {
     arena scratch = {0};
     problem weighting = {0};
-    const int threads = use_threads_of(stream),
-              status = arena_finish(&scratch, open_and_add(&scratch, &weighting, stream, rows));
-    use_threads(threads);
+    const thread_setting threads = use_threads_of(stream);
+    const int status = arena_finish(&scratch, open_and_add(&scratch, &weighting, stream, rows));
+    end_threads(threads);
     problem_free(&weighting);
     if (stream->pass)
         team_note(&stream->pass->failure, status);
@@ -157,9 +158,9 @@ static int add(krylsq_stream *stream, const arrival *rows)
 static int summarize_own(const krylsq_stream *stream, arena *pool, summary *out)
 {
     const accumulator none = {.n = stream->info.columns, .columns = stream->info.right_hand_sides};
-    const int threads = use_threads_of(stream),
-              status = summarize(stream->accumulator ? stream->accumulator : &none, pool, &(team){0}, out);
-    use_threads(threads);
+    const thread_setting threads = use_threads_of(stream);
+    const int status = summarize(stream->accumulator ? stream->accumulator : &none, pool, &(team){0}, out);
+    end_threads(threads);
     return status;
 }
 

@@ -42,6 +42,12 @@ static inline double beside_exact_solution(double estimate)
     return estimate < 1 ? estimate / fmax(1 - estimate / UNTRUSTED, estimate) : estimate;
 }
 
+/* Of a named method. Inexact products may not allow the usual one. */
+static inline double default_tol(const linop *A)
+{
+    return A->precision > 0 ? fmax(DEFAULT_TOL, rounding_level(A)) : DEFAULT_TOL;
+}
+
 /* Fills in j->norms, unless they are known. */
 int job_measure(job *j) TYPED(job_measure);
 /* A run of a named method from the guess, which the monitor watches. */

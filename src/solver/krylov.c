@@ -88,7 +88,7 @@ int krylov_solve(job *j)
     run->stop_normal =
         !on_normal_view &&
         option_integer(e->options, OPT_STOP, normal_by_default ? STOP_NORMAL : STOP_RESIDUAL) == STOP_NORMAL;
-    run->tol = option_real(e->options, OPT_TOL, has_rule ? 1e-14 : DEFAULT_TOL);
+    run->tol = option_real(e->options, OPT_TOL, has_rule ? 1e-14 : default_tol(e->original));
     run->restart = option_integer(e->options, OPT_RESTART, has_rule ? 0 : method->restart);
     report_precond(&e->solver->report,
                    e->plan.precond == PRECOND_NONE && (e->left || e->right || e->mapping)

@@ -1,4 +1,5 @@
 /* The one-call replacement for LAPACKE_sgelsd. */
+#include "core/workspace.h"
 #include "single/fit.h"
 #include "small/batch.h"
 #include "solver/lstsq.h"
@@ -24,7 +25,7 @@ static int solve_arguments(const lstsq_arguments *given, int64_t *rank)
 static unsigned solve_lanes(const lstsq_arguments *first, int64_t stride_a, int64_t stride_b)
 {
     enum { MOST_LANES = 8 / DOUBLES_PER_SCALAR };
-    _Alignas(64) scalar room[MOST_LANES * LANE_ENTRIES];
+    LOCAL_ARRAY(scalar, room, MOST_LANES * LANE_ENTRIES);
     const batch_kernel_table *kernels = BEST_ISA(batch_kernels);
     const single_call call = call_of(first);
     const int64_t m = first->m, n = first->n, each = m * (n + 1);

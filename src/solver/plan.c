@@ -133,7 +133,7 @@ static int check_all_used(const options *set, const linop *A, const plan *p)
     return options_check_used(set, used, user);
 }
 
-static int check_operator(const krylsq_solver *solver, const linop *A, const plan *p)
+static int check_operator(const krylsq_solver *solver, const linop *A, plan *p)
 {
     const method_row *method = &methods[p->method];
     const bool damped = option_real(&solver->options, OPT_DAMP, 0) > 0;
@@ -154,7 +154,11 @@ static int check_operator(const krylsq_solver *solver, const linop *A, const pla
                    : KRYLSQ_OK;
     if (method->family == DIRECT || p->method == METHOD_TIKHONOV)
         TRY(require_abilities(A, CAN_ENTRIES, user));
-    if ((!solver->mapping.plain && (on_normal || (method->traits & NEEDS_ADJOINT))) || stops_on_normal)
+    const bool needs_adjoint = on_normal || (method->traits & NEEDS_ADJOINT);
+    if (solver->mapping.plain ||
+        (method->family == SQUARE && !needs_adjoint && !stops_on_normal && p->rule != RULE_AUTO))
+        p->uses_adjoint = false;
+    if ((!solver->mapping.plain && needs_adjoint) || stops_on_normal)
         TRY(require_abilities(A, CAN_ADJOINT, user));
     snprintf(user, sizeof user, "precond %s", preconds[p->precond].name);
     return p->precond > PRECOND_NONE
@@ -183,6 +187,7 @@ int make_plan(const krylsq_solver *solver, const linop *A, plan *p)
     p->was_auto = p->method == METHOD_AUTO;
     p->precond = (precond_id)option_integer(set, OPT_PRECOND, p->was_auto ? PRECOND_AUTO : PRECOND_NONE);
     p->rule = rule_of(set);
+    p->uses_adjoint = (A->can & CAN_ADJOINT) != 0;
     const int features = solver_features(solver);
     TRY(check_features(features | (IS_COMPLEX ? IN_COMPLEX_NUMBERS : IN_REAL_NUMBERS)));
     p->is_constrained = is_constrained(features);

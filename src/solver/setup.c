@@ -4,20 +4,7 @@
 #include "dense/blas.h"
 #include "solver/engine.h"
 #include "solver/entries.h"
-
-/* The size of a matrix-free A, from one product. */
-static int scale_callback(engine *e, double damp)
-{
-    linop *A = e->original;
-    scalar *x = take_vector(&e->work, &A->domain), *y = take_vector(&e->work, &A->range);
-    TRY(team_agree(&e->team, arena_status(&e->work)));
-    randomize(&A->domain, option_seed(e->options), x);
-    normalize(&A->domain, x);
-    apply(A, x, y);
-    e->exponent = ((callback_operator *)A)->exponent = safe_exponent(fmax(damp, safe_norm(&A->range, y)));
-    arena_rewind(&e->work, NULL);
-    return team_agree(&e->team, KRYLSQ_OK);
-}
+#include "solver/products.h"
 
 static int apply_weights(engine *e)
 {
@@ -53,12 +40,13 @@ static int open_matrix(engine *e, bool plans)
     TRY(open_operator(A, &e->setup, &e->team, e->exponent,
                       option_integer(e->options, OPT_KERNELS, KERNELS_TUNED) == KERNELS_CSPARSE,
                       &e->original));
+    e->plan.uses_adjoint = (e->original->can & CAN_ADJOINT) && is_wide(e->original); /* to store it */
     TRY(plans ? make_plan(e->solver, e->original, &e->plan) : KRYLSQ_OK);
     if (A->callback.plain) {
         TRY(team_agree(&e->team, has_absent_rows
                                      ? callback_ignore_rows((callback_operator *)e->original, p->roots.values)
                                      : KRYLSQ_OK));
-        TRY(scale_callback(e, damp));
+        TRY(examine_products(e, damp));
     }
     TRY(apply_weights(e));
     e->damp = e->plan.is_constrained ? 0 : ldexp(damp, e->exponent);
@@ -146,6 +134,7 @@ int engine_setup(krylsq_solver *solver, engine **result)
         TRY(make_plan(solver, e->original, &now));
         current = now.method == e->plan.method && now.precond == e->plan.precond &&
                   now.is_constrained == e->plan.is_constrained &&
+                  (!solver->A->callback.plain || now.uses_adjoint <= e->plan.uses_adjoint) &&
                   (!now.is_constrained || (now.rule == RULE_NONE) == (e->plan.rule == RULE_NONE));
         e->plan = now;
     }
@@ -156,19 +145,21 @@ int engine_setup(krylsq_solver *solver, engine **result)
     return status;
 }
 
-int engine_enter(krylsq_solver *solver)
+thread_setting engine_enter(krylsq_solver *solver)
 {
     const family kind = methods[option_integer(&solver->options, OPT_METHOD, METHOD_AUTO)].family;
+    const thread_setting threads = begin_threads((int)option_integer(&solver->options, OPT_THREADS, 0));
     /* Where OpenBLAS has threads of its own and does most of the work, it gets the cores to itself. */
-    const bool yields = kind != LEAST_SQUARES && kind != SQUARE && solver->A->info.storage == KRYLSQ_DENSE &&
-                        blas_has_own_threads();
+    if (kind != LEAST_SQUARES && kind != SQUARE && solver->A->info.storage == KRYLSQ_DENSE &&
+        blas_has_own_threads())
+        use_threads(1);
     solver->busy = true;
-    return use_threads(yields ? 1 : (int)option_integer(&solver->options, OPT_THREADS, 0));
+    return threads;
 }
 
-void engine_leave(krylsq_solver *solver, int threads)
+void engine_leave(krylsq_solver *solver, thread_setting threads)
 {
-    use_threads(threads);
+    end_threads(threads);
     solver->busy = false;
 }
 
@@ -176,7 +167,8 @@ static int setup(krylsq_solver *solver)
 {
     engine *e = NULL;
     TRY(solver_check_idle(solver));
-    const int threads = engine_enter(solver), status = engine_setup(solver, &e);
+    const thread_setting threads = engine_enter(solver);
+    const int status = engine_setup(solver, &e);
     engine_leave(solver, threads);
     return status;
 }
@@ -189,7 +181,7 @@ static int singular_values(krylsq_solver *solver, double *values)
     e = is_current(e) && !e->constrained && e->damp == 0 ? e : &own;
     if (solver->A->sum)
         return FAIL(KRYLSQ_ERROR_UNSUPPORTED, "singular values need the whole matrix on one process");
-    const int threads = engine_enter(solver);
+    const thread_setting threads = engine_enter(solver);
     e->team.local = e->team.agreed = KRYLSQ_OK;
     int status = e == &own ? open_matrix(e, false) : KRYLSQ_OK;
     if (status == KRYLSQ_OK)

@@ -6,6 +6,7 @@
 #include "dense/dense.h"
 #include "solver/constrained.h"
 #include "solver/in_pieces.h"
+#include "solver/products.h"
 
 static void record_step(void *context, double estimate)
 {
@@ -341,7 +342,7 @@ int solve_request(krylsq_solver *solver, const request *r)
     TRY(solver_check_idle(solver));
     if (is_in_pieces(solver))
         return solve_own_rows(solver, r);
-    const int threads = engine_enter(solver);
+    const thread_setting threads = engine_enter(solver);
     solver_clear_results(solver);
     solver->expected_columns = r->count;
     int status = engine_setup(solver, &e);
@@ -351,7 +352,8 @@ int solve_request(krylsq_solver *solver, const request *r)
         solver->report.seconds_solve = wall_seconds() - start - (e->seconds_setup - before);
         solver->report.seconds_setup = e->seconds_setup;
         e->seconds_setup = 0;
-        solver->report.error_estimate = beside_exact_solution(solver->report.error_estimate);
+        solver->report.error_estimate = beside_exact_solution(
+            fmax(solver->report.error_estimate, status >= 0 ? error_from_products(e) : NAN));
         const int64_t parameters = status >= 0 ? parameters_of(e) : -1;
         if (parameters >= 0)
             report_deviation(solver, (double)parameters);

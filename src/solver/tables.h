@@ -37,6 +37,7 @@ typedef struct plan {
     precond_id precond;
     rule_id rule;
     bool is_constrained; /* src/constrain solves it, with method auto on its faces */
+    bool uses_adjoint;   /* of A, for more than the report */
     bool was_auto;       /* the method is our choice */
 } plan;
 

@@ -125,6 +125,9 @@ int order_by_dissection(const graph *G, int32_t *order)
 {
     /* Scotch prints when it runs out of memory, so ample room for it is tried first. */
     enum { WORDS_AN_ENTRY = 16 };
+    /* Builds of Scotch with wider integers have the same soname, so the one that was loaded is asked. */
+    if (SCOTCH_numSizeof() != (int)sizeof(SCOTCH_Num))
+        return DECLINE("the Scotch that is loaded has integers of another width");
     arena scratch = {0};
     int32_t *vertex_order = TAKE(&scratch, int32_t, G->vertices);
     arena_slot *mark = scratch.mark;

@@ -3,7 +3,6 @@
  * the rows is kept, so the factor is the one that a single thread would use. */
 #include "sparse/triangular.h"
 
-#include <sched.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 
@@ -115,7 +114,7 @@ static void solve_part(void *context, int part, int parts)
                                     T->needs[turn * parts + owner];
                  spins++)
                 if (spins % SPINS_BEFORE_YIELD == 0)
-                    sched_yield();
+                    yield_core();
         solve_rows(job, rows_of_turn(T, turn));
         atomic_store_explicit(&job->done[first_turn].turns, (int)turn + 1, memory_order_release);
     }

@@ -41,6 +41,16 @@ expect 0 '^$' diff <(option_rows "$3") <(grep '^| `' "$root/docs/options.md")
 expect 0 '^$' cc -std=c99 -pedantic -Wall -Wextra -Werror -fsyntax-only -x c "$header"
 expect 0 '^$' c++ -std=c++11 -pedantic -Wall -Wextra -Werror -fsyntax-only -x c++ "$header"
 
+# Each function is described in the header, and the reference is made from that.
+expect 0 '^$' diff <("$root/scripts/reference") "$root/docs/reference.md"
+expect 0 '^$' diff <(grep '^### ' "$root/docs/reference.md" | grep -o 'krylsq_[a-z_]*' | sort) <(grep -v '_$' "$root/tests/programs/symbols.txt")
+sed '/@param checksum/d; s/^double krylsq_memory_limit.*/&\n\nint krylsq_new(void);/' "$header" >"$scratch/lacking.h"
+expect 1 'krylsq_matrix_checksum lacks checksum.+krylsq_new lacks a comment' "$root/scripts/reference" "$scratch/lacking.h"
+for name in $(grep -o -h '^  public :: .*' "$root/fortran/krylsq.f90.in" | grep -o 'krylsq_[a-z_]*' | grep -v released); do
+    grep -q -w "$name" "$root/docs/fortran.md" || echo "$name"
+done >"$scratch/undescribed"
+expect 0 '^$' cat "$scratch/undescribed"
+
 # A folder uses only those before it.
 layers=(core backend dense sparse multigrid factor precond krylov refine stream auto small single constrain regularize solver compare sdp io problems)
 for k in "${!layers[@]}"; do
@@ -54,4 +64,6 @@ include_pairs() {
 expect 0 core/base tsort <(include_pairs)
 expect 0 '^src/dense/vendor.h src/sparse/cxsparse.h $' \
     sh -c 'cd "$0" && grep -r -l -E "#include (<cblas|<lapacke|<cs.h)" src | sort' "$root"
+expect 0 '^src/core/system.c $' \
+    sh -c 'cd "$0" && grep -r -l -E "#include <(sys/|unistd|fcntl|pthread|sched|strings|time|windows)" src' "$root"
 finish

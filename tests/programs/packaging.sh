@@ -75,9 +75,25 @@ echo 'double ddot_(const long *n, const double *x) { return *n > 0 ? *x * *x : 0
 cc -shared -fPIC vendor/wide.c -o vendor/libwide.so && describe_blas wide 'wide -lopenblas'
 expect 1 '"wide" has 64-bit integers' meson setup wide clone -Dblas=wide -Dpkg_config_path="$scratch/vendor" "${quick[@]}"
 
-# A system that cannot tell the size of its memory.
-mkdir bare && printf 'long sysconf(int);\n#define _SC_PAGESIZE 1\n' >bare/unistd.h
-expect 0 '' cc -fsyntax-only -Ibare -Iclone/src -Iclone/include $(grep -r -l _SC_PHYS_PAGES clone/src)
+# A system that cannot tell the size of its memory; and macOS, which tells it only under a macro of its own.
+mkdir bare darwin && printf '#include_next <unistd.h>\n#undef _SC_PHYS_PAGES\n' >bare/unistd.h
+printf '#ifndef _DARWIN_C_SOURCE\n#error _SC_PHYS_PAGES is hidden\n#endif\n#include_next <unistd.h>\n' >darwin/unistd.h
+for headers in bare darwin; do
+    expect 0 '' cc -fsyntax-only -I$headers -Iclone/src -Iclone/include $(grep -r -l _SC_PHYS_PAGES clone/src)
+done
+
+# MKL's complex numbers are a structure of its own, unless their type is defined first.
+mkdir mkl && printf '#ifndef MKL_Complex16\n#error MKL_Complex16 is a structure\n#endif\n#include <cblas.h>\n#include <lapacke.h>\n' >mkl/mkl.h
+expect 0 '' cc -fsyntax-only -DKRYLSQ_HAS_MKL -DKRYLSQ_COMPLEX -Imkl -Iclone/src -Iclone/include $(pkg-config --cflags openblas) clone/src/dense/lapack.c
+
+# Scotch as its authors build it, which needs libscotcherr; and one that is too old.
+with_scotch() {
+    mkdir "$1" && echo "void SCOTCH_errorPrint(void); void $1(void) { SCOTCH_errorPrint(); }" | cc -shared -fPIC -x c - -o "$1/libscotch.so"
+    LDFLAGS=-L$scratch/$1 meson setup "$1/build" clone -Dscotch=enabled -Dfortran=disabled "${quick[@]}" &&
+        grep -c KRYLSQ_HAS_SCOTCH "$1/build/build.ninja"
+}
+expect 0 ' [1-9][0-9]* $' with_scotch SCOTCH_contextInit
+expect 1 'scotch cannot be enabled: it needs' with_scotch SCOTCH_graphInit
 
 # From 3.23 on, PETSc's PetscOptionItems is itself the pointer. Older headers are rewritten to say so.
 headers=$(pkg-config --variable=includedir petsc)
@@ -118,6 +134,10 @@ expect 0 '' /usr/bin/python3 -m venv --system-site-packages environment
 expect 0 'Successfully installed krylsq' environment/bin/pip install --no-index --no-build-isolation \
     --config-settings=setup-args=-Doptimization=0 "git+file://$root"
 expect 0 '^.2.. 1 $' environment/bin/python -c 'import krylsq; r = krylsq.solve([[2], [2]], [3, 5]); print(r.x, r.rank)'
+
+# The guides, against that installation and that wheel.
+expect 0 ' failed 0 ' env PATH="$scratch/environment/bin:$prefix/bin:$PATH" PKG_CONFIG_PATH="$prefix/lib/pkgconfig:$scratch/vendor" \
+    LD_LIBRARY_PATH="$prefix/lib" python clone/tests/programs/guides.py clone/README.md clone/docs/{from-lapack,from-numpy,comparing}.md
 
 mkdir -p user/subprojects && git clone --quiet "file://$root" user/subprojects/krylsq && cp clone/examples/sparse.c user
 cat >user/meson.build <<END

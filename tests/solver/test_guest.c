@@ -60,12 +60,25 @@ START_TEST(threads_leave_the_hosts_products_alone)
 }
 END_TEST
 
+static int members_of_a_team(void)
+{
+    atomic_int members = 0;
+#pragma omp parallel
+    members++;
+    return members;
+}
+
+/* The parent's threads are ours, or the host's own before any call of ours. */
 START_TEST(a_child_solves_after_its_parent)
 {
     int status = 0;
-    omp_set_num_threads(2);
+    omp_set_num_threads(_i ? 1 : 2);
     const problem p = generate("dense", "rows=900 cols=600 cond=10");
-    assert_solves(solve_on(p.A, p.b, ""), p.x, 1e-12, "the parent");
+    omp_set_num_threads(2);
+    if (_i)
+        ck_assert_int_eq(members_of_a_team(), 2);
+    else
+        assert_solves(solve_on(p.A, p.b, ""), p.x, 1e-12, "the parent");
     const pid_t child = fork();
     if (child == 0) {
         signal(SIGALRM, SIG_DFL);
@@ -73,6 +86,59 @@ START_TEST(a_child_solves_after_its_parent)
         _exit(distance(solve_on(p.A, p.b, "").x, p.x) < 1e-12 ? 0 : 1);
     }
     ck_assert(waitpid(child, &status, 0) == child && WIFEXITED(status) && WEXITSTATUS(status) == 0);
+}
+END_TEST
+
+typedef struct dense_fit {
+    int m, n, rank;
+    double condition;
+    mat A, b;
+    lstsq_answer found;
+} dense_fit;
+
+/* The shapes reach the small kernels with and without Q, their folds, and the blocked factorisations. */
+static dense_fit fits[] = {{100, 30, 30, .condition = 10},    {100, 30, 30, .condition = 1e9},
+                           {100, 60, 40, .condition = 1e9},   {30, 100, 20, .condition = 10},
+                           {4000, 16, 16, .condition = 1e9},  {3000, 100, 100, .condition = 10},
+                           {500, 300, 150, .condition = 1e6}, {300, 300, 300, .condition = 1e9}};
+
+static void *solve_fits(void *context)
+{
+    for (dense_fit *f = fits; f < fits + LENGTH(fits); f++)
+        f->found = lstsq(f->A, f->b, true, -1);
+    return context;
+}
+
+/* Sanitizers widen every frame. */
+static bool has_plain_frames(void)
+{
+#ifdef __SANITIZE_ADDRESS__
+    return false;
+#else
+    return true;
+#endif
+}
+
+/* The stack of a thread under musl. The suites run with that size for OpenMP's threads too. */
+START_TEST(a_small_stack_is_enough)
+{
+    enum { STACK = 128 << 10, GUARD = 2 << 20 };
+    pthread_attr_t small;
+    pthread_t thread;
+    for (dense_fit *f = fits; f < fits + LENGTH(fits); f++) {
+        f->A = conditioned(f->m, f->n, f->rank, f->condition, _i);
+        f->b = product(f->A, ones(f->n));
+    }
+    pthread_attr_init(&small);
+    pthread_attr_setstacksize(&small, STACK);
+    pthread_attr_setguardsize(&small, GUARD);
+    ck_assert_int_eq(pthread_create(&thread, &small, solve_fits, NULL), 0);
+    pthread_join(thread, NULL);
+    pthread_attr_destroy(&small);
+    for (const dense_fit *f = fits; f < fits + LENGTH(fits); f++) {
+        ck_assert(f->found.status == KRYLSQ_OK && f->found.rank == f->rank);
+        assert_near(product(f->A, f->found.X), f->b, 1e-12, "on a small stack");
+    }
 }
 END_TEST
 
@@ -164,7 +230,8 @@ static bool limits_take_effect(void)
 void register_tests(void)
 {
     add_test(threads_leave_the_hosts_products_alone, 2);
-    add_test(a_child_solves_after_its_parent, 1);
+    add_test(a_child_solves_after_its_parent, 2);
+    add_test_if(has_plain_frames(), a_small_stack_is_enough, 2);
     add_test_if(waiting_threads_spin(), a_team_that_lacks_cores_stops_meeting, 3);
     add_test(the_memory_limit_follows_the_job, 1);
     add_test_if(limits_take_effect(), the_memory_limit_follows_the_address_space, 1);
