@@ -4,6 +4,8 @@ project('krylsq', 'c', version: '1.1.0', meson_version: '>=1.0',
 cc = meson.get_compiler('c')
 add_project_arguments('-D_XOPEN_SOURCE=700', '-D_DEFAULT_SOURCE', language: 'c')
 strict = ['-Wconversion']  # for everything but the tests
+# MinGW's isnan and isfinite are macros with a branch for float, of which it would warn.
+strict += host_machine.system() == 'windows' ? ['-Wno-float-conversion'] : []
 
 math = cc.find_library('m', required: false)
 openmp = dependency('openmp', language: 'c', required: get_option('openmp'))

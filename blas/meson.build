@@ -26,15 +26,6 @@ if cc.has_function('openblas_get_corename', dependencies: blas)
   endif
 endif
 
-# A header can belong to another BLAS than the library does, so the library itself is asked where it can run.
-is_narrow = not get_option('blas').contains('64')
-if meson.can_run_host_binaries()
-  probe = cc.run(files('integer_width.c')[0], dependencies: found, name: 'BLAS integers')
-  is_narrow = probe.compiled() ? probe.returncode() == 0 : is_narrow
-endif
-assert(is_narrow, 'The BLAS "@0@" has 64-bit integers; krylsq needs one with 32-bit integers (LP64)'.format(
-  get_option('blas')))
-
 blas_and_lapack = found
 # An install keeps the run path to them.
 folders = []
@@ -45,3 +36,17 @@ foreach library : found
   endif
 endforeach
 blas_run_path = ':'.join(folders)
+
+# A header can belong to another BLAS than the library does, so the library itself is asked where it can run.
+is_narrow = not get_option('blas').replace('-lp64', '').contains('64')
+if meson.can_run_host_binaries()
+  run_path = []
+  foreach folder : folders
+    run_path += cc.get_supported_link_arguments('-Wl,-rpath,' + folder)
+  endforeach
+  probe = cc.run(files('integer_width.c')[0], dependencies: [found, declare_dependency(link_args: run_path)], name: 'BLAS integers')
+  has_run = probe.compiled() and probe.returncode() != 127  # which is the loader's
+  is_narrow = has_run ? probe.returncode() == 0 : is_narrow
+endif
+assert(is_narrow, 'The BLAS "@0@" has 64-bit integers; krylsq needs one with 32-bit integers (LP64)'.format(
+  get_option('blas')))

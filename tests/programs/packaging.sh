@@ -75,6 +75,11 @@ echo 'double ddot_(const long *n, const double *x) { return *n > 0 ? *x * *x : 0
 cc -shared -fPIC vendor/wide.c -o vendor/libwide.so && describe_blas wide 'wide -lopenblas'
 expect 1 '"wide" has 64-bit integers' meson setup wide clone -Dblas=wide -Dpkg_config_path="$scratch/vendor" "${quick[@]}"
 
+# One with 32-bit integers whose name has a 64, as MKL's has, and which the loader does not find by itself.
+echo 'double ddot_(const int *n, const double *x) { return *n > 0 ? *x * *x : 0; }' >vendor/narrow.c
+cc -shared -fPIC vendor/narrow.c -o vendor/libnarrow.so && describe_blas narrow-lp64 'narrow -lopenblas'
+expect 0 'BLAS integers.+YES' meson setup narrow clone -Dblas=narrow-lp64 -Dpkg_config_path="$scratch/vendor" -Dfortran=disabled "${quick[@]}"
+
 # A system that cannot tell the size of its memory; and macOS, which tells it only under a macro of its own.
 mkdir bare darwin && printf '#include_next <unistd.h>\n#undef _SC_PHYS_PAGES\n' >bare/unistd.h
 printf '#ifndef _DARWIN_C_SOURCE\n#error _SC_PHYS_PAGES is hidden\n#endif\n#include_next <unistd.h>\n' >darwin/unistd.h
