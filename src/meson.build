@@ -66,9 +66,12 @@ typed_sources = files(
 )
 
 # Compiled for both, and for each instruction set.
-kernel_sources = files('dense/bidiagonal.c', 'dense/kernels.c', 'dense/panel_product.c', 'sparse/band_kernels.c', 'sparse/kernels.c', 'small/batch.c',
+kernel_sources = files('dense/bidiagonal.c', 'dense/kernels.c', 'sparse/band_kernels.c', 'sparse/kernels.c', 'small/batch.c',
   'single/kernels.c')
 real_kernel_sources = files('sparse/band_path.c')
+# Under the sanitizers, this one takes most of the tests' time unless its sums stay in registers.
+panel_sources = files('dense/panel_product.c')
+panel_args = get_option('b_sanitize') != 'none' and get_option('optimization') == '1' ? ['-O2'] : []
 instruction_sets = {'base': []}
 if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {'avx2': ['-mavx2', '-mfma'], 'avx512': ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']}
@@ -91,7 +94,8 @@ foreach type, type_args : {'real': [], 'complex': ['-DKRYLSQ_COMPLEX']}
   variants += {type: [typed_sources, type_args]}
   foreach isa, isa_args : instruction_sets
     sources = kernel_sources + (type == 'real' ? real_kernel_sources : [])
-    variants += {type + '_' + isa: [sources, type_args + isa_args + ['-DKRYLSQ_ISA=' + isa]]}
+    args = type_args + isa_args + ['-DKRYLSQ_ISA=' + isa]
+    variants += {type + '_' + isa: [sources, args], type + '_panel_' + isa: [panel_sources, args + panel_args]}
   endforeach
 endforeach
 

@@ -85,12 +85,13 @@ SIGNATURES = {
 def library_path() -> str:
     """KRYLSQ_LIBRARY names a library other than the package's own. An editable install keeps that one in its build
     folder, which only the import system knows."""
-    if "KRYLSQ_LIBRARY" in os.environ:
-        return os.environ["KRYLSQ_LIBRARY"]
-    own = importlib.util.find_spec(f"{__package__}.libkrylsq_core")
-    if own is None or own.origin is None:
+    beside = os.path.join(os.path.dirname(__file__), "libkrylsq_core.so")
+    if "KRYLSQ_LIBRARY" in os.environ or os.path.exists(beside):
+        return os.environ.get("KRYLSQ_LIBRARY", beside)
+    built = importlib.util.find_spec(f"{__package__}.libkrylsq_core")
+    if built is None or built.origin is None:
         raise ImportError("krylsq has no C library beside it; install the package with pip, or set KRYLSQ_LIBRARY")
-    return own.origin
+    return built.origin
 
 
 def load() -> ctypes.CDLL:

@@ -290,11 +290,11 @@ for a in A, A + 1j * A[::-1]:
 def test_an_editable_install_finds_the_library_in_its_build_folder():
     """meson-python then serves each module from where it was built, through a finder like this one."""
     program = """
-import importlib.util, os, sys
+import importlib.machinery, os, sys
 built = os.environ.pop("KRYLSQ_LIBRARY")
 class Finder:
     def find_spec(self, name, path=None, target=None):
-        return importlib.util.spec_from_file_location(name, built) if name == "krylsq.libkrylsq_core" else None
+        return importlib.machinery.ModuleSpec(name, None, origin=built) if name == "krylsq.libkrylsq_core" else None
 sys.meta_path.insert(0, Finder())
 import krylsq
 assert krylsq.solve([[2]], [4]).x == 2"""

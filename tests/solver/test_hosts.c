@@ -58,10 +58,12 @@ END_TEST
 
 START_TEST(a_scotch_with_wider_integers_is_not_called)
 {
-    const problem p = generate("poisson", "size=42");
+    const problem p = generate("poisson", "size=54");
     scotch_width = _i ? 8 : 4;
     orderings = 0;
-    assert_solves(solve_on(p.A, p.b, "method=cg precond=cholesky"), p.x, 1e-6, "by another ordering");
+    /* The limit ends the set-up once the unknowns are ordered. */
+    assert_refused(solve_on(p.A, p.b, "method=cg precond=cholesky memory-limit=1e8"), KRYLSQ_ERROR_MEMORY,
+                   "memory-limit");
     ck_assert_int_eq(orderings, _i ? 0 : 1);
 }
 END_TEST

@@ -67,10 +67,13 @@ static void factor(quad_qr F)
 {
     for (int k = 0; k < F.n; k++) {
         int p = k, q = k;
+        double largest = 0;
         for (int j = k; j < F.n; j++)
-            for (int i = k; i < F.m; i++)
-                if (fabs((double)Q(F, i, j)) > fabs((double)Q(F, p, q)))
-                    p = i, q = j;
+            for (int i = k; i < F.m; i++) {
+                const double size = fabs((double)Q(F, i, j));
+                if (size > largest)
+                    p = i, q = j, largest = size;
+            }
         swap_lines(&Q(F, k, 0), &Q(F, p, 0), F.n, F.m, &F.row[k], &F.row[p]);
         swap_lines(&Q(F, 0, k), &Q(F, 0, q), F.m, 1, &F.column[k], &F.column[q]);
         quad squares = 0;
