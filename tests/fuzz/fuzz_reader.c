@@ -34,6 +34,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     how.as_triplets = size % 11 == 0;
     how.response = READER == TABLE && size % 3 == 0 ? "2" : NULL;
     how.columns = READER == TABLE && size % 9 == 0 ? "a,3" : NULL;
+    how.weights = READER == TABLE && size % 4 == 0 ? "1" : NULL;
+    how.factors = READER == TABLE && size % 13 < 4 ? "3" : NULL;
+    how.missing = (missing_values)(size % 17 % 3);
+    how.comments = size % 19 < 6 ? (int)(size % 2) : UNSAID;
     if (READER == SDPA)
         read_sdpa(&in, &sdp);
     else if (is_for_this_reader(&in) && read_matrix(&in, &how, &A, &b) == KRYLSQ_OK &&
@@ -44,6 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     krylsq_matrix_free(b);
     krylsq_sdp_free(sdp);
     arena_free(&how.results);
+    arena_free(&how.of_weights);
     free(in.bytes);
     return 0;
 }
