@@ -1,17 +1,18 @@
 #include "io/fields.h"
 
-static bool is_spreadsheet_error(const char *at)
+/* Past such an error, or NULL. */
+static const char *after_spreadsheet_error(const char *at)
 {
     static const char *const errors[] = {"#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"};
     for (int k = 0; k < COUNT_OF(errors); k++)
         if (after_word(at, errors[k]))
-            return true;
-    return false;
+            return after_word(at, errors[k]);
+    return NULL;
 }
 
 bool is_comment(const char *at)
 {
-    return (*at == '#' && !is_spreadsheet_error(at)) || *at == '%' || *at == '!' ||
+    return (*at == '#' && !after_spreadsheet_error(at)) || *at == '%' || *at == '!' ||
            (at[0] == '/' && at[1] == '/');
 }
 
@@ -22,6 +23,8 @@ bool hide_marks(const char *at)
         if (is_comment(mark)) {
             *mark = (char)(1 + strcspn(COMMENT_MARKS, (const char[]){*mark, 0}));
             has_mark = true;
+        } else if (*mark == '#') { /* such as #REF!, whose last character is no mark either */
+            mark += after_spreadsheet_error(mark) - mark - 1;
         }
     return has_mark;
 }
@@ -217,6 +220,6 @@ bool looks_numeric(field f)
     while (f.at[prefix] &&
            (strchr("+-.,$?*~<>=", f.at[prefix]) || (unsigned char)f.at[prefix] > '~')) /* such as € */
         prefix++;
-    return f.length > 0 && (is_spreadsheet_error(f.at) || *f.at == '*' ||
+    return f.length > 0 && (after_spreadsheet_error(f.at) || *f.at == '*' ||
                             ((int64_t)prefix < f.length && is_digit(f.at[prefix])));
 }

@@ -80,26 +80,47 @@ static int64_t count_with_marks(const char *line, char separator)
     return count;
 }
 
+static bool has_number(const char *line)
+{
+    const char separator = separator_of_names(line);
+    for (field f; next_field(&line, separator, &f);)
+        if (looks_numeric(f))
+            return true;
+    return false;
+}
+
+/* Where every label has a mark, as in #1, #2, #3, only titles and names have none, and the names come last.
+ */
+static void protect_marked_rows(cursor names)
+{
+    cursor c = names;
+    for (next_line(&c); next_row(&c); next_line(&c)) {
+        if (has_number(c.at))
+            return;
+        names = c;
+    }
+    const char separator = separator_of_names(names.at);
+    const int64_t width = count_with_marks(names.at, separator);
+    for (next_line(&names); width > 1 && *names.at; next_line(&names)) {
+        const char *label = names.at + (*names.at == '"');
+        if (is_comment(label) && !is_blank(label[1]) && count_with_marks(names.at, separator) >= width)
+            hide_marks(names.at);
+    }
+}
+
 void protect_first_rows(const input *in)
 {
     cursor first = start_of(in), second;
     field f;
     next_row(&first);
     const char separator = separator_of_names(first.at);
-    const int64_t width = count_with_marks(first.at, separator);
-    if (!next_field(&(const char *){first.at}, separator, &f) || looks_numeric(f) || width < 2)
+    if (!next_field(&(const char *){first.at}, separator, &f) || looks_numeric(f))
         return;
+    protect_marked_rows(first);
     second = first;
     next_line(&second);
-    cursor marked = second;
-    /* Every label has a mark, as in #1, #2, #3. */
-    if (!next_row(&second))
-        for (; *marked.at; next_line(&marked))
-            if (is_comment(marked.at) && !is_blank(marked.at[1]) &&
-                count_with_marks(marked.at, separator) >= width) {
-                hide_marks(marked.at);
-                second = *second.at ? second : marked;
-            }
+    next_row(&second);
+    const int64_t width = count_with_marks(first.at, separator);
     if (separator != ' ' && count_fields(first.at, separator) < width &&
         count_with_marks(second.at, separator) == width)
         hide_marks(first.at);

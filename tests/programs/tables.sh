@@ -19,8 +19,19 @@ for label in '#7' '%7' '!a' '//a' '#' '"#7"'; do
     done
 done
 expect 0 "$all" fit t.csv --index-column
-printf 'id,x,y\n#1,0,1\n#2,1,3\n#3,2,9\n#4,3,7\n' >t.csv
-expect 0 "$all" fit t.csv --columns x
+for title in '' 'sep=,\n' 'Run 7,,\n,,\n'; do
+    printf "$title"'id,x,y\n#1,0,1\n#2,1,3\n#3,2,9\n#4,3,7\n' >t.csv
+    expect 0 "$all" fit t.csv --columns x
+    sed -i -E 's/[^,]+/"&"/g' t.csv
+    expect 0 "$all" fit t.csv --columns x
+done
+# Such a row is refused, and not skipped, if a cell is damaged.
+for cell in '#DIV/0!' '#REF!' '#N/A' '#NAME?' two ''; do
+    for other in a '#1'; do
+        printf 'id,x,y\n%s,0,1\n#7,%s,9\n%s,3,7\n' "$other" "$cell" "$other" >t.csv
+        expect 2 'line 3' fit t.csv --columns x
+    done
+done
 printf ',x,y\na,0,1\nb,1,3\n#7,2,9 # checked\n# a remark, with, commas\n#id,x,y\nd,3,7\n' >t.csv
 expect 0 '^0.0,1 1.0,3 2.0,9 3.0,7 $' shown t.csv
 expect 0 "$without" fit t.csv --comments
