@@ -25,7 +25,8 @@ def numbers(values, kind):
 
 
 def variable(name, kind, shape, *parts):
-    return element(MATRIX, numbers([kind, 2], "u4") + numbers(shape, "i4") + element(1, name.encode()) + b"".join(parts))
+    head = numbers([kind, 2], "u4") + numbers(shape, "i4") + element(1, name.encode())
+    return element(MATRIX, head + b"".join(parts))
 
 
 def structure(name, field, member):
