@@ -95,9 +95,10 @@ static const struct number_type {
     int width, digits;
     bool has_sign, has_fractions;
 } number_types[MATRIX] = {
-    [1] = {1, 7, true},   [2] = {1, 8},  [3] = {2, 15, true},       [4] = {2, 16},
-    [5] = {4, 31, true},  [6] = {4, 32}, [7] = {4, 24, true, true}, [9] = {8, 64, true, true},
-    [12] = {8, 63, true}, [13] = {8, 64}};
+    [1] = {1, 7, true, false},   [2] = {1, 8, false, false}, [3] = {2, 15, true, false},
+    [4] = {2, 16, false, false}, [5] = {4, 31, true, false}, [6] = {4, 32, false, false},
+    [7] = {4, 24, true, true},   [9] = {8, 64, true, true},  [12] = {8, 63, true, false},
+    [13] = {8, 64, false, false}};
 
 /* Returns how many numbers the next element holds, or -1. `type` may be NULL. */
 static double next_numbers(walk *w, int64_t *left, struct number_type *type)
