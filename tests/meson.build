@@ -22,6 +22,7 @@ if check.found()
   judge_wraps = ['-Wl,--wrap=krylsq_i_judge,--wrap=krylsq_d_minimize_on_face,--wrap=krylsq_i_solve_active_set']
   wraps = {'test_judge': judge_wraps, 'test_hosts': [
     '-Wl,--wrap=openblas_get_parallel,--wrap=openblas_get_num_threads,--wrap=openblas_set_num_threads',
+    '-Wl,--wrap=LAPACKE_dgetrf_work,--wrap=LAPACKE_zgetrf_work',
     '-Wl,--wrap=SCOTCH_numSizeof,--wrap=SCOTCH_contextInit']}
   suites = {}
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',

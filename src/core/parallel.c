@@ -24,7 +24,7 @@ int use_threads(int threads)
 int openblas_get_parallel(void), openblas_get_num_threads(void);
 void openblas_set_num_threads(int threads);
 
-static bool blas_uses_pthreads(void)
+bool blas_uses_pthreads(void)
 {
     enum { BY_PTHREADS = 1 };
     return openblas_get_parallel() == BY_PTHREADS;
@@ -54,6 +54,11 @@ static void hold_blas(int threads)
     atomic_flag_clear(&is_locked);
 }
 #else
+bool blas_uses_pthreads(void)
+{
+    return false;
+}
+
 bool blas_has_own_threads(void)
 {
     return false;

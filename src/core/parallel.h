@@ -25,7 +25,9 @@ typedef struct thread_setting {
 /* The same for a public call with the option `threads`, which also limits a BLAS with threads of its own. */
 thread_setting begin_threads(int threads) INTERNAL(begin_threads);
 void end_threads(thread_setting setting) INTERNAL(end_threads);
-/* True for OpenBLAS's pthread build, whose workers and OpenMP's would spin against each other. */
+/* True for OpenBLAS's pthreads build. */
+bool blas_uses_pthreads(void) INTERNAL(blas_uses_pthreads);
+/* Whether that build has workers now. They and OpenMP's would spin against each other. */
 bool blas_has_own_threads(void) INTERNAL(blas_has_own_threads);
 /* Around each call of BLAS or LAPACK, which then sees the host's own thread count, or 1. */
 int enter_blas(bool is_large) INTERNAL(enter_blas);

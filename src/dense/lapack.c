@@ -77,12 +77,16 @@ void getrf(block A, int64_t done, int32_t *pivots) /* NOLINT(misc-no-recursion) 
     swap_rows(panel, pivots, 0, done);
     solve_triangles(sub_block(A, 0, 0, done, done), UNIT_LOWER, false, some_rows(panel, 0, done));
     gemm(-1, sub_block(A, done, 0, rest.rows, done), false, some_rows(panel, 0, done), false, 1, rest);
-    if (rest.columns >= 32 && is_halved(terms_of(rest, rest.columns) / 2)) {
+    /* In OpenBLAS's pthreads build, getrf has a stack frame of 540 KB. So there the halving goes on, to
+     * panels narrow enough for the unblocked getf2. */
+    const bool avoids_getrf = blas_uses_pthreads();
+    if (rest.columns >= 32 && (avoids_getrf || is_halved(terms_of(rest, rest.columns) / 2))) {
         getrf(some_columns(rest, 0, rest.columns / 16 * 8), 0, pivots + done);
         getrf(rest, rest.columns / 16 * 8, pivots + done);
     } else {
         GUARDED(terms_of(rest, rest.columns) / 2,
-                LAPACK(getrf)(LAPACK_COL_MAJOR, SHAPE(rest), ARRAY(rest), pivots + done));
+                (avoids_getrf ? LAPACK(getf2) : LAPACK(getrf))(LAPACK_COL_MAJOR, SHAPE(rest), ARRAY(rest),
+                                                               pivots + done));
     }
     for (int64_t j = done; j < A.columns; j++)
         pivots[j] += (int32_t)done;

@@ -19,6 +19,17 @@ void __wrap_openblas_set_num_threads(int threads)
     blas_threads = threads;
 }
 
+int __wrap_LAPACKE_dgetrf_work(void)
+{
+    ck_abort_msg("the getrf of that build needs over 500 KB of stack");
+    return 0;
+}
+
+int __wrap_LAPACKE_zgetrf_work(void)
+{
+    return __wrap_LAPACKE_dgetrf_work();
+}
+
 int __wrap_SCOTCH_numSizeof(void)
 {
     return scotch_width;
@@ -56,6 +67,17 @@ START_TEST(threads_restrains_a_blas_with_its_own_while_the_solve_lasts)
 }
 END_TEST
 
+START_TEST(lu_does_without_the_getrf_of_a_blas_with_its_own_threads)
+{
+    static const int sizes[] = {31, 32, 130, 400};
+    const int n = sizes[_i / 2];
+    const mat A = conditioned(n, n, n, 1e4, _i % 2), x = random_mat(n, 1, _i % 2);
+    const outcome found = solve(A, DENSE, product(A, x), "");
+    assert_solves(found, x, 1e-10, "by LU");
+    ck_assert_ptr_nonnull(strstr(found.report.route, "lu converged"));
+}
+END_TEST
+
 START_TEST(a_scotch_with_wider_integers_is_not_called)
 {
     const problem p = generate("poisson", "size=54");
@@ -81,5 +103,6 @@ void register_tests(void)
     const bool has_scotch = false;
 #endif
     add_test_if(has_openblas, threads_restrains_a_blas_with_its_own_while_the_solve_lasts, 4);
+    add_test_if(has_openblas, lu_does_without_the_getrf_of_a_blas_with_its_own_threads, 8);
     add_test_if(has_scotch, a_scotch_with_wider_integers_is_not_called, 2);
 }
