@@ -54,8 +54,8 @@ endif
 bash = find_program('bash')
 gmp = dependency('gmp', required: false)
 if gmp.found()
-  laws = executable('laws', files('laws/arrays.c', 'laws/call.c', 'laws/collection.c', 'laws/exact.c', 'laws/graphs.c',
-    'laws/main.c', 'laws/pieces.c', 'laws/restate.c', 'laws/single.c', 'laws/spectrum.c', 'support/ranks.c'),
+  laws = executable('laws', files('laws/arrays.c', 'laws/call.c', 'laws/check.c', 'laws/collection.c', 'laws/exact.c', 'laws/graphs.c',
+    'laws/main.c', 'laws/operators.c', 'laws/pieces.c', 'laws/restate.c', 'laws/single.c', 'laws/slices.c', 'laws/spectrum.c', 'support/ranks.c'),
     include_directories: 'support', dependencies: [krylsq_dep, blas_and_lapack, gmp, dependency('threads')])
   test('laws', laws, args: ['1', get_option('b_sanitize') == 'none' ? '6000' : '1500'], suite: 'library', env: test_env,
     timeout: 900, priority: 2)
@@ -64,6 +64,8 @@ if gmp.found()
   test('inequal_laws', laws, args: ['--inequal', '1', get_option('b_sanitize') == 'none' ? '1500' : '400'], suite: 'library',
     env: test_env, timeout: 900, priority: 2)
   test('graph_laws', laws, args: ['--graphs', '1', get_option('b_sanitize') == 'none' ? '1500' : '400'], suite: 'library',
+    env: test_env, timeout: 900, priority: 2)
+  test('operator_laws', laws, args: ['--operators', '1', get_option('b_sanitize') == 'none' ? '1500' : '300'], suite: 'library',
     env: test_env, timeout: 900, priority: 2)
   # None of those is very tall with half of its rank lost, which is pivoted without a triangle first. This one is.
   test('half_rank_laws', laws, args: ['--large', '1134', '1'], suite: 'library', env: test_env, timeout: 300)

@@ -42,22 +42,23 @@ int is_hermitian(linop *A, uint64_t seed, bool *hermitian)
 }
 
 /* The root mean square of a few random products estimates each row's norm. Among millions of rows some come
- * out a hundred times too small, so only a far larger spread counts. */
-static int look_at_rows(linop *A, uint64_t seed, bool *uneven)
+ * out a hundred times too small. */
+static int look_at_rows(linop *A, uint64_t seed, double *spread)
 {
     enum { PRODUCTS = 4 };
     arena scratch = {0};
     scalar *v = take_vector(&scratch, &A->domain), *w = take_vector(&scratch, &A->range);
     double *squares = ZEROS(&scratch, double, rows_of(A));
-    for (int k = 0; k < PRODUCTS && !scratch.failed; k++) {
+    const int status = team_agree(A->domain.team, arena_status(&scratch));
+    for (int k = 0; k < PRODUCTS && status == KRYLSQ_OK; k++) {
         randomize(&A->domain, seed + (uint64_t)k, v);
         apply(A, v, w);
         for (int64_t i = 0; i < rows_of(A); i++)
             squares[i] += squared(w[i]);
     }
-    const extremes e = extremes_of(rows_of(A), scratch.failed ? NULL : squares);
-    *uneven |= e.max > square(16 * BALANCED) * e.min;
-    return arena_finish(&scratch, team_agree(A->domain.team, arena_status(&scratch)));
+    if (status == KRYLSQ_OK)
+        *spread = fmax(*spread, sqrt(spread_in(&A->range, squares)));
+    return arena_finish(&scratch, team_agree(A->domain.team, KRYLSQ_OK));
 }
 
 static int hash_pattern(const facts *f, uint64_t *hash)
@@ -90,6 +91,7 @@ facts facts_from_options(const options *set, linop *A, const linop *original, in
                    .cut = option_rank_tol(set, original->range.dimension, original->domain.dimension),
                    .memory_limit = option_memory_limit(set),
                    .cut_is_given = option_given(set, OPT_RANK_TOL),
+                   .entry_error = original->precision,
                    .seed = option_seed(set),
                    .for_blocks = expected_columns > FEW_COLUMNS,
                    .expected_columns = max64(1, expected_columns),
@@ -101,7 +103,7 @@ int find_facts(arena *pool, facts *f)
     linop *A = f->A;
     team *t = A->domain.team;
     f->pool = pool;
-    f->cut = f->cut_is_given ? f->cut : fmax(f->cut, CUT_OVER_PRECISION * A->precision);
+    f->cut = f->cut_is_given ? f->cut : fmax(f->cut, CUT_OVER_PRECISION * f->entry_error);
     f->is_stored = (A->can & CAN_ENTRIES) != 0;
     f->is_dense = f->is_stored && !A->is_sparse;
     f->is_square = !team_any(t, rows_of(A) != columns_of(A));
@@ -109,10 +111,11 @@ int find_facts(arena *pool, facts *f)
     if (f->is_stored) {
         TRY(measure_columns(pool, f->T, &f->sizes));
         f->is_square &= f->sizes.nonempty == columns_of(A);
-    } else if (!t->sum && !A->is_definite) {
-        TRY(look_at_rows(A, f->seed, &f->looks_badly_scaled));
+    } else if (!A->is_definite && !(t->sum && option_given(f->options, OPT_TOL))) {
+        TRY(look_at_rows(A, f->seed, &f->rough_spread));
         if (A->can & CAN_ADJOINT)
-            TRY(look_at_rows(f->adjoint, f->seed, &f->looks_badly_scaled));
+            TRY(look_at_rows(f->adjoint, f->seed, &f->rough_spread));
+        f->looks_badly_scaled = f->rough_spread > 16 * BALANCED;
     }
     if (f->is_square ? !f->is_dense || f->precond != PRECOND_AUTO
                      : f->is_stored && !f->is_dense && rows_of(A) == columns_of(A))
@@ -121,12 +124,22 @@ int find_facts(arena *pool, facts *f)
                                                       : KRYLSQ_OK;
 }
 
+/* Inexact products have fewer digits to spare, so a smaller spread can hide a singular value from them. */
+int sample_sizes(facts *f)
+{
+    const bool may_matter =
+        f->looks_badly_scaled || (f->entry_error > 0 && f->rough_spread > ALIKE_IF_SAMPLED);
+    if (f->sizes.T || f->cut_is_given || !may_matter || !((f->A->can & CAN_ADJOINT) || f->is_hermitian))
+        return KRYLSQ_OK;
+    return measure_columns(f->pool, f->T, &f->sizes);
+}
+
 /* If memory for the answer is lacking, the safe one is yes. */
 bool is_badly_scaled(facts *f, bool or_columns)
 {
     double spread = 1;
-    return f->is_stored && ((or_columns && column_spread(&f->sizes) > BALANCED) ||
-                            row_spread(&f->sizes, &spread) != KRYLSQ_OK || spread > BALANCED);
+    return f->sizes.T && ((or_columns && column_spread(&f->sizes) > BALANCED) ||
+                          row_spread(&f->sizes, &spread) != KRYLSQ_OK || spread > BALANCED);
 }
 
 const analysis *analysis_of(facts *f, subject what)
@@ -189,6 +202,7 @@ factoring factoring_for(facts *f, arena *pool, const analysis *structure)
                        .cut = f->cut,
                        .cut_is_given = f->cut_is_given,
                        .data_rounding = f->data_rounding,
+                       .entry_error = f->entry_error,
                        .memory_limit = f->memory_limit,
                        .seed = f->seed,
                        .is_wide = f->A != f->T,

@@ -33,19 +33,21 @@ typedef struct facts {
     precond_id precond; /* the caller's choice, or PRECOND_AUTO */
     double cut, memory_limit;
     bool cut_is_given;
-    bool is_ill_conditioned; /* by what the caller has tried already */
-    double data_rounding;    /* as in factor/factor.h */
-    double damp;             /* if A is [A₀, damp I], so that the length of x counts in the fit; else 0 */
+    bool is_ill_conditioned;           /* by what the caller has tried already */
+    double data_rounding, entry_error; /* as in factor/factor.h */
+    double damp;               /* if A is [A₀, damp I], so that the length of x counts in the fit; else 0 */
+    bool has_heavy_equalities; /* as rows of A, so that the fit lies in its light rows */
     uint64_t seed;
     bool for_blocks;
     int64_t expected_columns; /* right-hand sides */
 
     bool is_stored, is_dense;
-    bool is_square;          /* and with no empty column */
-    bool is_hermitian;       /* not known of a dense A that goes to LU, or that has an empty column */
-    double *symmetric_scale; /* NULL unless it is Hermitian, with a positive diagonal */
-    sizes sizes;             /* of T, if it is stored */
-    bool looks_badly_scaled; /* of a matrix-free A: products show rows or columns of very different size */
+    bool is_square;                /* and with no empty column */
+    bool is_hermitian;             /* not known of a dense A that goes to LU, or that has an empty column */
+    double *symmetric_scale;       /* NULL unless it is Hermitian, with a positive diagonal */
+    sizes sizes;                   /* of T, if it is stored or has been sampled */
+    double rough_spread;           /* of the rows or the columns of a matrix-free A, by a few products */
+    bool looks_badly_scaled;       /* that is far more than chance would make it */
     double gram_terms, gram_edges; /* 0 until a cost needs them */
     separator separator[2];        /* likewise: of A and of TᴴT */
     graph_form form[2];            /* M is NULL until it is asked for */
@@ -60,7 +62,12 @@ facts facts_from_options(const options *set, linop *A, const linop *original, in
                          pattern_memory *pattern) TYPED(facts_from_options);
 /* Fills in the second group. Collective. */
 int find_facts(arena *pool, facts *f) TYPED(find_facts);
-/* Whether the rows, or with `or_columns` also the columns, of a stored T differ much in size. */
+/* Sampled lengths can differ by nearly this factor where the true ones are equal. */
+enum { ALIKE_IF_SAMPLED = 32 };
+
+/* Sets the sizes of a matrix-free T whose units may matter. That takes some tens of products. */
+int sample_sizes(facts *f) TYPED(sample_sizes);
+/* Whether the rows, or with `or_columns` also the columns, of T are known to differ much in size. */
 bool is_badly_scaled(facts *f, bool or_columns) TYPED(is_badly_scaled);
 const analysis *analysis_of(facts *f, subject what) TYPED(analysis_of);
 /* For a stored T, or a Hermitian A. If memory is lacking, multigrid does not suit it. */
@@ -78,13 +85,10 @@ static inline subject square_subject(const facts *f)
     return f->symmetric_scale ? OF_HERMITIAN : OF_SQUARE;
 }
 
-/* Inexact products hide the singular values below so many times their precision. */
-enum { CUT_OVER_PRECISION = 4 };
-
 /* A cut-off far above rounding drops singular values that an iteration would resolve. */
 static inline bool truncates(const facts *f)
 {
-    return f->cut > fmax(1e3 * EPS * (double)f->T->range.dimension, f->T->precision * CUT_OVER_PRECISION);
+    return f->cut > fmax(1e3 * EPS * (double)f->T->range.dimension, f->entry_error * CUT_OVER_PRECISION);
 }
 
 #endif

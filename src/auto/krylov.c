@@ -4,6 +4,7 @@
 #include "auto/krylov.h"
 
 #include "dense/dense.h"
+#include "dense/vector.h"
 #include "factor/probe.h"
 #include "krylov/methods.h"
 #include "precond/table.h"
@@ -51,11 +52,6 @@ static bool watch_round(void *context, run *run, double estimate)
     self->suspects =
         s->is_hermitian && !s->is_probed && s->pace.lowest < 0.3 && estimate > 10 * s->pace.lowest;
     return pace_step(&s->pace, estimate) && !self->suspects;
-}
-
-static double summed_norm(const space *s, double local)
-{
-    return sqrt(summed(s, square(local)));
 }
 
 /* Leaves the residual in r, in the scaling of S, and returns the share of it that may remain. */
@@ -171,12 +167,47 @@ static void describe(const rounds *self, answer *out)
         out->condition = route->norm / fmin(s->sigma_min_of_A, sigma_min / (rows.min * columns.min));
     out->condition = fmax(1, out->condition);
     out->error_estimate = fmax(self->backward, epsilon_of(s->S)) * s->norm / sigma_min;
+    /* Without symmetry the search sees less of the least singular value, and no scaling has helped it. */
+    out->error_estimate *= s->facts->is_stored || s->is_hermitian ? 1 : PROBE_MARGIN;
     if (has_null_vectors(s) && size > 0)
         out->error_estimate = fmax(out->error_estimate, lost_from_b(self, sigma_min) / (sigma_min * size));
     /* That holds after scaling, and may all lie in the entry of the shortest column. */
     if (!s->is_hermitian && s->scaling.column && size > 0)
         out->error_estimate *= fmax(1, columns.max * size / norm(space, self->x));
     out->certificate = (certificate){.backward = self->backward, .residual = NAN};
+}
+
+/* A matrix-free A is not equilibrated, so its null vectors are null only in norm. Sets *image to the longest
+ * of their images in even units. It overwrites the rounds' residual. */
+static int measure_null_vectors(const rounds *self, double *image)
+{
+    const square_system *s = &self->route->system;
+    diagonal_scaling even;
+    TRY(equilibrate(self->task->work, &s->facts->sizes, ROWS_FIRST, &even));
+    for (int64_t k = 0; k < s->nullity; k++) {
+        const block z = some_columns(s->null, k, 1);
+        apply(s->S, z.at, self->r);
+        const double left = summed_norm(&s->S->range, weighted_norm(as_column(self->r, z.rows), even.row));
+        *image =
+            fmax(*image, left > 0 ? left / summed_norm(&s->S->domain, equilibrated_norm(z, even.column)) : 0);
+    }
+    return KRYLSQ_OK;
+}
+
+static int check_null_vectors(attempt *a, const rounds *self, answer *out)
+{
+    facts *f = a->facts;
+    double image = 0;
+    if (f->is_stored || self->route->system.nullity == 0)
+        return KRYLSQ_OK;
+    TRY(sample_sizes(f));
+    if (!is_badly_scaled(f, true))
+        return KRYLSQ_OK;
+    TRY(measure_null_vectors(self, &image));
+    if (image > fmax(f->cut, BALANCED * epsilon_of(f->A)))
+        out->error_estimate = fmax(out->error_estimate, 1);
+    a->is_spent = image > sqrt(epsilon_of(f->A));
+    return a->is_spent ? DECLINE("light rows hold what it left out") : KRYLSQ_OK;
 }
 
 static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, answer *out)
@@ -203,10 +234,11 @@ static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, a
                                                              : status;
     }
     a->is_spent = status == DECLINED;
-    a->reasons |= s->is_singular ? LOST_RANK : 0;
+    a->reasons |= s->is_singular && !a->facts->looks_badly_scaled ? LOST_RANK : 0;
     out->backward_error = self.backward;
     TRY(status);
     describe(&self, out);
+    TRY(check_null_vectors(a, &self, out));
     /* No one scaling is sure to even out both sides, and only a factor's refinement does not depend on it. */
     const extremes columns = extremes_of(space->length, s->is_hermitian ? NULL : s->scaling.column);
     a->is_spent = s->pace.facts && t->tol == 0 && columns.max > BALANCED * columns.min &&
@@ -232,7 +264,7 @@ static int even_out(attempt *a, krylov_route *self, const double *symmetric_scal
     facts *f = a->facts;
     square_system *s = &self->system;
     diagonal_scaling by_rows;
-    if (!is_badly_scaled(f, true))
+    if (!f->is_stored || !is_badly_scaled(f, true))
         return KRYLSQ_OK;
     TRY(equilibrate(&a->pool, &f->sizes, ROWS_FIRST, &by_rows));
     s->is_hermitian &= symmetric_scale != NULL;

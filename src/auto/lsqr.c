@@ -1,132 +1,14 @@
 /* The routes that run LSQR to a backward error at rounding level. */
-#include "krylov/lsqr.h"
+#include "auto/lsqr.h"
 
-#include "auto/choice.h"
-#include "auto/route.h"
-#include "factor/probe.h"
+#include "dense/vector.h"
 #include "precond/table.h"
 #include "sparse/sparse.h"
 
-enum { MOST_ROUNDS = 6, FEWEST_STEPS = 30 };
+enum { FEWEST_STEPS = 30 };
 /* From here on, neither the probe's time, half that of the solve, nor a copy of the rows is spent on the
  * estimates alone. */
 enum { MANY_ENTRIES = 1 << 20 };
-
-typedef struct lsqr_route {
-    precond *K; /* of TᴴT; may be NULL */
-    pace pace;
-    double norm;      /* of A */
-    double sigma_min; /* σ_rank, from above */
-    probe_result probe;
-    bool is_probed;
-} lsqr_route;
-
-typedef struct iteration {
-    lsqr_route *route;
-    linop *A;
-    const task *task;
-    const scalar *b;
-    scalar *x, *r, *best;
-    lsqr state;
-    double eps, cut, tol;
-    double x_norm;    /* before this round */
-    double goal;      /* for the caller's tolerance, as a share of the next; 0 without one */
-    double reference; /* the first estimate of the measure */
-    double first_normal;
-    int64_t steps;
-} iteration;
-
-static void current_iterate(void *source, scalar *x)
-{
-    const iteration *it = source;
-    copy(&it->A->domain, it->x, x);
-}
-
-static double measure_of(const iteration *it)
-{
-    return it->task->stops_on_normal ? it->state.normal : it->state.residual;
-}
-
-static bool at_rounding(const iteration *it)
-{
-    const lsqr *s = &it->state;
-    return s->normal <= 2 * it->eps * s->size * s->residual ||
-           s->residual <= 0.5 * it->eps * s->size * fmax(it->x_norm, s->solution);
-}
-
-/* Singular values below the cut-off leave a gradient that LSQR would go on to remove, by a huge x. So once
- * the gradient is that low the best x is kept, and it returns if what follows moves x along such a value. */
-static bool run_round(iteration *it)
-{
-    lsqr *s = &it->state;
-    meter *m = it->task->meter;
-    double best_normal = INFINITY, best_solution = 0, gain = 0; /* gain: ‖A (x - best)‖² */
-    bool finished = true, strayed = false;
-    while (!at_rounding(it) && measure_of(it) > it->goal * it->reference && !strayed) {
-        finished = meter_allows_step(m) && !it->route->pace.is_too_slow && lsqr_step(s, it->x);
-        if (!finished)
-            break;
-        it->steps++;
-        meter_step(m, measure_of(it) / it->reference, current_iterate, it);
-        pace_step(&it->route->pace, s->normal / it->first_normal);
-        gain += square(s->gain);
-        strayed = best_normal < INFINITY && sqrt(gain) < it->cut * s->size * (s->solution - best_solution);
-        if (!strayed && s->normal <= fmin(best_normal, it->cut * s->size * s->residual)) {
-            best_normal = s->normal, best_solution = s->solution, gain = 0;
-            copy(&it->A->domain, it->x, it->best);
-        }
-        if (!it->route->K && !strayed)
-            it->route->sigma_min = fmin(it->route->sigma_min, lsqr_sigma_min(s));
-    }
-    if (strayed || (!finished && best_normal < INFINITY)) {
-        copy(&it->A->domain, it->best, it->x);
-        s->solution = best_solution;
-        s->residual = hypot(s->residual, sqrt(gain));
-    }
-    it->x_norm = fmax(it->x_norm, s->solution);
-    return finished;
-}
-
-static void restart(iteration *it, bool at_zero)
-{
-    copy(&it->A->range, it->b, it->r);
-    if (!at_zero)
-        apply_add(it->A, -1, it->x, 1, it->r);
-    lsqr_start(&it->state, it->r);
-}
-
-static double true_measure(const iteration *it, const scalar *r)
-{
-    if (it->task->stops_on_normal)
-        apply_adjoint(it->A, r, it->best);
-    return it->task->stops_on_normal ? norm(&it->A->domain, it->best) : norm(&it->A->range, r);
-}
-
-/* The recurrences go on falling where true residuals cannot, so each round's claim is compared with the
- * recomputed residual. */
-static bool run_rounds(iteration *it)
-{
-    const lsqr *s = &it->state;
-    const double target = it->tol > 0 ? it->tol * true_measure(it, it->b) : 0;
-    restart(it, !it->task->guess);
-    it->reference = measure_of(it);
-    it->first_normal = s->normal;
-    for (int round = 0; round < MOST_ROUNDS && !isnan(s->normal); round++) {
-        const double reached = it->tol > 0 ? true_measure(it, it->r) : 1;
-        if (reached <= target)
-            return true;
-        it->goal = it->tol > 0 ? 0.5 * target / reached * measure_of(it) / it->reference : 0;
-        if (!run_round(it))
-            return false;
-        const double claimed = s->residual, rounding = 32 * it->eps * s->size * it->x_norm;
-        const bool stopped_early = measure_of(it) <= it->goal * it->reference && !at_rounding(it);
-        restart(it, false);
-        if (!stopped_early && s->residual <= (1 + fmax(1e-8, 32 * it->eps)) * claimed + rounding &&
-            s->normal <= s->size * (rounding + fmax(32 * it->eps, it->cut) * s->residual))
-            return true;
-    }
-    return false;
-}
 
 static void apply_precond(void *context, const scalar *v, scalar *z)
 {
@@ -139,22 +21,34 @@ static void apply_precond(void *context, const scalar *v, scalar *z)
  */
 static bool needs_probe(facts *f, const iteration *it)
 {
-    if (f->A->domain.team->sum || it->route->is_probed)
+    if (it->route->is_probed)
         return false;
     return it->route->K || is_badly_scaled(f, true) || (it->tol == 0 && f->T->entries < MANY_ENTRIES);
+}
+
+/* A matrix-free A has no route after the plain iteration, so there x stands, with its doubt. But a least
+ * residual does not show a least fit if that lies in the length of x, or in the light rows. */
+static int doubt_rank(attempt *a, const char *why)
+{
+    lsqr_route *self = a->state;
+    self->doubts_rank = !a->facts->is_stored && a->facts->damp == 0 && !a->facts->has_heavy_equalities &&
+                        !self->K && !self->pace.facts;
+    a->is_spent = !self->doubts_rank;
+    return self->doubts_rank ? row_spread(&a->facts->sizes, &(double){0}) : DECLINE("%s", why);
 }
 
 static int probe_rank(attempt *a, const iteration *it)
 {
     facts *f = a->facts;
     lsqr_route *self = a->state;
-    const double *scale = self->K        ? f->sizes.scale
-                          : f->is_stored ? uniform_scale(it->task->work, &f->sizes)
-                                         : NULL;
-    const int64_t steps = self->pace.facts ? 20 + 2 * it->steps : 1000 + 4 * it->steps + 2 * columns_of(f->T);
+    const double *scale = self->K      ? f->sizes.scale
+                          : f->sizes.T ? uniform_scale(it->task->work, &f->sizes)
+                                       : NULL;
+    const int64_t steps =
+        self->pace.facts ? 20 + 2 * it->steps : 1000 + 4 * it->steps + 2 * f->T->domain.dimension;
     const double cut = fmax(f->cut, 32 * it->eps);
     diagonal_scaling by_rows = {0};
-    TRY(arena_status(it->task->work));
+    TRY(team_check(f->T->domain.team, arena_status(it->task->work)));
     if (is_badly_scaled(f, true) && !f->cut_is_given)
         TRY(equilibrate(it->task->work, &f->sizes, ROWS_FIRST, &by_rows));
     /* Driving a null vector lower than the cut-off is worth the steps only to show that rows do not matter.
@@ -174,7 +68,7 @@ static int probe_rank(attempt *a, const iteration *it)
     a->is_spent = true;
     self->is_probed = true;
     if (self->probe.verdict == RANK_UNDECIDED && (self->K || self->pace.facts || by_rows.row))
-        return DECLINE("its rank stays undecided");
+        return doubt_rank(a, "its rank stays undecided");
     const bool is_deficient = self->probe.verdict == RANK_DEFICIENT;
     /* A given cut-off refers to A as it is, and the probe has seen it scaled. */
     const bool may_be_cut = f->cut_is_given && self->K &&
@@ -190,13 +84,14 @@ static int probe_rank(attempt *a, const iteration *it)
     }
     /* The probe's vector is in units of the longest column, and the rows' scales are in the caller's. Scaling
      * the columns after the rows can lift its image by the spread of those scales. */
+    const double left_out = fmax(self->probe.left_out, f->is_stored ? 0 : it->eps);
     if (is_deficient && by_rows.row &&
-        fmax(self->probe.left_out * column_spread(&f->sizes),
-             self->probe.left_out_by_rows * f->sizes.largest * spread_of(columns_of(f->T), by_rows.column)) >
+        fmax(left_out * column_spread(&f->sizes),
+             self->probe.left_out_by_rows * f->sizes.largest * spread_in(&f->T->domain, by_rows.column)) >
             BALANCED * cut)
-        return DECLINE("short columns or light rows may hold what it left out");
+        return doubt_rank(a, "short columns or light rows may hold what it left out");
     a->known.rank =
-        self->probe.verdict == RANK_FULL ? (f->is_stored ? f->sizes.nonempty : columns_of(f->T)) : -1;
+        self->probe.verdict == RANK_FULL ? (f->sizes.T ? f->sizes.nonempty : f->T->domain.dimension) : -1;
     a->is_spent = false;
     return KRYLSQ_OK;
 }
@@ -205,10 +100,10 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
 {
     facts *f = a->facts;
     const lsqr_route *self = a->state;
-    const bool is_scaled = self->K && f->A == f->T, is_proved = self->probe.verdict == RANK_FULL;
+    const bool is_scaled = it->scale != NULL, is_proved = self->probe.verdict == RANK_FULL;
     const double sigma_min = is_scaled ? self->probe.sigma_min_scaled : self->sigma_min;
     const product_check check = {f->A,
-                                 {.column = is_scaled ? f->sizes.scale : NULL},
+                                 {.column = it->scale},
                                  is_scaled ? 1 : self->norm,
                                  is_proved && sigma_min < INFINITY ? sigma_min / PROBE_MARGIN : 0,
                                  it->tol > 0 ? INFINITY : rounding_level(f->A) + (is_proved ? 0 : f->cut),
@@ -221,11 +116,14 @@ static int certify_iterate(attempt *a, const iteration *it, answer *out)
     out->backward_error = c->backward;
     out->condition = fmax(1, self->norm / self->sigma_min);
     const double size = norm(&f->A->domain, it->x), condition = fmax(1, check.norm / sigma_min),
-                 scaled_size =
-                     is_scaled ? equilibrated_norm(as_column(it->x, columns_of(f->A)), f->sizes.scale) : size;
+                 scaled_size = is_scaled ? scaled_length_of(it) : size;
     c->noise = fmax(c->backward, it->eps) * (check.norm * scaled_size + condition * c->residual);
     a->inverse_norm = 1 / fmin(self->sigma_min, self->norm);
-    out->error_estimate = error_estimate(c, a->inverse_norm, size);
+    /* What was left out may be as long as b would make the unknown of the shortest column or row. */
+    if (self->doubts_rank)
+        c->unapplied = size + norm(&f->A->range, it->b) / self->norm *
+                                  fmax(column_spread(&f->sizes), f->sizes.row_spread);
+    out->error_estimate = fmax(self->doubts_rank, error_estimate(c, a->inverse_norm, size));
     if (status != KRYLSQ_OK)
         return DECLINE("LSQR ends at a backward error of %.1e", c->backward);
     if (out->error_estimate > UNTRUSTED && !it->task->guess && c->residual > 0 &&
@@ -251,24 +149,24 @@ static int solve_column(attempt *a, const task *t, const scalar *b, scalar *x, a
                     take_vector(t->work, &A->range),
                     take_vector(t->work, &A->domain),
                     lsqr_new(t->work, A, A == f->T ? NULL : self->K, A == f->T ? self->K : NULL),
+                    self->K && A == f->T ? f->sizes.scale : NULL,
                     epsilon_of(A),
                     f->cut,
                     t->tol > 0 && (f->looks_badly_scaled || is_badly_scaled(f, true)) ? 0 : t->tol,
                     .steps = 0};
     TRY(team_agree(t->meter->team, arena_status(t->work)));
-    it.x_norm = self->K && A == f->T ? 0 : norm(&A->domain, x);
+    it.x_norm = it.scale ? 0 : norm(&A->domain, x);
     self->pace.steps = 0;
     self->pace.spent = 0;
     pace_begin(&self->pace, -log10(fmax(it.tol, 64 * it.eps)) + (self->is_probed ? 0 : 6));
-    if (!run_rounds(&it)) {
-        if (!meter_allows_step(t->meter))
-            return meter_status(t->meter);
-        a->is_spent = self->pace.is_too_slow;
-        return a->is_spent ? decline_for_pace(&self->pace) : DECLINE("LSQR stagnates");
-    }
+    TRY(run_lsqr(a, &it, !t->guess));
     self->norm = self->K ? self->norm : fmax(self->norm, it.state.size);
     if (needs_probe(f, &it))
         TRY(probe_rank(a, &it));
+    if (!it.scale && !self->pace.facts && is_badly_scaled(f, true))
+        correct_fit(&it);
+    if (self->doubts_rank)
+        TRY(fit_short_columns(a, &it));
     return certify_iterate(a, &it, out);
 }
 
@@ -286,7 +184,10 @@ static int prepare_lsqr(attempt *a, precond_id kind, bool has_rival)
     *self = (lsqr_route){
         .pace = {.facts = has_rival ? f : NULL, .subject = OF_GRAM, .step_cost = cost_of_step(f->A)},
         .sigma_min = INFINITY};
-    if (kind != PRECOND_NONE) {
+    if (kind != PRECOND_NONE && !f->is_stored) {
+        self->K = scaling_precond(&a->pool, &f->T->domain, f->sizes.scale);
+        TRY(team_agree(f->A->domain.team, arena_status(&a->pool)));
+    } else if (kind != PRECOND_NONE) {
         const precond_request request = {&a->pool,
                                          normal_view(f->T, f->memory_limit),
                                          f->T,
@@ -295,8 +196,10 @@ static int prepare_lsqr(attempt *a, precond_id kind, bool has_rival)
                                          f->memory_limit,
                                          &f->pattern->multigrid};
         TRY(request.A ? preconds[kind].build(&request, &self->K) : OUT_OF_MEMORY());
-        TRY(estimate_norm(f->T, NULL, (diagonal_scaling){0}, 2, f->seed, &self->norm));
     }
+    /* The steps show little of ‖A‖ where b lies outside its range. */
+    if (self->K || !f->is_stored)
+        TRY(estimate_norm(f->T, NULL, (diagonal_scaling){0}, 2, f->seed, &self->norm));
     self->norm = fmax(self->norm, f->sizes.largest);
     a->known = (answer){
         .method = "lsqr", .precond_name = preconds[kind].name, .K = self->K, .rank = -1, .condition = NAN};
@@ -311,8 +214,10 @@ int prepare_quick_lsqr(attempt *a)
     facts *f = a->facts;
     if (!worth_starting(f, OF_GRAM, cost_of_step(f->A) * (double)f->expected_columns, FEWEST_STEPS))
         return decline_for_cost(f, OF_GRAM);
-    const bool scales = f->is_stored && column_spread(&f->sizes) > ALIKE && !(a->earlier & LOST_RANK);
-    if (scales && prefers_multigrid(f, OF_GRAM) && graph_form_of(f, OF_GRAM)->looks_floating)
+    TRY(sample_sizes(f));
+    const bool scales =
+        column_spread(&f->sizes) > (f->is_stored ? ALIKE : ALIKE_IF_SAMPLED) && !(a->earlier & LOST_RANK);
+    if (scales && f->is_stored && prefers_multigrid(f, OF_GRAM) && graph_form_of(f, OF_GRAM)->looks_floating)
         return DECLINE("rank is lost, and multigrid keeps the minimum norm");
     return prepare_lsqr(a, scales ? PRECOND_DIAG : PRECOND_NONE,
                         f->is_stored || cost_of_dense_copy(f) < INFINITY);
@@ -330,5 +235,6 @@ int prepare_plain_lsqr(attempt *a)
     if (truncates(a->facts))
         return FAIL(KRYLSQ_ERROR_MEMORY,
                     "this rank-tol needs a dense factor, which memory-limit or the operator does not allow");
+    TRY(sample_sizes(a->facts));
     return prepare_lsqr(a, PRECOND_NONE, false);
 }

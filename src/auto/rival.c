@@ -34,7 +34,8 @@ struct rival {
 
 typedef struct comparison {
     linop *A;
-    double *squares; /* of its columns */
+    double entry_error;
+    double *lengths; /* of its columns */
     block r, low, trial;
 } comparison;
 
@@ -71,9 +72,11 @@ static bool has_rival(const attempt *a)
     return !a->facts->cut_is_given && a->facts->is_stored && a->F->rank > 0;
 }
 
-static bool is_ill_determined(const factor *F)
+static bool is_ill_determined(const attempt *a)
 {
-    const double most_condition = F->null ? WELL_DETERMINED_AFTER_CUT : WELL_DETERMINED;
+    const factor *F = a->F;
+    const double finer = EPS / fmax(EPS, a->facts->entry_error),
+                 most_condition = F->null ? WELL_DETERMINED_AFTER_CUT * sqrt(finer) : WELL_DETERMINED * finer;
     return is_truncated(F) ||
            ((F->scaling.row || F->kind == FACTOR_ROW_STABLE) && F->sigma_min * most_condition < 1);
 }
@@ -82,7 +85,8 @@ static bool is_ill_determined(const factor *F)
 static bool may_fit_worse_than_zero(const attempt *a, block b, block x, const certificate *own)
 {
     const facts *f = a->facts;
-    return !(fmax(own->backward, rounding_level(f->A)) * f->sizes.frobenius * weighted_norm(x, NULL) <=
+    return !(fmax(own->backward, rounding_level(f->A) + f->entry_error) * f->sizes.frobenius *
+                 weighted_norm(x, NULL) <=
              LOSS_MARGIN * weighted_norm(b, NULL));
 }
 
@@ -92,17 +96,23 @@ bool may_be_outfitted(const attempt *a, const task *t, const certificate *each)
         return false;
     /* The growth in the factor of a wide A costs x digits that its condition does not show. */
     const bool has_growth = a->F->kind == FACTOR_ROW_STABLE && a->facts->A != a->F->T;
-    for (int64_t j = 0; j < t->X.columns && has_growth; j++)
+    for (int64_t j = 0; j < t->X.columns && (has_growth || a->facts->entry_error > 0); j++)
         if (may_fit_worse_than_zero(a, some_columns(t->B, j, 1), some_columns(t->X, j, 1), &each[j]))
             return true;
-    return is_ill_determined(a->F);
+    return is_ill_determined(a);
+}
+
+/* What inexact products would add to a residual that a copy of them shows. */
+static double rounding_of_products(const comparison *c, block x)
+{
+    return c->entry_error > 0 ? c->entry_error * weighted_norm(x, c->lengths) : 0;
 }
 
 static bool has_larger_cosine(const comparison *c, double residual, double cosine)
 {
     apply_adjoint(c->A, c->r.at, c->trial.at);
     for (int64_t j = 0; j < c->trial.rows; j++)
-        if (magnitude(c->trial.at[j]) > cosine * residual * sqrt(c->squares[j]))
+        if (magnitude(c->trial.at[j]) > cosine * residual * c->lengths[j])
             return true;
     return false;
 }
@@ -114,12 +124,16 @@ static double residual_to_beat(attempt *a, const comparison *c, block b, block x
 {
     facts *f = a->facts;
     const double size = weighted_norm(b, NULL),
-                 harmless = is_sure ? LOSS_MARGIN * size : CLOSEST_FIT / CLEAR_GAIN * size;
+                 harmless = is_sure ? LOSS_MARGIN * size
+                                    : CLOSEST_FIT * fmax(1, f->entry_error / EPS) / CLEAR_GAIN * size;
     if (is_sure && !may_fit_worse_than_zero(a, b, x, own))
         return 0;
-    const double residual = own_residual(c->A, b, x, c->r, c->low.at);
+    const double rounding = rounding_of_products(c, x),
+                 residual = hypot(own_residual(c->A, b, x, c->r, c->low.at), rounding);
     if (residual <= harmless)
         return 0;
+    if (rounding > CLEAR_GAIN * residual)
+        return residual;
     const bool is_cheap = f->is_dense || cost_of_dense_copy(f) <= CHEAP_COPY;
     return has_larger_cosine(c, residual, is_cheap ? HOPELESS_COSINE : PLAIN_COSINE) ? residual : 0;
 }
@@ -135,7 +149,8 @@ static int try_rival(const struct rival *rival, const comparison *c, arena *work
         return status < 0 ? status : DECLINED;
     scale_block(c->trial, rival->scale, NULL);
     const double closer = own_residual(c->A, b, c->trial, c->r, c->low.at);
-    const double fit = hypot(closer, rival->damp * weighted_norm(c->trial, NULL));
+    const double fit =
+        hypot(hypot(closer, rounding_of_products(c, c->trial)), rival->damp * weighted_norm(c->trial, NULL));
     if (!judge_accepts(fit, fmin(most_residual, LOSS_MARGIN * weighted_norm(b, NULL))))
         return DECLINED;
     /* The two disagree about x, so it has no sure digit. */
@@ -149,25 +164,34 @@ static int try_rival(const struct rival *rival, const comparison *c, arena *work
     return KRYLSQ_OK;
 }
 
-static comparison take_comparison(linop *A, arena *work)
+static int start_comparison(const facts *f, arena *work, comparison *c)
 {
-    return (comparison){A, TAKE(work, double, columns_of(A)), take_block(work, rows_of(A), 1),
-                        take_block(work, rows_of(A), 1), take_block(work, columns_of(A), 1)};
+    linop *A = f->A;
+    *c = (comparison){A,
+                      f->entry_error,
+                      TAKE(work, double, columns_of(A)),
+                      take_block(work, rows_of(A), 1),
+                      take_block(work, rows_of(A), 1),
+                      take_block(work, columns_of(A), 1)};
+    TRY(arena_status(work));
+    column_squares(A, c->lengths);
+    for (int64_t j = 0; j < columns_of(A); j++)
+        c->lengths[j] = sqrt(c->lengths[j]);
+    return KRYLSQ_OK;
 }
 
 int keep_closer_fit(attempt *a, const task *t, const double *estimates, certificate *each)
 {
-    linop *A = a->facts->A;
-    const comparison c = take_comparison(A, t->work);
-    TRY(arena_status(t->work));
-    column_squares(A, c.squares);
+    comparison c;
+    TRY(start_comparison(a->facts, t->work, &c));
     for (int64_t j = 0; j < t->X.columns; j++) {
         const block b = some_columns(t->B, j, 1), x = some_columns(t->X, j, 1);
-        const bool is_ill = is_ill_determined(a->F);
-        if (!is_ill && estimates[j] <= FIVE_DIGITS)
+        const bool is_ill = is_ill_determined(a);
+        const double estimate = fmax(estimates[j], c.entry_error / a->F->sigma_min);
+        if (!is_ill && estimates[j] <= FIVE_DIGITS && c.entry_error == 0)
             continue;
-        const double residual = residual_to_beat(
-            a, &c, b, x, &each[j], !is_ill || (!is_truncated(a->F) && estimates[j] <= UNTRUSTED));
+        const double residual = residual_to_beat(a, &c, b, x, &each[j],
+                                                 !is_ill || (!is_truncated(a->F) && estimate <= UNTRUSTED));
         if (residual == 0)
             continue;
         if (!a->rival && !a->facts->is_dense && cost_of_dense_copy(a->facts) == INFINITY)
@@ -185,10 +209,10 @@ int fall_back_on_truncation(attempt *a, const task *t, certificate *each)
 {
     facts *f = a->facts;
     if (!f->is_dense || f->A != f->T || t->guess || a->F->kind != FACTOR_ROW_STABLE || !has_rival(a) ||
-        !is_ill_determined(a->F))
+        !is_ill_determined(a))
         return DECLINED;
-    const comparison c = take_comparison(f->A, t->work);
-    TRY(arena_status(t->work));
+    comparison c;
+    TRY(start_comparison(f, t->work, &c));
     if (!a->rival)
         TRY(make_rival(a));
     for (int64_t j = 0; j < t->X.columns; j++) {

@@ -86,7 +86,7 @@ static bool suits_qr(facts *f)
 
 static bool suits_weighted(facts *f)
 {
-    return !f->cut_is_given && is_badly_scaled(f, true);
+    return f->is_stored && !f->cut_is_given && is_badly_scaled(f, true);
 }
 
 /* Its factor takes about n³ multiplications, however few the rows are; this many unknowns take seconds. */

@@ -129,7 +129,8 @@ static bool watch_search(void *context, run *run, double estimate)
         axpy(space, -1, self->z, self->trial);
         remove_along(space, s->null, s->nullity, self->trial);
         const double length = norm(space, self->trial);
-        self->sigma_min = fmin(self->sigma_min, estimate * self->image_norm / length);
+        /* The recurrence can reach 0, where the residual itself keeps its rounding. */
+        self->sigma_min = fmin(self->sigma_min, fmax(estimate, epsilon_of(s->S)) * self->image_norm / length);
         self->has_vanished = length <= VANISHED;
     }
     return !self->has_vanished && pace_step(&s->pace, estimate);

@@ -25,6 +25,7 @@ strategy nested_strategy(const facts *f, linop *copy, pattern_memory *pattern)
                   .cut = f->cut,
                   .memory_limit = fmax(1, f->memory_limit - scalar_bytes(rows_of(copy), columns_of(copy))),
                   .cut_is_given = f->cut_is_given,
+                  .entry_error = f->entry_error,
                   .damp = f->damp,
                   .seed = f->seed,
                   .for_blocks = f->for_blocks,

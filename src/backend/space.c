@@ -73,6 +73,28 @@ bool team_any(team *t, bool condition)
     return votes > 0;
 }
 
+/* Such doubles are ordered as their bits are, so the processes vote on the leading digits one by one. */
+double team_max(team *t, double value)
+{
+    enum { DIGITS = 3, BITS = 6, BASE = 1 << BITS };
+    uint64_t own = 0, most = 0;
+    if (!t->sum)
+        return value;
+    memcpy(&own, &value, sizeof own);
+    for (int digit = 1; digit <= DIGITS; digit++) {
+        const int below = 63 - BITS * digit;
+        double votes[BASE] = {0};
+        uint64_t highest = BASE - 1;
+        votes[own >> below & (BASE - 1)] = (own ^ most) >> (below + BITS) == 0;
+        team_sum(t, votes, BASE);
+        while (highest > 0 && !(votes[highest] > 0))
+            highest--;
+        most |= highest << below;
+    }
+    memcpy(&value, &most, sizeof value);
+    return value;
+}
+
 int space_init(space *s, team *t, int64_t length)
 {
     *s = local_space(t, length);

@@ -28,12 +28,22 @@ void team_sum(team *t, double *values, int64_t count) INTERNAL(team_sum);
 /* Notes `status`, then returns the one that all processes agree on, with its message. */
 int team_agree(team *t, int status) INTERNAL(team_agree);
 bool team_any(team *t, bool condition) INTERNAL(team_any);
+/* The greatest of the processes' values, none of them negative. Among several it is rounded down, by under
+ * 2%.
+ */
+double team_max(team *t, double value) INTERNAL(team_max);
 /* Collective. */
 int space_init(space *s, team *t, int64_t length) INTERNAL(space_init);
 
 static inline bool team_failed(const team *t)
 {
     return t->agreed < 0;
+}
+
+/* As team_agree, but one process alone stays free to recover from the failure. */
+static inline int team_check(team *t, int status)
+{
+    return t->sum ? team_agree(t, status) : status;
 }
 
 static inline space local_space(team *t, int64_t length)

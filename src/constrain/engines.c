@@ -238,6 +238,15 @@ static int accept_or_finish(bounded *self, worker *w, box bounds, fit_columns c,
     return status == DECLINED ? finish_column(w, bounds, c, out) : status;
 }
 
+/* Where no other engine has room, the walk goes on from where the gradient steps have stalled. */
+static int finish_after_stall(worker *w, box bounds, fit_columns c, fit_outcome *out)
+{
+    w->set.most_faces = (int64_t)FEWEST_FACES_ALONE;
+    const int status = finish_column(w, bounds, c, out);
+    w->set.most_faces = 0;
+    return status;
+}
+
 static int run_interior(bounded *self, worker *w, box bounds, fit_columns c, fit_outcome *out)
 {
     interior_request asked = {&w->system,
@@ -297,6 +306,8 @@ int solve_by_engines(bounded *self, worker *w, box bounds, fit_columns c, fit_ou
         r->method = "projected";
         status = run_projection(self, w, bounds, c);
     }
+    if (status == KRYLSQ_STAGNATED && !is_stored(self))
+        return finish_after_stall(w, bounds, c, out);
     if (status != DECLINED)
         return status == KRYLSQ_OK ? accept_or_finish(self, w, bounds, c, out) : status;
     if (!is_stored(self) ||

@@ -81,7 +81,7 @@ static int stack_face(face *f)
     return roots ? weighted_view(&f->pool, f->T, (diagonal_scaling){.row = roots}, &f->T) : KRYLSQ_OK;
 }
 
-static int start_strategy(face *f)
+static int start_strategy(face *f, bool has_heavy_rows)
 {
     const fit_system *s = f->system;
     f->norm = 0;
@@ -97,6 +97,8 @@ static int start_strategy(face *f)
     TRY(arena_status(&f->pool));
     f->strategy->facts = facts_from_options(s->options, f->T, f->T, f->expected_columns, &f->pattern);
     f->strategy->facts.cut = f->strategy->facts.cut_is_given ? cut : f->strategy->facts.cut;
+    f->strategy->facts.entry_error = s->entry_error;
+    f->strategy->facts.has_heavy_equalities = has_heavy_rows;
     f->strategy->trail = f->trail;
     f->strategy->seconds_setup = f->seconds_setup;
     TRY(strategy_start(&f->pool, f->strategy));
@@ -169,7 +171,7 @@ static int set_up(face *f)
         TRY(arena_status(&f->pool));
     }
     TRY(stack_face(f));
-    TRY(start_strategy(f));
+    TRY(start_strategy(f, !is_few));
     if (is_few && equalities_of(f) > 0)
         TRY(factor_equalities(f));
     *f->seconds_setup = before + wall_seconds() - start;

@@ -118,6 +118,7 @@ static int examine(walk *w)
     TRY(find_working_gradients(w->ws, w->y, w->at_y));
     copy_scalars(w->n, w->at_y.noise, w->plain_noise);
     w->residual = weighted_norm(some_rows(w->at_y.R, 0, rows_of(w->s->M)), NULL);
+    w->slack += w->s->entry_error * (length_of(w, w->x, w->s->length) + w->residual);
     w->examined = outcome_on_face(w->f, w->at_y, 0);
     w->equalities = w->at_y.each->equality <= 1 ? rank_of_rows(w) : -1;
     if (classify_multipliers(w) > 0 && w->at_y.each->equality <= 1) {
@@ -583,6 +584,7 @@ static int walk_from_start(working_set *ws, arena *work, box bounds, fit_columns
         const bool is_open = end != IS_SETTLED || status != KRYLSQ_OK || w.which == NEAREST_TO_X;
         /* A trial that failed outright leaves all of x in doubt. */
         *c.error = w.error + w.unsure + w.slack * w.most_inverse +
+                   s->entry_error * s->longest * w.accepted_residual * square(w.most_inverse) +
                    (!is_open                              ? 0
                     : w.has_widest && status == KRYLSQ_OK ? doubt_of(&w)
                                                           : length_of(&w, w.accepted, NULL));

@@ -43,7 +43,8 @@ double residual_allowed_by(const face *f, block b, const scalar *x, scalar *r)
     scale_block(R, s->roots, NULL);
     const double terms = weighted_norm(R, NULL) + scaled_length(f, x);
     apply_add(s->S, -1, x, 1, r);
-    return LOSS_MARGIN * weighted_norm(R, NULL) + NEGLIGIBLE_MISFIT * terms + DBL_MIN;
+    return LOSS_MARGIN * weighted_norm(R, NULL) +
+           fmax(NEGLIGIBLE_MISFIT, CUT_OVER_PRECISION * s->entry_error) * terms + DBL_MIN;
 }
 
 /* The multiplier of a unit row is whatever makes the entry of its unknown 0. */
@@ -177,8 +178,8 @@ int find_gradients(face *f, fit_columns c, gradients out)
 {
     const fit_system *s = f->system;
     const block R = some_rows(out.R, 0, rows_of(s->M));
-    const double allowed =
-        PLAIN_MARGIN * (rounding_level(s->S) + f->last.backward_error) + CUT_MARGIN * cut_of(f);
+    const double allowed = PLAIN_MARGIN * (rounding_level(s->S) + f->last.backward_error) +
+                           CUT_MARGIN * cut_of(f) + CUT_OVER_PRECISION * s->entry_error;
     const int parts = parts_for_columns(f, c.X.columns);
     arena_rewind(&f->work, NULL);
     gradient_job job = {f, c, out, allowed, .of_part = TAKE(&f->work, gradient_scratch, parts)};

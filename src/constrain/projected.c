@@ -131,7 +131,7 @@ static int descend_to_optimum(descent *w, double tol, double *budget)
     /* Conjugate gradients are left for method auto after this many steps, or at this slope. */
     enum { MOST_PLAIN_STEPS = 400, MOST_SOLVES = 60 };
     enum { STEPS_OF_A_ROUND = 4 }; /* beside those that are counted: its searches, and its gradient */
-    const double settled = 1e-9, size_of_b = norm(&w->S->range, w->b);
+    const double settled = fmax(1e-9, rounding_level(w->S)), size_of_b = norm(&w->S->range, w->b);
     const fit_system *s = w->f->system;
     const int64_t first = w->meter->steps;
     bool is_exact = false;

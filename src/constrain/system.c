@@ -3,6 +3,7 @@
 #include "backend/callback.h"
 #include "dense/dense.h"
 #include "dense/vector.h"
+#include "factor/sampling.h"
 #include "sparse/sparse.h"
 
 /* Appends the selected entries of each row of M; place[j] is the new index of column j, or -1. With no
@@ -153,21 +154,6 @@ int stack_rows(arena *pool, linop *top, selection columns, const csr *bottom, do
     return arena_status(pool);
 }
 
-/* A matrix-free operator shows its columns' lengths in a few random products. */
-static int estimate_squares(linop *S, double *squares)
-{
-    enum { PRODUCTS = 16 };
-    arena scratch = {0};
-    scalar *v = take_vector(&scratch, &S->range), *w = take_vector(&scratch, &S->domain);
-    for (uint64_t k = 0; k < PRODUCTS && !scratch.failed; k++) {
-        randomize(&S->range, k + 1, v);
-        apply_adjoint(S, v, w);
-        for (int64_t j = 0; j < columns_of(S); j++)
-            squares[j] += squared(w[j]) / PRODUCTS;
-    }
-    return arena_finish(&scratch, team_agree(S->domain.team, arena_status(&scratch)));
-}
-
 static int apply_roots(arena *pool, fit_system *s)
 {
     s->S = s->M;
@@ -176,13 +162,10 @@ static int apply_roots(arena *pool, fit_system *s)
 
 int weigh_system(arena *pool, fit_system *s)
 {
-    s->length = ZEROS(pool, double, columns_of(s->M));
+    s->length = TAKE(pool, double, columns_of(s->M));
     TRY(arena_status(pool));
     TRY(apply_roots(pool, s));
-    if (s->S->can & CAN_ENTRIES)
-        column_squares(s->S, s->length);
-    else
-        TRY(estimate_squares(s->S, s->length));
+    TRY(find_line_squares(s->S, false, NULL, s->length));
     s->longest = 0;
     for (int64_t j = 0; j < columns_of(s->M); j++)
         s->longest = fmax(s->longest, s->length[j] = sqrt(s->length[j]));

@@ -16,6 +16,7 @@ typedef struct fit_system {
     int64_t fitted; /* rows of A */
     int64_t slacks; /* unknowns past those of M, one in each of the first rows of C; see working.h */
     const options *options;
+    double entry_error; /* as in factor/factor.h */
     /* Set by weigh_system: */
     linop *S;       /* diag(roots) M */
     double *length; /* of each column of S; estimated if that is matrix-free */

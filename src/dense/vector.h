@@ -41,6 +41,12 @@ static inline double summed(const space *s, double value)
     return value;
 }
 
+/* The norm of a vector from those of its slices. */
+static inline double summed_norm(const space *s, double local)
+{
+    return s->team->sum ? sqrt(summed(s, square(local))) : local;
+}
+
 static inline double local_real_dot(const space *s, const scalar *x, const scalar *y)
 {
     return real_part(local_dot(s, x, y));

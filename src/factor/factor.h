@@ -28,6 +28,7 @@ typedef struct factoring {
     /* For data that were rounded to single precision: a share of the largest singular value, below a given
      * cut-off, to which a truncation need be exact. Else 0. */
     double data_rounding;
+    double entry_error; /* the precision of inexact products that T is known by, or was read from; else 0 */
 } factoring;
 
 /* Each may leave a factor in *F when it declines, for what that has learnt. */
@@ -67,9 +68,13 @@ static inline double null_level_for(double cut, bool cut_is_given, int64_t rows)
     return fmax(fmin(cut, EPS * (double)rows), cut_is_given ? 4 * EPS : 16 * EPS);
 }
 
+/* Inexact products hide the singular values below so many times their precision. */
+enum { CUT_OVER_PRECISION = 4 };
+
 static inline double null_level(const factoring *how)
 {
-    return null_level_for(how->cut, how->cut_is_given, rows_of(how->sizes->T));
+    return fmax(null_level_for(how->cut, how->cut_is_given, rows_of(how->sizes->T)),
+                how->cut_is_given ? 0 : CUT_OVER_PRECISION * how->entry_error);
 }
 
 static inline factor_request request_for(const factoring *how, diagonal_scaling scaling)

@@ -2,6 +2,7 @@
 
 #include "dense/basis.h"
 #include "dense/dense.h"
+#include "dense/vector.h"
 #include "factor/null_space.h"
 
 typedef struct descent {
@@ -37,7 +38,7 @@ int search_null_vectors(const null_search *s, int64_t known, scalar *v, rank_ver
 static int take_descent(arena *scratch, const probe *p, descent *d)
 {
     const block n = take_block(scratch, columns_of(p->T), 5), m = take_block(scratch, rows_of(p->T), 2);
-    TRY(arena_status(scratch));
+    TRY(team_check(p->T->domain.team, arena_status(scratch)));
     *d = (descent){.probe = p,
                    .v = column_of(n, 0),
                    .s = column_of(n, 1),
@@ -98,7 +99,8 @@ static rank_verdict descend_to_null(descent *d)
     double first = 0, gamma = 0, remainder = 0, sigma_min = INFINITY, sigma_min_scaled = INFINITY;
     apply(T, d->v, d->image);
     for (int64_t step = 0;; step++) {
-        const double length = equilibrated_norm(domain_block(d, d->v), d->probe->scale),
+        const double length =
+                         summed_norm(&T->domain, equilibrated_norm(domain_block(d, d->v), d->probe->scale)),
                      left = norm(&T->range, d->image);
         if (length > VANISHED || left > d->probe->cut * length) { /* else both may be only rounding */
             sigma_min = fmin(sigma_min, left / norm(&T->domain, d->v));
@@ -122,18 +124,20 @@ static rank_verdict descend_to_null(descent *d)
         if (verdict == RANK_DEFICIENT) {
             result->left_out = left / length;
             result->left_out_by_rows =
-                weighted_norm(as_column(d->image, rows_of(T)), d->probe->row_scale) / length;
+                summed_norm(&T->range, weighted_norm(as_column(d->image, rows_of(T)), d->probe->row_scale)) /
+                length;
             return RANK_DEFICIENT;
         }
         first = step == 0 ? left : first;
-        if (step == d->probe->steps || !isfinite(length) ||
+        if (step == d->probe->steps || !isfinite(length) || team_failed(T->domain.team) ||
             (watcher.goes_on && !watcher.goes_on(watcher.context, step, left / first)))
             return RANK_UNDECIDED;
         apply_adjoint(T, d->image, d->s);
         /* T v has no part in the null space, so it bounds the least singular value outside that. */
         result->sigma_min = fmin(result->sigma_min, norm(&T->domain, d->s) / left);
         result->sigma_min_scaled =
-            fmin(result->sigma_min_scaled, weighted_norm(domain_block(d, d->s), d->probe->scale) / left);
+            fmin(result->sigma_min_scaled,
+                 summed_norm(&T->domain, weighted_norm(domain_block(d, d->s), d->probe->scale)) / left);
         precondition(d);
         const double before = gamma;
         gamma = real_dot(&T->domain, d->s, d->z);

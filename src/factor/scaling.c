@@ -2,6 +2,7 @@
 
 #include "dense/kernels.h"
 #include "dense/vector.h"
+#include "factor/sampling.h"
 
 /* The scale of anything smaller would overflow when squared. */
 static const double EMPTY_SQUARES = 0x1p-900;
@@ -48,10 +49,15 @@ sizes sizes_from_squares(linop *T, double *squares)
 int measure_columns(arena *pool, linop *T, sizes *out)
 {
     double *squares = TAKE(pool, double, columns_of(T));
-    if (!squares)
-        return OUT_OF_MEMORY();
-    column_squares(T, squares);
+    TRY(team_check(T->domain.team, squares ? KRYLSQ_OK : OUT_OF_MEMORY()));
+    TRY(find_line_squares(T, false, NULL, squares));
     *out = sizes_from_squares(T, squares);
+    if (T->domain.team->sum) {
+        out->nonempty = (int64_t)summed(&T->domain, (double)out->nonempty);
+        out->largest = team_max(T->domain.team, out->largest);
+        out->smallest = 1 / team_max(T->domain.team, 1 / out->smallest);
+        out->frobenius = summed_norm(&T->domain, out->frobenius);
+    }
     return KRYLSQ_OK;
 }
 
@@ -68,26 +74,38 @@ double spread_of(int64_t n, const double *scale)
     return e.max / e.min;
 }
 
+double spread_in(const space *s, const double *scale)
+{
+    extremes e = {INFINITY, 0};
+    widen(s->length, scale, &e);
+    const double most = team_max(s->team, e.max), inverse = team_max(s->team, 1 / e.min);
+    return most == 0 ? 1 : s->team->sum ? most * inverse : most / e.min;
+}
+
 int row_spread(sizes *s, double *spread)
 {
     /* Scales this close move the spread too little to be worth a pass. */
     enum { ALIKE = 8 };
     arena scratch = {0};
     double *squares = s->row_spread == 0 ? TAKE(&scratch, double, rows_of(s->T)) : NULL;
-    for (int pass = 0; squares && pass < 1 + (column_spread(s) > ALIKE); pass++) {
-        s->T->table->column_squares(s->T, true, pass == 0 ? NULL : s->scale, squares);
-        s->row_spread = fmax(s->row_spread, sqrt(spread_of(rows_of(s->T), squares)));
-    }
+    int status = s->row_spread == 0 ? team_check(s->T->domain.team, arena_status(&scratch)) : KRYLSQ_OK;
     *spread = s->row_spread;
-    return arena_finish(&scratch, arena_status(&scratch));
+    for (int pass = 0; squares && status == KRYLSQ_OK && pass < 1 + (column_spread(s) > ALIKE); pass++) {
+        status = find_line_squares(s->T, true, pass == 0 ? NULL : s->scale, squares);
+        if (status == KRYLSQ_OK)
+            *spread = fmax(*spread, sqrt(spread_in(&s->T->range, squares)));
+    }
+    s->row_spread = status == KRYLSQ_OK ? *spread : 0;
+    return arena_finish(&scratch, status);
 }
 
 /* The scales of the columns of diag(other) T, or of the rows of T diag(other). */
-static void scale_lines(linop *T, bool of_rows, const double *other, double *scale)
+static int scale_lines(linop *T, bool of_rows, const double *other, double *scale)
 {
-    T->table->column_squares(T, of_rows, other, scale);
+    TRY(find_line_squares(T, of_rows, other, scale));
     for (int64_t i = 0; i < (of_rows ? rows_of(T) : columns_of(T)); i++)
         scale[i] = scale_for(scale[i]);
+    return KRYLSQ_OK;
 }
 
 /* mean_i = the mean of (log₂|M_ij| if `with_entries`) - other_j over the entries of row i. */
@@ -149,11 +167,11 @@ int equilibrate(arena *pool, const sizes *s, equilibration kind, diagonal_scalin
     enum { LARGEST_EXPONENT = 200 };
     linop *T = s->T;
     double *row = TAKE(pool, double, rows_of(T)), *column = TAKE(pool, double, columns_of(T));
-    TRY(arena_status(pool));
+    TRY(team_check(T->domain.team, arena_status(pool)));
     *out = (diagonal_scaling){row, column};
     if (kind != ROWS_FIRST && column_spread(s) <= BALANCED)
         return DECLINED;
-    scale_lines(T, true, kind == COLUMNS_FIRST ? s->scale : NULL, row);
+    TRY(scale_lines(T, true, kind == COLUMNS_FIRST ? s->scale : NULL, row));
     if (kind == BY_GEOMETRIC_MEANS) {
         if (spread_of(rows_of(T), row) <= BALANCED)
             return DECLINED;
@@ -161,10 +179,9 @@ int equilibrate(arena *pool, const sizes *s, equilibration kind, diagonal_scalin
         TRY(arena_finish(&scratch, fit_exponents(&scratch, T, row, column)));
         for (int64_t j = 0; j < columns_of(T); j++)
             column[j] = power_of_two((int)fmax(-LARGEST_EXPONENT, fmin(LARGEST_EXPONENT, -round(column[j]))));
-        scale_lines(T, true, column, row);
+        TRY(scale_lines(T, true, column, row));
     }
-    scale_lines(T, false, row, column);
-    return KRYLSQ_OK;
+    return scale_lines(T, false, row, column);
 }
 
 double *uniform_scale(arena *pool, const sizes *s)

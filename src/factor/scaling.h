@@ -18,6 +18,7 @@ typedef struct sizes {
     known_rank equilibrated; /* likewise */
 } sizes;
 
+/* A matrix-free T is sampled. This function, row_spread and equilibrate are then collective. */
 int measure_columns(arena *pool, linop *T, sizes *out) TYPED(measure_columns);
 /* The same from the squared norms, which become the scales. */
 sizes sizes_from_squares(linop *T, double *squares) TYPED(sizes_from_squares);
@@ -56,6 +57,8 @@ static inline void widen(int64_t n, const double *values, extremes *e)
 extremes extremes_of(int64_t n, const double *scale) TYPED(extremes_of);
 /* The second over the first. */
 double spread_of(int64_t n, const double *scale) TYPED(spread_of);
+/* The same over all processes, for a scale with the entries of a vector of s. Collective. */
+double spread_in(const space *s, const double *scale) TYPED(spread_in);
 /* The Frobenius norm of diag(scale) X, or of diag(scale)⁻¹ X; rows of scale 0 do not count. */
 double weighted_norm(block X, const double *scale) TYPED(weighted_norm);
 double equilibrated_norm(block X, const double *scale) TYPED(equilibrated_norm);

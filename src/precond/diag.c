@@ -14,6 +14,14 @@ precond *diagonal_precond(arena *pool, const space *s, const scalar *d)
     return K;
 }
 
+precond *scaling_precond(arena *pool, const space *s, const double *scale)
+{
+    scalar *weight = take_vector(pool, s);
+    for (int64_t j = 0; weight && j < s->length; j++)
+        weight[j] = square(scale[j]);
+    return weight ? diagonal_precond(pool, s, weight) : NULL;
+}
+
 /* An empty column gets weight 0, which leaves its unknown at 0. A zero on the diagonal of a square matrix
  * gets the weight of the largest entry there. */
 int inverse_diagonal(const precond_request *request, double omega, scalar **weight)

@@ -49,6 +49,8 @@ int build_amg(const precond_request *request, precond **K) TYPED(build_amg);
 
 /* K = diag(d), borrowing d. NULL when memory runs out. */
 precond *diagonal_precond(arena *pool, const space *s, const scalar *d) TYPED(diagonal_precond);
+/* diag(scale)²; NULL when memory runs out. */
+precond *scaling_precond(arena *pool, const space *s, const double *scale) TYPED(scaling_precond);
 /* omega / A_ii, with a stand-in where that is 0. */
 int inverse_diagonal(const precond_request *request, double omega, scalar **weight) TYPED(inverse_diagonal);
 /* The caller's function as a preconditioner, or as a mapping from `from` to `to`. */

@@ -1,6 +1,7 @@
 #include "refine/certificate.h"
 
 #include "dense/dense.h"
+#include "dense/vector.h"
 #include "krylov/golub_kahan.h"
 #include "refine/correction.h"
 
@@ -29,11 +30,6 @@ int certify(factor *F, linop *A, arena *work, const scalar *b, const scalar *x, 
     return conclude(out, allowed);
 }
 
-static double summed_norm(const space *s, double local)
-{
-    return sqrt(summed(s, square(local)));
-}
-
 /* ‖(AᴴA + η² I)^(-1/2) Aᴴr‖ is the norm of the fit of damped LSQR to r (Grcar, Saunders and Su, "Estimates of
  * optimal backward perturbations for linear least squares problems", 2007). What the steps have not yet found
  * is at most their gradient over η; if that has not fallen when they run out, the sum alone is the estimate.
@@ -42,12 +38,9 @@ static int damped_fit(const product_check *check, arena *work, const scalar *r, 
                       double *fit)
 {
     linop *A = check->A;
-    scalar *weight = check->scaling.column ? take_vector(work, &A->domain) : NULL;
-    precond *C = weight ? diagonal_precond(work, &A->domain, weight) : NULL;
+    precond *C = check->scaling.column ? scaling_precond(work, &A->domain, check->scaling.column) : NULL;
     golub_kahan gk = golub_kahan_new(work, A, NULL, C);
     TRY(team_agree(A->domain.team, arena_status(work)));
-    for (int64_t j = 0; weight && j < columns_of(A); j++)
-        weight[j] = square(check->scaling.column[j]);
     golub_kahan_start(&gk, r);
     double rho_bar = gk.alpha, phi_bar = gk.beta, found = 0;
     for (int64_t step = 0; step < check->steps && gk.alpha > 0 && found <= enough; step++) {
@@ -91,7 +84,9 @@ static int bound_by_products(const product_check *check, arena *work, const scal
         return KRYLSQ_OK;
     const double gradient = summed_norm(&A->domain, weighted_norm(G, check->scaling.column)),
                  eta = residual / size;
-    out->backward = fmin(out->backward, gradient / (check->norm * hypot(residual, check->sigma_min * size)));
+    out->backward = gradient == 0 ? 0
+                                  : fmin(out->backward,
+                                         gradient / (check->norm * hypot(residual, check->sigma_min * size)));
     if (!(out->backward > check->allowed) || size == 0)
         return KRYLSQ_OK;
     double fit = INFINITY;

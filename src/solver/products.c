@@ -87,20 +87,20 @@ int examine_products(engine *e, double damp)
     if (mismatch > fmax(MOST_MISMATCH, fmin(excused, LEAST_PRECISION)))
         return refuse_adjoint(mismatch);
     A->precision = error > EXACT && error <= LEAST_PRECISION ? EPSILON_OVER_MEAN * error : 0;
+    ((callback_operator *)A)->scales_argument = A->precision > 0;
     return KRYLSQ_OK;
 }
 
 /* Wedin's bound, with the gain of a random vector for ‖A‖, which it never exceeds. */
-double error_from_products(const engine *e)
+double error_from_products(const engine *e, double residual, double length)
 {
     const krylsq_report *r = &e->solver->report;
     const linop *A = e->original;
-    if (A->precision == 0 || !(r->solution_norm > 0))
+    if (A->precision == 0 || !(length > 0))
         return NAN;
     double squares = 0;
     for (int64_t i = 0; i < rows_of(A); i++)
         squares += square(scale_at(e->roots, i));
-    const double gain =
-        ldexp(e->typical_gain * sqrt(summed(&A->range, squares) / (double)A->range.dimension), -e->exponent);
-    return A->precision * r->condition * (1 + r->condition * r->residual_norm / (gain * r->solution_norm));
+    const double gain = e->typical_gain * sqrt(summed(&A->range, squares) / (double)A->range.dimension);
+    return A->precision * r->condition * (1 + r->condition * residual / (gain * length));
 }

@@ -7,8 +7,8 @@
 /* Scales e->original to about unit size, and sets its precision. If the plan uses its adjoint, it refuses a
  * false one. Collective. */
 int examine_products(engine *e, double damp) TYPED(examine_products);
-/* After a solve: the relative error of x that inexact products allow, by the report. NaN if they are exact,
- * or if the report has no condition. Collective. */
-double error_from_products(const engine *e) TYPED(error_from_products);
+/* The relative error that inexact products allow in an x of this length and residual, in the engine's units.
+ * NaN if they are exact, or if the report has no condition. Collective. */
+double error_from_products(const engine *e, double residual, double length) TYPED(error_from_products);
 
 #endif

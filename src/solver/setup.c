@@ -43,9 +43,7 @@ static int open_matrix(engine *e, bool plans)
     e->plan.uses_adjoint = (e->original->can & CAN_ADJOINT) && is_wide(e->original); /* to store it */
     TRY(plans ? make_plan(e->solver, e->original, &e->plan) : KRYLSQ_OK);
     if (A->callback.plain) {
-        TRY(team_agree(&e->team, has_absent_rows
-                                     ? callback_ignore_rows((callback_operator *)e->original, p->roots.values)
-                                     : KRYLSQ_OK));
+        ((callback_operator *)e->original)->weights = has_absent_rows ? p->roots.values : NULL;
         TRY(examine_products(e, damp));
     }
     TRY(apply_weights(e));

@@ -227,6 +227,8 @@ static int unload_panel(job *j, const request *r, int64_t first, block result, i
         report->normal_residual_norm =
             hypot(report->normal_residual_norm, ldexp(j->norms.normal[c], of_b - e->exponent));
         report->solution_norm = hypot(report->solution_norm, solution);
+        report->error_estimate =
+            fmax(report->error_estimate, error_from_products(e, j->norms.residual[c], length));
     }
     report->iterations += j->meter.steps;
     report_rule(j);
@@ -352,8 +354,7 @@ int solve_request(krylsq_solver *solver, const request *r)
         solver->report.seconds_solve = wall_seconds() - start - (e->seconds_setup - before);
         solver->report.seconds_setup = e->seconds_setup;
         e->seconds_setup = 0;
-        solver->report.error_estimate = beside_exact_solution(
-            fmax(solver->report.error_estimate, status >= 0 ? error_from_products(e) : NAN));
+        solver->report.error_estimate = beside_exact_solution(solver->report.error_estimate);
         const int64_t parameters = status >= 0 ? parameters_of(e) : -1;
         if (parameters >= 0)
             report_deviation(solver, (double)parameters);

@@ -10,7 +10,7 @@ static number phase(bool as_complex, int k)
 /* Entry (i, j) is turned by the phase of its row and, if M has a column for each unknown, by that of x(j). */
 posed pose(array M, bool as_complex, bool turns_columns, bool by_rows)
 {
-    const posed P = {M.m, M.n, 1 + as_complex, temporary((size_t)M.m * M.n, sizeof(number)), NULL, 0};
+    const posed P = {M.m, M.n, 1 + as_complex, temporary((size_t)M.m * M.n, sizeof(number)), .count = 0};
     for (int j = 0; j < M.n; j++)
         for (int i = 0; i < M.m; i++) {
             const number turn = phase(as_complex, i + 1) * phase(as_complex && turns_columns, j);
@@ -23,9 +23,16 @@ posed pose(array M, bool as_complex, bool turns_columns, bool by_rows)
     return P;
 }
 
-static int product(const posed *P, bool adjoint, const double *x, double *y)
+static number rounded(number value, bool to_single)
 {
-    memset(y, 0, sizeof *y * P->parts * (adjoint ? P->n : P->m));
+    return to_single ? (float complex)value : value;
+}
+
+int product(const posed *P, bool adjoint, const double *x, double *y)
+{
+    const int length = P->parts * (adjoint ? P->n : P->m);
+    const bool is_inexact = P->products != IN_DOUBLE, rounds_sums = P->products == IN_SINGLE;
+    memset(y, 0, sizeof *y * length);
     for (int q = 0, j = 0; q < P->count; q++) {
         const int k = P->nonzeros[q];
         while (k >= (j + 1) * P->m)
@@ -35,11 +42,18 @@ static int product(const posed *P, bool adjoint, const double *x, double *y)
         const number *entry = (const number *)P->values + k;
         if (x[P->parts * from] == 0 && x[P->parts * from + P->parts - 1] == 0)
             continue; /* so a missing row adds no NaN */
+        const number a = P->parts == 1 ? P->values[k]
+                         : adjoint     ? conj(*entry)
+                                       : *entry,
+                     by = P->parts == 1 ? x[from] : ((const number *)x)[from],
+                     term = rounded(a, is_inexact) * rounded(by, is_inexact);
         if (P->parts == 1)
-            y[to] += P->values[k] * x[from];
+            y[to] = creal(rounded(y[to] + rounded(term, rounds_sums), rounds_sums));
         else
-            ((number *)y)[to] += (adjoint ? conj(*entry) : *entry) * ((const number *)x)[from];
+            ((number *)y)[to] = rounded(((number *)y)[to] + rounded(term, rounds_sums), rounds_sums);
     }
+    for (int k = 0; k < length && is_inexact; k++)
+        y[k] = (float)y[k];
     return 0;
 }
 
@@ -192,7 +206,10 @@ static void by_solver(const fit *f, call how, outcome *out)
     const int n = f->A.n, width = how.entry == EACH_COLUMN ? 1 : B.n;
     double *x = temporary((size_t)n * B.n, sizeof(number));
     krylsq_solver *solver = NULL;
+    of_A.products = how.products;
     out->status = krylsq_solver_new(&solver, A);
+    if (how.is_tight)
+        krylsq_set_real(solver, "memory-limit", 3.0 * sizeof(double) * of_A.parts * of_A.m * of_A.n);
     krylsq_set_weights(solver, f->w.a);
     set_up(solver, f, how.as_complex, others);
     if (how.by_multigrid)
@@ -259,7 +276,8 @@ outcome run_fit(const fit *f, call how)
     outcome out = {.X = zeros(f->A.n, f->B.n), .estimate = NAN};
     if (how.wants_values && how.entry != BATCH)
         out.sigma = zeros(f->A.m < f->A.n ? f->A.m : f->A.n, 1);
-    (how.entry == RANKS    ? by_ranks
+    (how.ranks > 0         ? by_operator_on_ranks
+     : how.entry == RANKS  ? by_ranks
      : how.entry >= STREAM ? by_stream
      : how.entry >= LSTSQ  ? by_lstsq
                            : by_solver)(f, how, &out);

@@ -112,13 +112,19 @@ typedef enum entry_point {
     ENTRIES
 } entry_point;
 
+/* The last two round A, x and the result to single precision, and the last one also each sum. */
+typedef enum arithmetic { IN_DOUBLE, STORED_IN_SINGLE, IN_SINGLE } arithmetic;
+
 typedef struct call {
     storage storage;
     entry_point entry;
     bool as_complex; /* with each row and column times a power of i */
     bool by_multigrid;
-    bool wants_values;  /* the singular values, unless it is a batch */
-    const char *method; /* NULL for auto */
+    arithmetic products; /* of an operator */
+    int ranks;           /* that share an operator's rows and unknowns; 0 if it is not distributed */
+    bool is_tight;       /* memory-limit leaves no room for a copy of an operator */
+    bool wants_values;   /* the singular values, unless it is a batch */
+    const char *method;  /* NULL for auto */
 } call;
 
 typedef struct outcome {

@@ -13,6 +13,7 @@ typedef struct posed {
     int m, n, parts;
     double *values;
     int *nonzeros, count; /* the places of an operator's entries */
+    arithmetic products;
 } posed;
 
 /* The matrices of a fit besides A; each may be NULL. */
@@ -30,6 +31,10 @@ void turn_back(const double *values, int parts, int down, int across, array X);
 /* Takes the report of some columns into the outcome. */
 void note_report(const krylsq_solver *solver, int status, outcome *out);
 
+/* y = A x or Aᴴ x, for an operator. */
+int product(const posed *P, bool adjoint, const double *x, double *y);
+
+void by_operator_on_ranks(const fit *f, call how, outcome *out);
 void by_stream(const fit *f, call how, outcome *out);
 void by_ranks(const fit *f, call how, outcome *out);
 

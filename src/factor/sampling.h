@@ -1,0 +1,13 @@
+/* The lengths of the rows and columns of a matrix-free operator, from random products. */
+#ifndef KRYLSQ_FACTOR_SAMPLING_H
+#define KRYLSQ_FACTOR_SAMPLING_H
+
+#include "backend/operator.h"
+
+/* The squared lengths of the columns of diag(weight) T, or of the rows of T diag(weight); weight may be NULL.
+ * They are exact if T is stored, and else mostly within a factor of three. A line whose products are largely
+ * rounding, as those of a fast transform can be, counts as long enough for that to be its own rounding. So no
+ * scaling lifts noise to the size of data. A T without an adjoint must be Hermitian. Collective. */
+int find_line_squares(linop *T, bool of_rows, const double *weight, double *squares) TYPED(find_line_squares);
+
+#endif
