@@ -2,6 +2,7 @@
 #include "auto/lsqr.h"
 
 #include "dense/vector.h"
+#include "factor/sampling.h"
 #include "precond/table.h"
 #include "sparse/sparse.h"
 
@@ -45,7 +46,8 @@ static int probe_rank(attempt *a, const iteration *it)
                           : f->sizes.T ? uniform_scale(it->task->work, &f->sizes)
                                        : NULL;
     const int64_t steps =
-        self->pace.facts ? 20 + 2 * it->steps : 1000 + 4 * it->steps + 2 * f->T->domain.dimension;
+        self->pace.facts ? 20 + 2 * it->steps
+                         : 1000 + 4 * it->steps + (self->K && !f->is_stored ? 0 : 2 * f->T->domain.dimension);
     const double cut = fmax(f->cut, 32 * it->eps);
     diagonal_scaling by_rows = {0};
     TRY(team_check(f->T->domain.team, arena_status(it->task->work)));
@@ -207,6 +209,30 @@ static int prepare_lsqr(attempt *a, precond_id kind, bool has_rival)
     return KRYLSQ_OK;
 }
 
+/* Where a few heavy rows make more columns long, scaling those would leave them nearly dependent. The plain
+ * steps remove such rows quickly. */
+static int look_for_heavy_rows(attempt *a, bool *found)
+{
+    enum { MARGIN = 4 }; /* for the error of a sample */
+    const sizes *s = &a->facts->sizes;
+    linop *T = s->T;
+    const double middle = sqrt(s->largest * s->smallest);
+    double heavy_rows = 0, their_squares = 0, long_columns = 0;
+    arena_slot *mark = a->pool.mark;
+    double *squares = TAKE(&a->pool, double, rows_of(T));
+    TRY(team_agree(T->domain.team, arena_status(&a->pool)));
+    TRY(find_line_squares(T, true, NULL, squares));
+    for (int64_t i = 0; i < rows_of(T); i++)
+        if (squares[i] > square(middle / MARGIN))
+            heavy_rows++, their_squares += squares[i];
+    for (int64_t j = 0; j < columns_of(T); j++)
+        long_columns += s->scale[j] > 0 && s->scale[j] * MARGIN * middle < 1;
+    arena_release(&a->pool, mark);
+    *found = summed(&T->range, heavy_rows - long_columns) < 0 &&
+             MARGIN * summed(&T->range, their_squares) > square(s->frobenius);
+    return KRYLSQ_OK;
+}
+
 int prepare_quick_lsqr(attempt *a)
 {
     /* Scaling columns that differ by less saves no steps. */
@@ -217,9 +243,12 @@ int prepare_quick_lsqr(attempt *a)
     TRY(sample_sizes(f));
     const bool scales =
         column_spread(&f->sizes) > (f->is_stored ? ALIKE : ALIKE_IF_SAMPLED) && !(a->earlier & LOST_RANK);
+    bool has_heavy_rows = false;
+    if (scales && !f->is_stored)
+        TRY(look_for_heavy_rows(a, &has_heavy_rows));
     if (scales && f->is_stored && prefers_multigrid(f, OF_GRAM) && graph_form_of(f, OF_GRAM)->looks_floating)
         return DECLINE("rank is lost, and multigrid keeps the minimum norm");
-    return prepare_lsqr(a, scales ? PRECOND_DIAG : PRECOND_NONE,
+    return prepare_lsqr(a, scales && !has_heavy_rows ? PRECOND_DIAG : PRECOND_NONE,
                         f->is_stored || cost_of_dense_copy(f) < INFINITY);
 }
 

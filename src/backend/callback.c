@@ -9,6 +9,10 @@ static const scalar *argument_for(callback_operator *self, bool adjoint, const s
     for (int64_t i = 0; self->weights && adjoint && i < from->length; i++)
         self->argument[i] = self->weights[i] > 0 ? x[i] : 0;
     x = self->weights && adjoint ? self->argument : x;
+    const bool *is_empty = self->is_empty[!adjoint];
+    for (int64_t i = 0; is_empty && i < from->length; i++)
+        self->argument[i] = is_empty[i] ? 0 : x[i];
+    x = is_empty ? self->argument : x;
     if (!self->scales_argument)
         return x;
     double size = 0;
@@ -43,6 +47,8 @@ static void call_function(callback_operator *self, bool adjoint, const scalar *x
     else if (bad >= 0 && first_not_finite(length, x) < 0)
         team_note(t, FAIL(KRYLSQ_ERROR_CALLBACK, "the %s%s callback wrote NaN or Inf to entry %" PRId64,
                           which, self->role, bad + 1));
+    for (int64_t i = 0; self->is_empty[adjoint] && i < n; i++)
+        y[i] = self->is_empty[adjoint][i] ? 0 : y[i];
     for (int64_t i = 0; is_withheld && i < n; i++)
         y[i] = NAN;
 }

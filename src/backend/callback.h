@@ -11,7 +11,8 @@ typedef struct callback_operator {
     const char *role;
     int exponent; /* results are multiplied by 2^exponent */
     const double
-        *weights; /* may be NULL. Rows of weight 0 become empty, whatever the functions give for them */
+        *weights;      /* may be NULL. Rows of weight 0 become empty, whatever the functions give for them */
+    bool *is_empty[2]; /* for each row and each column, likewise; either may be NULL */
     bool scales_argument; /* to unit size, since inexact functions may have single precision's narrow range
                              too */
     scalar *result, *argument;

@@ -133,8 +133,11 @@ static rank_verdict descend_to_null(descent *d)
             (watcher.goes_on && !watcher.goes_on(watcher.context, step, left / first)))
             return RANK_UNDECIDED;
         apply_adjoint(T, d->image, d->s);
+        const double slope = norm(&T->domain, d->s);
+        if (slope == 0) /* all that is left of the image is the rounding of its recurrence */
+            return RANK_UNDECIDED;
         /* T v has no part in the null space, so it bounds the least singular value outside that. */
-        result->sigma_min = fmin(result->sigma_min, norm(&T->domain, d->s) / left);
+        result->sigma_min = fmin(result->sigma_min, slope / left);
         result->sigma_min_scaled =
             fmin(result->sigma_min_scaled,
                  summed_norm(&T->domain, weighted_norm(domain_block(d, d->s), d->probe->scale)) / left);

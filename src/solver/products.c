@@ -5,6 +5,7 @@
 
 #include "backend/callback.h"
 #include "dense/vector.h"
+#include "factor/sampling.h"
 
 /* Long sums in double precision stay below this, and count as exact. */
 static const double EXACT = 1e-12;
@@ -53,6 +54,22 @@ static int refuse_adjoint(double mismatch)
                 IS_COMPLEX ? " and its conjugation, and that it keeps imaginary parts" : " and its edges");
 }
 
+/* The default rank takes a line for data however short it is, so one that is only rounding must be 0. The
+ * others that are short have few digits, which the estimate has to show. */
+static int empty_lines_of_rounding(engine *e, double error)
+{
+    linop *A = e->original;
+    bool *rows = NULL, *columns = NULL;
+    TRY(find_lines_of_rounding(&e->setup, A, true, &rows));
+    if (e->plan.uses_adjoint)
+        TRY(find_lines_of_rounding(&e->setup, A, false, &columns));
+    ((callback_operator *)A)->is_empty[0] = rows;
+    ((callback_operator *)A)->is_empty[1] = columns;
+    if ((rows || columns) && error <= EXACT)
+        A->precision = fmax(EPS, EPSILON_OVER_MEAN * error);
+    return KRYLSQ_OK;
+}
+
 int examine_products(engine *e, double damp)
 {
     /* One sample shows that all is exact. It takes more to measure what is not. */
@@ -88,7 +105,8 @@ int examine_products(engine *e, double damp)
         return refuse_adjoint(mismatch);
     A->precision = error > EXACT && error <= LEAST_PRECISION ? EPSILON_OVER_MEAN * error : 0;
     ((callback_operator *)A)->scales_argument = A->precision > 0;
-    return KRYLSQ_OK;
+    return e->plan.method == METHOD_AUTO && error <= LEAST_PRECISION ? empty_lines_of_rounding(e, error)
+                                                                     : KRYLSQ_OK;
 }
 
 /* Wedin's bound, with the gain of a random vector for ‖A‖, which it never exceeds. */

@@ -28,10 +28,22 @@ static number rounded(number value, bool to_single)
     return to_single ? (float complex)value : value;
 }
 
+/* Rounding is no linear function of x. */
+static void add_stray_rounding(const posed *P, bool adjoint, const double *x, double *y)
+{
+    const double *of_input = P->largest[!adjoint], *of_output = P->largest[adjoint];
+    for (int from = 0; from < P->parts * (adjoint ? P->m : P->n); from++)
+        for (int to = 0; to < P->parts * (adjoint ? P->n : P->m) && x[from] != 0; to++) {
+            const double a = of_input[from / P->parts], b = of_output[to / P->parts];
+            if (a == 0 || b == 0)
+                y[to] += DBL_EPSILON * (a + b) * x[from] * sin(1e9 * frexp(x[from], &(int){0}) + to);
+        }
+}
+
 int product(const posed *P, bool adjoint, const double *x, double *y)
 {
     const int length = P->parts * (adjoint ? P->n : P->m);
-    const bool is_inexact = P->products != IN_DOUBLE, rounds_sums = P->products == IN_SINGLE;
+    const bool is_inexact = P->products >= STORED_IN_SINGLE, rounds_sums = P->products == IN_SINGLE;
     memset(y, 0, sizeof *y * length);
     for (int q = 0, j = 0; q < P->count; q++) {
         const int k = P->nonzeros[q];
@@ -54,6 +66,8 @@ int product(const posed *P, bool adjoint, const double *x, double *y)
     }
     for (int k = 0; k < length && is_inexact; k++)
         y[k] = (float)y[k];
+    if (P->products == AS_TRANSFORM)
+        add_stray_rounding(P, adjoint, x, y);
     return 0;
 }
 
@@ -110,6 +124,13 @@ krylsq_matrix *store(array M, storage kind, bool as_complex, int flags, posed *P
     for (int k = 0; P->nonzeros && k < M.m * M.n; k++)
         if (M.a[k] != 0)
             P->nonzeros[P->count++] = k;
+    for (int side = 0; side < 2 && kind == OPERATOR; side++) {
+        P->largest[side] = temporary(side == 0 ? M.m : M.n, sizeof(double));
+        for (int k = 0; k < M.m * M.n; k++) {
+            double *largest = &P->largest[side][side == 0 ? k % M.m : k / M.m];
+            *largest = isfinite(M.a[k]) ? fmax(*largest, fabs(M.a[k])) : *largest;
+        }
+    }
     if (kind == CSR || kind == CSC)
         compress(&A, P, kind, flags);
     else if (kind == OPERATOR && as_complex)

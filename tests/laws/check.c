@@ -385,7 +385,10 @@ void print_fault(uint64_t seed, fault found, const reference *ref, const restate
            ref->known.rank, ref->known.given, ref->known.even, r->fit.w.a ? " weights" : "",
            r->fit.damp > 0 ? " damp" : "", r->fit.lower.a ? " bounds" : "", r->fit.C.a ? " equalities" : "",
            r->fit.G.a ? " inequalities" : "", f->rcond > 0 ? " rcond" : "", how.as_complex ? "complex " : "",
-           storages[how.storage], entries[how.entry], how.products == IN_DOUBLE ? "" : " in single",
+           storages[how.storage], entries[how.entry],
+           how.products == IN_DOUBLE      ? ""
+           : how.products == AS_TRANSFORM ? " as a transform"
+                                          : " in single",
            how.ranks > 0  ? " on ranks"
            : how.is_tight ? " without room"
                           : "",

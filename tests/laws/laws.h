@@ -112,8 +112,9 @@ typedef enum entry_point {
     ENTRIES
 } entry_point;
 
-/* The last two round A, x and the result to single precision, and the last one also each sum. */
-typedef enum arithmetic { IN_DOUBLE, STORED_IN_SINGLE, IN_SINGLE } arithmetic;
+/* The second gives empty rows and columns the rounding of the others, as a fast transform does. The last two
+ * round A, x and the result to single precision, and the last one also each sum. */
+typedef enum arithmetic { IN_DOUBLE, AS_TRANSFORM, STORED_IN_SINGLE, IN_SINGLE } arithmetic;
 
 typedef struct call {
     storage storage;

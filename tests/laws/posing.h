@@ -13,6 +13,7 @@ typedef struct posed {
     int m, n, parts;
     double *values;
     int *nonzeros, count; /* the places of an operator's entries */
+    double *largest[2];   /* entry of each of its rows, and of each of its columns */
     arithmetic products;
 } posed;
 
