@@ -27,7 +27,7 @@ if check.found()
   suites = {}
   foreach name : ['core/test_numbers', 'precond/test_preconditioners', 'krylov/test_least_squares',
       'krylov/test_square', 'factor/test_direct', 'factor/test_truncation', 'regularize/test_regularize', 'solver/test_cases',
-      'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes', 'auto/test_multigrid',
+      'auto/test_auto', 'auto/test_scale', 'auto/test_estimates', 'auto/test_routes', 'auto/test_multigrid', 'auto/test_unstored',
       'solver/test_lstsq', 'constrain/test_fits', 'constrain/test_cases_of_fits', 'constrain/test_ties', 'constrain/test_engines',
       'constrain/test_inequalities', 'constrain/test_penalties', 'refine/test_decision', 'core/test_judge', 'solver/test_faults', 'compare/test_compare',
       'backend/test_products', 'stream/test_stream', 'stream/test_ranks', 'sdp/test_sdp', 'io/test_files', 'problems/test_problems']
@@ -76,6 +76,8 @@ if gmp.found()
     files('laws/hard_seeds.txt')], suite: 'library', env: test_env, timeout: 600)
   test('rare_inequal_laws', bash, args: ['-c', 'set -e; for seed in $(cat "$1"); do "$0" --inequal "$seed" 1; done', laws,
     files('laws/inequal_seeds.txt')], suite: 'library', env: test_env, timeout: 600, priority: 2)
+  test('rare_operator_laws', bash, args: ['-c', 'set -e; for seed in 309865 1009781 1010320; do "$0" --operators $seed 1; done', laws],
+    suite: 'library', env: test_env, timeout: 600)
 else
   test('gmp_is_absent', bash, args: ['-c', 'exit 77'], suite: 'library')
 endif

@@ -167,7 +167,7 @@ static int descend_by_solves(void *context, scalar *z, rank_verdict *verdict)
         apply(s->S, z, self->image);
         remove_along(space, s->null, s->nullity, self->image);
         const double left = self->image_norm = norm(space, self->image);
-        self->sigma_min = length > 0 ? fmin(self->sigma_min, left / length) : self->sigma_min;
+        self->sigma_min = left > 0 ? fmin(self->sigma_min, left / length) : self->sigma_min;
         *verdict = verdict_of_descent(length, left, cut);
         if (*verdict == RANK_FULL || left <= 8 * epsilon_of(s->S) * s->norm * length ||
             !(left < 0.1 * before))

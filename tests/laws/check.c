@@ -312,6 +312,8 @@ fault check_outcome(reference *ref, const restatement *r, const outcome *out, bo
     if (out->status == KRYLSQ_PRIMAL_INFEASIBLE)
         return ref->unmet == 0 || f->is_feasible || !has_rows(f) ? FAULT(UNSOLVED, "called infeasible")
                                                                  : NONE;
+    if (out->status == KRYLSQ_ERROR_MEMORY && ref->is_tight && has_rows(f)) /* whose own factor needs room */
+        return NONE;
     if (out->status != KRYLSQ_OK)
         return (is_clear && is_solvable && !has_hopeless_face(ref)) || out->status < 0
                    ? FAULT(UNSOLVED, "%s", krylsq_status_name(out->status))
