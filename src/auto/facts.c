@@ -124,11 +124,13 @@ int find_facts(arena *pool, facts *f)
                                                       : KRYLSQ_OK;
 }
 
-/* Inexact products have fewer digits to spare, so a smaller spread can hide a singular value from them. */
+/* Inexact products have fewer digits to spare, so a smaller spread can hide a singular value from them. A
+ * tolerance does not ask for those. */
 int sample_sizes(facts *f)
 {
     const bool may_matter =
-        f->looks_badly_scaled || (f->entry_error > 0 && f->rough_spread > ALIKE_IF_SAMPLED);
+        f->looks_badly_scaled ||
+        (f->entry_error > 0 && !option_given(f->options, OPT_TOL) && f->rough_spread > ALIKE_IF_SAMPLED);
     if (f->sizes.T || f->cut_is_given || !may_matter || !((f->A->can & CAN_ADJOINT) || f->is_hermitian))
         return KRYLSQ_OK;
     return measure_columns(f->pool, f->T, &f->sizes);

@@ -38,6 +38,17 @@ static int doubt_rank(attempt *a, const char *why)
     return self->doubts_rank ? row_spread(&a->facts->sizes, &(double){0}) : DECLINE("%s", why);
 }
 
+/* Without a rival the probe may go on for as long as exact arithmetic could need. An operator's products are
+ * too dear for that, and its scaled iteration still has the plain one behind it. */
+static int64_t steps_for_probe(const facts *f, const iteration *it)
+{
+    enum { MOST_UNKNOWNS = 10000 };
+    const int64_t n = f->T->domain.dimension;
+    if (it->route->pace.facts)
+        return 20 + 2 * it->steps;
+    return 1000 + 4 * it->steps + 2 * (f->is_stored ? n : it->route->K ? 0 : min64(n, MOST_UNKNOWNS));
+}
+
 static int probe_rank(attempt *a, const iteration *it)
 {
     facts *f = a->facts;
@@ -45,9 +56,7 @@ static int probe_rank(attempt *a, const iteration *it)
     const double *scale = self->K      ? f->sizes.scale
                           : f->sizes.T ? uniform_scale(it->task->work, &f->sizes)
                                        : NULL;
-    const int64_t steps =
-        self->pace.facts ? 20 + 2 * it->steps
-                         : 1000 + 4 * it->steps + (self->K && !f->is_stored ? 0 : 2 * f->T->domain.dimension);
+    const int64_t steps = steps_for_probe(f, it);
     const double cut = fmax(f->cut, 32 * it->eps);
     diagonal_scaling by_rows = {0};
     TRY(team_check(f->T->domain.team, arena_status(it->task->work)));
@@ -69,7 +78,8 @@ static int probe_rank(attempt *a, const iteration *it)
     self->sigma_min = fmin(self->sigma_min, self->probe.sigma_min);
     a->is_spent = true;
     self->is_probed = true;
-    if (self->probe.verdict == RANK_UNDECIDED && (self->K || self->pace.facts || by_rows.row))
+    if (self->probe.verdict == RANK_UNDECIDED &&
+        (self->K || self->pace.facts || (by_rows.row && (f->is_stored || f->looks_badly_scaled))))
         return doubt_rank(a, "its rank stays undecided");
     const bool is_deficient = self->probe.verdict == RANK_DEFICIENT;
     /* A given cut-off refers to A as it is, and the probe has seen it scaled. */
@@ -233,6 +243,17 @@ static int look_for_heavy_rows(attempt *a, bool *found)
     return KRYLSQ_OK;
 }
 
+/* Scaling up a few columns that are only somewhat short, such as the rays that graze an image, saves no
+ * steps. */
+static bool has_many_short_columns(const sizes *s)
+{
+    enum { SHORTER = 16, ONE_IN = 4 };
+    double count = 0;
+    for (int64_t j = 0; j < columns_of(s->T); j++)
+        count += s->scale[j] * s->largest > SHORTER;
+    return ONE_IN * summed(&s->T->domain, count) > (double)s->nonempty;
+}
+
 int prepare_quick_lsqr(attempt *a)
 {
     /* Scaling columns that differ by less saves no steps. */
@@ -243,12 +264,13 @@ int prepare_quick_lsqr(attempt *a)
     TRY(sample_sizes(f));
     const bool scales =
         column_spread(&f->sizes) > (f->is_stored ? ALIKE : ALIKE_IF_SAMPLED) && !(a->earlier & LOST_RANK);
-    bool has_heavy_rows = false;
-    if (scales && !f->is_stored)
-        TRY(look_for_heavy_rows(a, &has_heavy_rows));
+    bool is_better_plain =
+        scales && !f->is_stored && !f->looks_badly_scaled && !has_many_short_columns(&f->sizes);
+    if (scales && !f->is_stored && !is_better_plain)
+        TRY(look_for_heavy_rows(a, &is_better_plain));
     if (scales && f->is_stored && prefers_multigrid(f, OF_GRAM) && graph_form_of(f, OF_GRAM)->looks_floating)
         return DECLINE("rank is lost, and multigrid keeps the minimum norm");
-    return prepare_lsqr(a, scales && !has_heavy_rows ? PRECOND_DIAG : PRECOND_NONE,
+    return prepare_lsqr(a, scales && !is_better_plain ? PRECOND_DIAG : PRECOND_NONE,
                         f->is_stored || cost_of_dense_copy(f) < INFINITY);
 }
 
