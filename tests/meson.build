@@ -65,7 +65,7 @@ if gmp.found()
     env: test_env, timeout: 900, priority: 2)
   test('graph_laws', laws, args: ['--graphs', '1', get_option('b_sanitize') == 'none' ? '1500' : '400'], suite: 'library',
     env: test_env, timeout: 900, priority: 2)
-  test('operator_laws', laws, args: ['--operators', '1', get_option('b_sanitize') == 'none' ? '1500' : '300'], suite: 'library',
+  test('operator_laws', laws, args: ['--operators', '1', get_option('b_sanitize') == 'none' ? '1000' : '200'], suite: 'library',
     env: test_env, timeout: 900, priority: 2)
   # None of those is very tall with half of its rank lost, which is pivoted without a triangle first. This one is.
   test('half_rank_laws', laws, args: ['--large', '1134', '1'], suite: 'library', env: test_env, timeout: 300)

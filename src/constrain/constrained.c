@@ -30,7 +30,6 @@ static int start_compression(constrained *c)
 
 int constrained_open(constrained *c)
 {
-    c->system.entry_error = c->A->precision;
     TRY(choose_storage(c));
     return start_compression(c);
 }

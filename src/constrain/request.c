@@ -12,7 +12,8 @@ fit_outcome outcome_on_face(const face *f, gradients at_x, int64_t k)
                          fmax(f->last.backward_error, at_x.each[k].equality * equality_rounding(&s->C)),
                          weighted_norm(sub_block(at_x.R, 0, k, s->fitted, 1), NULL),
                          weighted_norm(sub_block(at_x.G, 0, k, columns_of(s->M), 1), NULL),
-                         0};
+                         0,
+                         inverse_norm_of(f)};
 }
 
 static double distance_outside(const fit_request *r, int64_t k)

@@ -35,9 +35,10 @@ typedef struct fit_outcome {
     double residual; /* of the rows of A; NaN if it is not at hand */
     double slope;    /* the norm of the projected gradient */
     int64_t steps;
+    double inverse_norm; /* of the free columns; 0 if unknown */
 } fit_outcome;
 
-static const fit_outcome UNKNOWN_OUTCOME = {-1, NAN, NAN, NAN, NAN, 0};
+static const fit_outcome UNKNOWN_OUTCOME = {-1, NAN, NAN, NAN, NAN, 0, 0};
 
 /* How well a bounded fit is solved. */
 typedef enum effort {

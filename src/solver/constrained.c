@@ -115,7 +115,9 @@ int constrained_setup(engine *e)
     fit->engine.trail = &e->solver->trail;
     fit->engine.seconds_setup = &e->seconds_setup;
     fit->lambda = NAN;
-    *s = (fit_system){.fitted = m, .options = e->options};
+    *s = (fit_system){.fitted = m,
+                      .options = e->options,
+                      .entry_error = fmax(e->original->precision, e->solver->entry_error)};
     fit->engine.A = e->unweighted;
     fit->engine.is_weighted = e->roots != NULL;
     fit->engine.has_bounds = p->bounds.values || p->inequal;

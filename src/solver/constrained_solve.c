@@ -74,6 +74,7 @@ static int report_columns(job *j, const fit_request *r)
         if (e->plan.rule != RULE_NONE)
             continue;
         report->rank = max64(report->rank, own->rank);
+        e->solver->inverse_norm = fmax(e->solver->inverse_norm, ldexp(own->inverse_norm, e->exponent));
         report->condition = fmax(report->condition, own->condition);
         report->error_estimate = fmax(report->error_estimate, length > 0  ? error / length
                                                               : error > 0 ? 1

@@ -15,6 +15,7 @@ void solver_start_trail(krylsq_solver *solver)
 
 void solver_clear_results(krylsq_solver *solver)
 {
+    solver->inverse_norm = 0;
     solver->report = (krylsq_report){.method = "none",
                                      .precond = "none",
                                      .rule = "none",

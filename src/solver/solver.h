@@ -42,8 +42,12 @@ struct krylsq_solver {
     bool is_ill_conditioned;  /* as the small kernels have found */
     double data_rounding;     /* as in factor/factor.h */
     double null_noise;        /* by how much the rounding that made A can have turned a null vector */
-    bool trail_is_reported;   /* so the next set-up or solve starts a new one */
-    trail trail;              /* last, as it is large and needs no clearing */
+    double entry_error;  /* the share of its columns that this rounding may be, where multipliers must allow
+                            for it */
+    double inverse_norm; /* 1 / the least singular value of the free columns in the last constrained solve, or
+                            0 */
+    bool trail_is_reported; /* so the next set-up or solve starts a new one */
+    trail trail;            /* last, as it is large and needs no clearing */
 };
 
 extern const engine_table real_engine LINK_NAME("krylsq_d_engines");

@@ -95,6 +95,13 @@ int open_inner_solver(triangle_fit *f, const krylsq_solver *solver, bool has_sig
     inner->monitor_context = solver->monitor_context;
     inner->guess = borrowed(solver->guess);
     inner->augmentation = borrowed(solver->augmentation);
+    /* Along what the rows leave open, a slight damping decides, and their rounding can outweigh its
+     * multipliers. */
+    inner->entry_error = f->reduced.rank < f->reduced.nonempty &&
+                                 option_real(&solver->options, OPT_DAMP, 0) > 0 &&
+                                 (p->bounds.values || p->inequal)
+                             ? EPS
+                             : 0;
     inner->null_noise = fmax(f->reduced.noise / 4, f->reduced.left_out) / f->reduced.sigma_min;
     /* The rows that the reduction stands for count in the degrees of freedom, as absent ones do not. */
     inner->problem = (problem){.absent_rows = f->M->info.rows - (int64_t)f->rows->rows,

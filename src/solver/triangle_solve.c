@@ -48,7 +48,7 @@ static int64_t count_free(const krylsq_solver *inner, const scalar *x)
 
 /* The errors that lie outside the rows of M: along what damping or constraints alone decide, and among the
  * many minimisers of a constrained fit. */
-static double error_outside(const solving *s, int64_t c, const krylsq_report *report)
+static double error_outside(const solving *s, int64_t c, const krylsq_report *report, double inverse_norm)
 {
     const krylsq_solver *inner = s->f->inner;
     const reduction *of = &s->f->reduced;
@@ -59,7 +59,8 @@ static double error_outside(const solving *s, int64_t c, const krylsq_report *re
         return 0;
     if (report->rank > of->rank || is_constrained(features)) {
         const double damp = inner->problem.penalty ? 0 : option_real(&inner->options, OPT_DAMP, 0),
-                     sigma_min = fmax(s->f->M->largest, damp) / fmax(1, report->condition);
+                     sigma_min =
+                         fmin(fmax(s->f->M->largest, damp) / fmax(1, report->condition), 1 / inverse_norm);
         error = gradient_outside(&p, sigma_min, s->spare) / sigma_min;
     }
     if (is_constrained(features) && !(features & IS_DAMPED) && report->rank < count_free(inner, p.x)) {
@@ -73,6 +74,7 @@ static double error_outside(const solving *s, int64_t c, const krylsq_report *re
 static int sample_errors(const solving *s, const krylsq_report *report)
 {
     const block X = s->out->X;
+    const double inverse_norm = s->f->inner->inverse_norm; /* the longest column may be a held one */
     /* An unknown leaves its bound for only one sign of a change, so then each is also tried reversed. */
     bool is_one_sided = s->f->inner->problem.inequal != NULL;
     for (int64_t c = 0; c < X.columns; c++)
@@ -96,7 +98,7 @@ static int sample_errors(const solving *s, const krylsq_report *report)
             s->errors[c] = fmax(s->errors[c], status < 0 ? INFINITY : length_of_column(s->X, c));
     }
     for (int64_t c = 0; c < X.columns; c++)
-        s->errors[c] += error_outside(s, c, report);
+        s->errors[c] += error_outside(s, c, report, inverse_norm);
     return KRYLSQ_OK;
 }
 
