@@ -72,6 +72,7 @@ static void solve_share(rank *own)
     krylsq_set_real(solver, "memory-limit", 1e4);
     s->status = krylsq_solve(solver, b, x);
     s->report = *krylsq_solver_report(solver);
+    s->report.route = ""; /* which the solver owns */
     for (int k = 0; k < s->length[1]; k++)
         j->x.a[s->first[1] + k] = x[k];
     krylsq_solver_free(solver);
