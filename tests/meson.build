@@ -76,8 +76,8 @@ if gmp.found()
     files('laws/hard_seeds.txt')], suite: 'library', env: test_env, timeout: 600)
   test('rare_inequal_laws', bash, args: ['-c', 'set -e; for seed in $(cat "$1"); do "$0" --inequal "$seed" 1; done', laws,
     files('laws/inequal_seeds.txt')], suite: 'library', env: test_env, timeout: 600, priority: 2)
-  test('rare_operator_laws', bash, args: ['-c', 'set -e; for seed in 309865 1009781 1010320; do "$0" --operators $seed 1; done', laws],
-    suite: 'library', env: test_env, timeout: 600)
+  test('rare_operator_laws', bash, args: ['-c', 'set -e; for seed in $(cat "$1"); do "$0" --operators "$seed" 1; done', laws,
+    files('laws/operator_seeds.txt')], suite: 'library', env: test_env, timeout: 600)
 else
   test('gmp_is_absent', bash, args: ['-c', 'exit 77'], suite: 'library')
 endif

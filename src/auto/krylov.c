@@ -18,6 +18,9 @@ typedef struct krylov_route {
     square_system system;
     double *row_scale; /* 1 / the norm of each row of A, if A is badly scaled */
     double norm;       /* of A */
+    /* How many null vectors of a matrix-free A have been measured, and their longest image in even units: */
+    int64_t measured;
+    double null_image;
 } krylov_route;
 
 typedef struct rounds {
@@ -177,19 +180,21 @@ static void describe(const rounds *self, answer *out)
     out->certificate = (certificate){.backward = self->backward, .residual = NAN};
 }
 
-/* A matrix-free A is not equilibrated, so its null vectors are null only in norm. Sets *image to the longest
- * of their images in even units. It overwrites the rounds' residual. */
-static int measure_null_vectors(const rounds *self, double *image)
+/* A matrix-free A is not equilibrated, so its null vectors are null only in norm. It overwrites the rounds'
+ * residual. */
+static int measure_null_vectors(const rounds *self)
 {
-    const square_system *s = &self->route->system;
+    krylov_route *route = self->route;
+    const square_system *s = &route->system;
     diagonal_scaling even;
     TRY(equilibrate(self->task->work, &s->facts->sizes, ROWS_FIRST, &even));
-    for (int64_t k = 0; k < s->nullity; k++) {
-        const block z = some_columns(s->null, k, 1);
+    for (; route->measured < s->nullity; route->measured++) {
+        const block z = some_columns(s->null, route->measured, 1);
         apply(s->S, z.at, self->r);
         const double left = summed_norm(&s->S->range, weighted_norm(as_column(self->r, z.rows), even.row));
-        *image =
-            fmax(*image, left > 0 ? left / summed_norm(&s->S->domain, equilibrated_norm(z, even.column)) : 0);
+        if (left > 0)
+            route->null_image =
+                fmax(route->null_image, left / summed_norm(&s->S->domain, equilibrated_norm(z, even.column)));
     }
     return KRYLSQ_OK;
 }
@@ -197,16 +202,17 @@ static int measure_null_vectors(const rounds *self, double *image)
 static int check_null_vectors(attempt *a, const rounds *self, answer *out)
 {
     facts *f = a->facts;
-    double image = 0;
-    if (f->is_stored || self->route->system.nullity == 0)
+    const krylov_route *route = self->route;
+    if (f->is_stored || route->system.nullity == 0)
         return KRYLSQ_OK;
     TRY(sample_sizes(f));
     if (!is_badly_scaled(f, true))
         return KRYLSQ_OK;
-    TRY(measure_null_vectors(self, &image));
-    if (image > fmax(f->cut, BALANCED * epsilon_of(f->A)))
+    if (route->measured < route->system.nullity)
+        TRY(measure_null_vectors(self));
+    if (route->null_image > fmax(f->cut, BALANCED * epsilon_of(f->A)))
         out->error_estimate = fmax(out->error_estimate, 1);
-    a->is_spent = image > sqrt(epsilon_of(f->A));
+    a->is_spent = route->null_image > sqrt(epsilon_of(f->A));
     return a->is_spent ? DECLINE("light rows hold what it left out") : KRYLSQ_OK;
 }
 

@@ -139,6 +139,9 @@ typedef struct outcome {
 
 outcome run_fit(const fit *f, call how);
 
+/* Far from the ends of single's range, but for entries that vanish beside the others. */
+bool fits_in_single(array M);
+
 /* Wedin's bound on the error in a column of the truncated answer X. */
 double truncation_bound(const fit *f, array X, int column, double condition);
 /* Each says in `detail` what is wrong. The last two take a fit without constraints, and the last one without

@@ -3,17 +3,6 @@
 #include "check.h"
 #include "ranks.h"
 
-/* Far from the ends of single's range. */
-static bool fits_in_single(array M)
-{
-    for (int j = 0; j < M.n; j++) {
-        const double length = length_of(M.m, &AT(M, 0, j));
-        if (length != 0 && !(length > 1e-15 && length < 1e15))
-            return false;
-    }
-    return true;
-}
-
 /* The collection's cut-offs lie below the rounding of single precision, so this one has its own. */
 static reference with_higher_cut(const reference *exact)
 {

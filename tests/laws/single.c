@@ -17,15 +17,21 @@ typedef struct rounded_answer {
     array X, residuals, sigma;
 } rounded_answer;
 
-/* Far from the ends of single's range, but for entries that vanish beside the others. */
-static bool round_array(array M, array *out)
+bool fits_in_single(array M)
 {
-    *out = copy_of(M);
     for (int j = 0; j < M.n; j++) {
         const double length = length_of(M.m, &AT(M, 0, j));
         if (length != 0 && !(length > 1e-15 && length < 1e15))
             return false;
     }
+    return true;
+}
+
+static bool round_array(array M, array *out)
+{
+    *out = copy_of(M);
+    if (!fits_in_single(M))
+        return false;
     for (int k = 0; k < M.m * M.n; k++)
         out->a[k] = (float)M.a[k];
     return true;
